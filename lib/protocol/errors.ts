@@ -1,0 +1,140 @@
+import type { Class, ErrorObject } from './messages.js';
+
+/** The codes that this package gives, beside the five of the specification. */
+export const Code = {
+  NeedsConnection: -32001,
+  DeadlinePassed: -32002,
+  TooManySubscriptions: -32006,
+  RequestTooLarge: -32007,
+  ResponseTooLarge: -32008,
+  Busy: -32009,
+  BatchTooLong: -32010,
+  Skipped: -32012,
+  Cancelled: -32800,
+} as const;
+
+/**
+ * An error that travels on the wire. Throw one from a handler, and the caller gets its code, message and data.
+ * A subclass with a `static code` is thrown as that class by a client that lists it under `errors`.
+ */
+export class RpcError<Data = unknown> extends Error {
+  constructor(
+    readonly code: number,
+    message: string,
+    readonly data?: Data,
+  ) {
+    super(message);
+    this.name = new.target.name;
+  }
+
+  /** The `error` member of a reply. */
+  toJSON(): { code: number; message: string; data?: unknown } {
+    const { code, message, data } = this;
+    return data === undefined ? { code, message } : { code, message, data };
+  }
+}
+
+/** -32700: the message is not JSON. */
+export class ParseError extends RpcError {
+  static readonly code: number = -32700;
+
+  constructor(message = 'Parse error', data?: unknown) {
+    super(ParseError.code, message, data);
+  }
+}
+
+/** -32600: the message is JSON, but no request. */
+export class InvalidRequestError extends RpcError {
+  static readonly code: number = -32600;
+
+  constructor(message = 'Invalid Request', data?: unknown) {
+    super(InvalidRequestError.code, message, data);
+  }
+}
+
+/** -32601: the endpoint serves no method of that name. */
+export class MethodNotFoundError extends RpcError {
+  static readonly code: number = -32601;
+
+  constructor(message = 'Method not found', data?: unknown) {
+    super(MethodNotFoundError.code, message, data);
+  }
+}
+
+/** -32602: the params do not fit the method. From validation, `data.errors` lists `{ param, pointer, message }`. */
+export class InvalidParamsError extends RpcError {
+  static readonly code: number = -32602;
+
+  constructor(message = 'Invalid params', data?: unknown) {
+    super(InvalidParamsError.code, message, data);
+  }
+}
+
+/** -32603: the method failed unexpectedly. The cause is in the server's log. */
+export class InternalError extends RpcError {
+  static readonly code: number = -32603;
+
+  constructor(message = 'Internal error', data?: unknown) {
+    super(InternalError.code, message, data);
+  }
+}
+
+/** A call failed without a JSON-RPC reply: the server is out of reach, or it answered with something else. */
+export class RpcTransportError extends Error {
+  override name = 'RpcTransportError';
+  /** The HTTP status, where there was a response. */
+  readonly status?: number;
+
+  constructor(message: string, options: { cause?: unknown; status?: number } = {}) {
+    super(message, options.cause === undefined ? undefined : { cause: options.cause });
+    this.status = options.status;
+  }
+}
+
+/** A call got no reply within its timeout. The server may still have run it. */
+export class RpcTimeoutError extends Error {
+  override name = 'RpcTimeoutError';
+
+  constructor(
+    /** The method that was called. */
+    readonly method: string,
+    /** The time that it had, in milliseconds. */
+    readonly timeout: number,
+  ) {
+    super(`No reply to ${method} within ${timeout} ms`);
+  }
+}
+
+/** A subclass of `RpcError` with a `static code`, and any constructor. */
+export type RpcErrorClass = Class<RpcError> & { readonly code: number };
+
+const STANDARD = { ParseError, InvalidRequestError, MethodNotFoundError, InvalidParamsError, InternalError };
+const REMOTE = Symbol.for('nestjs-jsonrpc.remote');
+
+// Contracts and error classes often live in a shared package that brings its own copy of this one.
+for (const [name, type] of Object.entries({ RpcError, RpcTransportError, RpcTimeoutError, ...STANDARD })) {
+  const brand = Symbol.for(`nestjs-jsonrpc.${name}`);
+  Object.defineProperty(type.prototype, brand, { value: true });
+  Object.defineProperty(type, Symbol.hasInstance, {
+    value(this: Class, value: unknown): boolean {
+      if (this !== type) return Function.prototype[Symbol.hasInstance].call(this, value);
+      return typeof value === 'object' && value !== null && brand in value;
+    },
+  });
+}
+
+/** Makes the error that a peer replied with, as the listed class of its code, without calling that constructor. */
+export function reviveError({ code, message, data }: ErrorObject, classes: readonly RpcErrorClass[] = []): RpcError {
+  const type = [...classes, ...Object.values(STANDARD)].find((candidate) => candidate.code === code) ?? RpcError;
+  const error = Reflect.construct(RpcError, [code, message, data], type) as RpcError;
+  return Object.defineProperty(error, REMOTE, { value: true });
+}
+
+/** Whether this is an `RpcError` raised here. One that a peer gave must not pass for our own. */
+export function isOwnError(error: unknown): error is RpcError {
+  return error instanceof RpcError && !(REMOTE in error);
+}
+
+export function messageOf(error: unknown): string {
+  return error instanceof Error ? error.message : String(error);
+}

@@ -1,0 +1,42 @@
+/** The id that pairs a reply with its request. */
+export type RpcId = string | number | null;
+
+/** The `params` of a request: by position or by name. */
+export type Params = unknown[] | Record<string, unknown>;
+
+/** The `error` member of a reply. */
+export interface ErrorObject {
+  code: number;
+  message: string;
+  data?: unknown;
+}
+
+/** Reads and writes JSON in place of the built-in `JSON`, for instance to keep big numbers whole. */
+export interface RpcJson {
+  parse(text: string): unknown;
+  stringify(value: unknown): string | undefined;
+}
+
+/** How a batch runs, where not concurrently. `abort-on-error` is sequential too, and skips what follows a failure. */
+export type RpcBatchMode = 'sequential' | 'abort-on-error';
+
+export type MaybePromise<T> = T | Promise<T>;
+
+/** Any class, abstract or not. */
+export type Class<T = unknown> = abstract new (...args: never[]) => T;
+
+/** Methods that both ends of a connection know. */
+export const UNSUBSCRIBE = 'rpc.unsubscribe';
+export const COMPLETE = 'rpc.complete';
+export const CANCEL = '$/cancelRequest';
+
+export const TIMEOUT_HEADER = 'rpc-timeout';
+export const BATCH_HEADER = 'rpc-batch';
+export const REQUEST_ID_HEADER = 'x-request-id';
+
+/** The longest delay that a timer can hold. A longer one would fire at once. */
+export const MAX_DELAY = 2 ** 31 - 1;
+
+export function isRecord(value: unknown): value is Record<string, unknown> {
+  return typeof value === 'object' && value !== null && !Array.isArray(value);
+}
