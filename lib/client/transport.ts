@@ -1,4 +1,4 @@
-import { RpcTransportError } from '../protocol/errors.js';
+import { messageOf, RpcTransportError } from '../protocol/errors.js';
 import type { MaybePromise, RpcId } from '../protocol/messages.js';
 
 /** A request as a value. `params` holds what the caller gave: dates, buffers and instances are intact. */
@@ -48,3 +48,20 @@ export interface RpcClientTransport {
 
 /** A failure that is known to have come before the server got the message, so that any call may be sent again. */
 export class RpcNotSentError extends RpcTransportError {}
+
+export function closedError(): RpcTransportError {
+  return new RpcTransportError('The client is closed');
+}
+
+/** A failure of the network. `sent` is false only where no byte of the message can have left. */
+export function networkError(server: string, cause: unknown, sent: boolean): RpcTransportError {
+  // Where a host has several addresses, Node's error has a code and no message.
+  const reason = messageOf(cause) || (cause as { code?: string }).code;
+  return sent
+    ? new RpcTransportError(`The connection to ${server} failed: ${reason}`, { cause })
+    : new RpcNotSentError(`Cannot reach ${server}: ${reason}`, { cause });
+}
+
+export function tooLargeError(maxBytes: number, status?: number): RpcTransportError {
+  return new RpcTransportError(`The server sent more than maxResponseBytes (${maxBytes})`, { status });
+}

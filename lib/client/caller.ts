@@ -1,0 +1,182 @@
+import { ambient } from '../protocol/ambient-call.js';
+import { BATCH_HEADER } from '../protocol/messages.js';
+import { AutoBatch, Gathering } from './batching.js';
+import type { Call } from './call.js';
+import { Connection } from './connection/connection.js';
+import { Dialect, idKey } from './dialect.js';
+import { Attempt, Exchange } from './exchange.js';
+import { addHeaders, NO_HEADERS, type Headers } from './headers.js';
+import { Lifetime } from './lifetime.js';
+import {
+  DEFAULT_TIMEOUT,
+  demand,
+  type RpcBatchOptions,
+  type RpcClientInterceptorFn,
+  type RpcClientOptions,
+} from './options.js';
+import type { Peer, Platform } from './platform.js';
+import { RetryPolicy } from './retry.js';
+import { Routes } from './routes.js';
+import { closedError } from './transport.js';
+
+/** A call's place in a `batch`. */
+interface Seat {
+  readonly gathering: Gathering;
+  readonly index: number;
+}
+
+/** How long `close` lets running calls finish. */
+const CLOSE_GRACE = 1000;
+
+/** Takes a call on its way: deadline, observers, interceptors, retries, headers, batching, transport. */
+export class Caller {
+  readonly routes: Routes;
+  private readonly dialect: Dialect;
+  private readonly peer: Peer;
+  private readonly timeout: number;
+  private readonly interceptors: RpcClientInterceptorFn[];
+  private readonly retry?: RetryPolicy;
+  private readonly autoBatch?: AutoBatch;
+  private readonly running = new Set<Lifetime>();
+  private closing?: Promise<void>;
+
+  constructor(
+    options: RpcClientOptions,
+    private readonly platform: Platform,
+  ) {
+    const { timeout = DEFAULT_TIMEOUT, interceptors = [], retry, autoBatch } = options;
+    this.dialect = new Dialect(options);
+    this.routes = new Routes(options, platform, this.dialect);
+    this.peer = { url: this.routes.url, version: this.dialect.version };
+    this.timeout = timeout;
+    this.interceptors = interceptors.map((each) => {
+      const isClass = typeof each === 'function' && each.prototype?.intercept;
+      demand(!isClass, 'outside Nest, list an instance of an interceptor, not its class');
+      return typeof each === 'function' ? each : each.intercept.bind(each);
+    });
+    if (retry) this.retry = new RetryPolicy(retry);
+    // On a connection a batch saves no round trip, and would only make fast calls wait for slow ones.
+    if (autoBatch && !(this.routes.main instanceof Connection)) {
+      this.autoBatch = new AutoBatch((autoBatch !== true && autoBatch.maxSize) || 100, platform.defer, this.send);
+    }
+  }
+
+  call(call: Call, seat?: Seat): Promise<unknown> {
+    const { method, signal, params, timeout = this.timeout } = call;
+    if (this.closing) return Promise.reject(closedError());
+    const mistake =
+      (typeof method !== 'string' && "a method's name must be a string") ||
+      (params !== undefined && typeof params !== 'object' && 'params must be an array or an object') ||
+      ((typeof timeout !== 'number' || Number.isNaN(timeout)) && '"timeout" must be a number');
+    if (mistake) return Promise.reject(new TypeError(`RpcClient: ${mistake}`));
+
+    // A subscription outlives the handler that opens it.
+    const outer = call.subscriber ? undefined : ambient.current?.();
+    const lifetime = new Lifetime(
+      method,
+      outer ? Math.min(timeout, outer.deadline - Date.now()) : timeout,
+      this.running,
+    );
+    if (signal) lifetime.follow(signal);
+    if (outer) {
+      lifetime.follow(outer.signal);
+      lifetime.inherited = outer.headers;
+    }
+    if (lifetime.ended) return lifetime.promise;
+    lifetime.intercepted = this.interceptors.length > 0;
+    const run = (): Promise<unknown> => lifetime.run(this.intercept(0, call, lifetime, seat));
+    return this.platform.observe ? this.platform.observe(call, lifetime, this.peer, run) : run();
+  }
+
+  /** Gives a promise for each call. */
+  batch(calls: readonly Call[], { mode, ...options }: RpcBatchOptions = {}): Promise<unknown>[] {
+    demand(
+      !mode || mode === 'sequential' || mode === 'abort-on-error',
+      '"mode" must be "sequential" or "abort-on-error"',
+    );
+    demand(!mode || this.routes.main.carriesHeaders, '"mode" travels as a header, which this transport cannot carry');
+    const gathering = new Gathering(calls.length, mode, this.send);
+    for (const { id } of calls) {
+      if (id === undefined) continue;
+      demand(!gathering.chosenIds.has(idKey(id)), `two calls of the batch have the id ${id}`);
+      gathering.chosenIds.add(idKey(id));
+    }
+    // Calls that run in order are sent again together or not at all.
+    const repeatable = !mode || calls.every(({ idempotent }) => options.idempotent ?? idempotent);
+    return calls.map((call, index) => {
+      const headers = { ...options.headers, ...call.headers, [BATCH_HEADER]: mode ?? options.headers?.[BATCH_HEADER] };
+      const idempotent = repeatable && (options.idempotent ?? call.idempotent);
+      const result = this.call({ ...call, ...options, headers, idempotent }, { gathering, index });
+      result.then(
+        () => gathering.settled(index, false),
+        () => gathering.settled(index, true),
+      );
+      return result;
+    });
+  }
+
+  /** The connection that a contract's `path` leads to. */
+  connection(path: string | undefined, feature: string): Connection {
+    if (this.closing) throw closedError();
+    const transport = this.routes.to(path);
+    demand(transport instanceof Connection, `${feature} needs a connection, such as a ws: or tcp: URL`);
+    return transport;
+  }
+
+  close(): Promise<void> {
+    return (this.closing ??= this.drain().then(() => this.routes.close()));
+  }
+
+  private async drain(): Promise<void> {
+    const timer = setTimeout(() => this.running.forEach((lifetime) => lifetime.abort(closedError())), CLOSE_GRACE);
+    await Promise.allSettled(Array.from(this.running, ({ promise }) => promise));
+    clearTimeout(timer);
+  }
+
+  private intercept(index: number, call: Call, lifetime: Lifetime, seat: Seat | undefined): Promise<unknown> {
+    if (index === this.interceptors.length) return this.deliver(call, lifetime, seat);
+    const { method, params, headers, notification = false } = call;
+    const visible = { method, params, headers, notification };
+    const next: Parameters<RpcClientInterceptorFn>[1] = ({ method, params, headers } = visible) =>
+      this.intercept(index + 1, { ...call, method, params, headers }, lifetime, seat);
+    return new Promise((resolve) => resolve(this.interceptors[index](visible, next)));
+  }
+
+  private async deliver(call: Call, lifetime: Lifetime, seat: Seat | undefined): Promise<unknown> {
+    const { carriesHeaders } = this.routes.main;
+    const { fixed, compute } = this.routes.headers;
+    for (let retried = 0; ; retried++) {
+      let headers = carriesHeaders ? fixed : NO_HEADERS;
+      if (compute && carriesHeaders) headers = await (seat ? seat.gathering.sharedHeaders(compute) : compute());
+      const attempt = this.prepare(call, lifetime, addHeaders(headers, call.headers), seat);
+      if (seat) seat.gathering.add(seat.index, attempt);
+      else if (this.autoBatch) this.autoBatch.add(attempt);
+      else this.send([attempt], false);
+      try {
+        return await attempt.promise;
+      } catch (error) {
+        const breaksOrder = seat?.gathering.mode && !attempt.exchange?.failedWhole;
+        const pause = breaksOrder ? undefined : this.retry?.pause(attempt, error, retried);
+        if (pause === undefined) throw error;
+        await lifetime.sleep(pause);
+      }
+    }
+  }
+
+  /** Serialises now, so that params which cannot be written fail their own call and not its batch. */
+  private prepare(call: Call, lifetime: Lifetime, headers: Headers, seat: Seat | undefined): Attempt {
+    const { dialect } = this;
+    const { carriesHeaders, takesValues } = this.routes.main;
+    demand(carriesHeaders || headers === NO_HEADERS, 'on this transport a single call cannot have headers');
+    if (!call.notification) {
+      lifetime.id = call.id ?? (seat ? seat.gathering.unusedId(dialect.nextId) : dialect.nextId());
+      demand(typeof lifetime.id === 'number' || typeof lifetime.id === 'string', 'an id must be a string or a number');
+    }
+    const request = dialect.request(call.method, call.params ?? undefined, lifetime.id);
+    return new Attempt(call, lifetime, request, takesValues ? '' : dialect.write(request), headers);
+  }
+
+  private readonly send = (attempts: Attempt[], isBatch: boolean): void => {
+    new Exchange(attempts, isBatch).send(this.routes.to(attempts[0].call.path), this.dialect);
+  };
+}

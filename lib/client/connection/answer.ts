@@ -1,0 +1,33 @@
+import { InternalError, isOwnError, MethodNotFoundError } from '../../protocol/errors.js';
+import type { Dialect } from '../dialect.js';
+import type { RpcClientOptions } from '../options.js';
+
+/** Runs a call or notification from the server through `methods`. Resolves to the reply's text, and never rejects. */
+export async function answer(
+  message: Record<string, unknown>,
+  methods: RpcClientOptions['methods'] = {},
+  dialect: Dialect,
+): Promise<string | undefined> {
+  // rpc-websockets names its events under "notification".
+  const name = (message.method ?? message.notification) as string;
+  const { id } = message;
+  const wantsReply = id !== undefined && id !== null;
+  const method = Object.hasOwn(methods, name) ? (methods[name] as (...params: unknown[]) => unknown) : undefined;
+  const reply = (outcome: { result: unknown } | { error: unknown }): string | undefined =>
+    wantsReply ? dialect.write(dialect.reply(id, outcome)) : undefined;
+  try {
+    try {
+      if (!method) throw new MethodNotFoundError();
+      const params = dialect.value(message.params ?? []);
+      return reply({ result: (await method.apply(methods, Array.isArray(params) ? params : [params])) ?? null });
+    } catch (error) {
+      if (!isOwnError(error)) throw error;
+      return reply({ error: error.toJSON() });
+    }
+  } catch (error) {
+    // No caller is there to catch it, and the server is told no more than it would tell us.
+    console.error('RpcClient: the method %s failed', JSON.stringify(name), error);
+    const canEcho = typeof id === 'string' || typeof id === 'number';
+    return canEcho ? reply({ error: new InternalError().toJSON() }) : undefined;
+  }
+}

@@ -1,0 +1,25 @@
+import type { RpcTransportError } from '../../protocol/errors.js';
+import type { Headers } from '../headers.js';
+
+/** A connection that is opening or open. It only moves messages. */
+export interface Link {
+  /** Calls `written` once the message has left the process, or cannot. */
+  send(text: string, written?: (error?: Error | null) => void): void;
+  /** Resolves once the socket or process is gone. */
+  close(): Promise<void>;
+}
+
+export interface LinkListener {
+  opened(): void;
+  message(data: string | Uint8Array): void;
+  /** It failed to open, or was lost. Only the first report counts. */
+  closed(error: RpcTransportError): void;
+}
+
+/** Opens connections for an `RpcClient`, as `childProcess()` does. */
+export interface RpcConnector {
+  /** Whether the client's headers can go with the opening. */
+  readonly carriesHeaders: boolean;
+  /** Tells `listener` nothing before it has returned. */
+  connect(listener: LinkListener, settings: { headers: Headers; maxBytes: number }): Link | Promise<Link>;
+}

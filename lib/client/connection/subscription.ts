@@ -1,0 +1,65 @@
+import { Observable } from 'rxjs';
+import { RpcTransportError } from '../../protocol/errors.js';
+import { UNSUBSCRIBE } from '../../protocol/messages.js';
+import type { Call, Subscriber } from '../call.js';
+import type { Caller } from '../caller.js';
+import { backoff, isBusy } from '../retry.js';
+
+/** The events of a call that subscribes. It is made for each subscriber, and again after each lost connection. */
+export function subscription(caller: Caller, call: Call, unsubscribe = UNSUBSCRIBE): Observable<unknown> {
+  return new Observable((observer) => {
+    const { signal } = call;
+    signal?.throwIfAborted();
+    const connection = caller.connection(call.path, 'a subscription');
+    const ended = new AbortController();
+    let wasOpen = false;
+    let failures = 0;
+    /** Ends whatever is going on: the subscription on the server, a pause, or the wait for a connection. */
+    let stop: (() => void) | undefined;
+
+    const fail = (error: unknown): void => observer.error(error);
+    const complete = (): void => observer.complete();
+    const abort = (): void => fail(signal?.reason);
+    const subscriber: Subscriber = {
+      unsubscribe,
+      opened(close) {
+        // An interceptor may have called twice.
+        stop?.();
+        stop = close;
+        wasOpen = true;
+        failures = 0;
+      },
+      next: (event) => observer.next(event),
+      complete,
+      error: fail,
+      lost(error) {
+        if (!connection.reconnects) return fail(error);
+        if (!connection.isOpen) {
+          stop = connection.wait({ opened: open, failed: fail });
+          return;
+        }
+        // The server is busy, or about to close this connection.
+        const timer = setTimeout(() => (connection.isOpen ? open() : subscriber.lost(error)), backoff({}, failures++));
+        stop = () => clearTimeout(timer);
+      },
+    };
+    const open = (): void => {
+      stop = undefined;
+      caller.call({ ...call, signal: ended.signal, subscriber }).catch((error: unknown) => {
+        const passes = isBusy(error) || (error instanceof RpcTransportError && !connection.isOpen);
+        if (wasOpen && passes && !observer.closed) subscriber.lost(error);
+        else fail(error);
+      });
+    };
+
+    connection.onClose.add(complete);
+    signal?.addEventListener('abort', abort);
+    open();
+    return () => {
+      connection.onClose.delete(complete);
+      signal?.removeEventListener('abort', abort);
+      ended.abort();
+      stop?.();
+    };
+  });
+}

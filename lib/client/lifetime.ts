@@ -1,0 +1,138 @@
+import { RpcTimeoutError } from '../protocol/errors.js';
+import { MAX_DELAY, type RpcId } from '../protocol/messages.js';
+import type { Trace } from './call.js';
+
+/** Something that a call waits for, and that must let go when the call is given up. */
+export interface Wait {
+  stop(reason: unknown): void;
+}
+
+/** One listener for each signal, however many calls share it: Node warns of a leak at the eleventh. */
+class Followers extends Set<Lifetime> {
+  handleEvent(event: Event): void {
+    for (const lifetime of this) lifetime.abort((event.target as AbortSignal).reason);
+  }
+}
+
+const followers = new WeakMap<AbortSignal, Followers>();
+
+/** A call from start to end. It owns the timer and the signals, and leaves neither behind. */
+export class Lifetime {
+  readonly promise: Promise<unknown>;
+  /** The headers of the handler's call that this one is made in, under `propagate`. */
+  inherited?: Readonly<Record<string, string>>;
+  trace?: Trace;
+  /** The id that it was last sent with. */
+  id?: RpcId;
+  /** Whether interceptors should see a timeout or abort before the caller does. */
+  intercepted = false;
+  ended = false;
+  private reason: unknown;
+  private resolve!: (value: unknown) => void;
+  private reject!: (reason: unknown) => void;
+  private readonly deadline: number;
+  private timer?: ReturnType<typeof setTimeout>;
+  private signals?: AbortSignal[];
+  private readonly waits: Wait[] = [];
+
+  constructor(
+    private readonly method: string,
+    private readonly timeout: number,
+    private readonly running: Set<Lifetime>,
+  ) {
+    this.promise = new Promise((resolve, reject) => {
+      this.resolve = resolve;
+      this.reject = reject;
+    });
+    this.deadline = Date.now() + timeout;
+    running.add(this);
+    if (timeout <= 0) expire(this);
+    else if (timeout <= MAX_DELAY) this.timer = setTimeout(expire, timeout, this);
+  }
+
+  get remaining(): number {
+    return Math.max(0, this.deadline - Date.now());
+  }
+
+  follow(signal: AbortSignal): void {
+    if (signal.aborted) this.abort(signal.reason);
+    if (this.ended) return;
+    let set = followers.get(signal);
+    if (!set) followers.set(signal, (set = new Followers()));
+    if (set.size === 0) signal.addEventListener('abort', set);
+    set.add(this);
+    (this.signals ??= []).push(signal);
+  }
+
+  /** Settles the call as `work` does, unless it is given up first. */
+  run(work: Promise<unknown>): Promise<unknown> {
+    work.then(
+      (value) => {
+        this.end(undefined);
+        this.resolve(value);
+      },
+      (error: unknown) => {
+        this.end(error);
+        this.reject(error);
+      },
+    );
+    return this.promise;
+  }
+
+  /** Throws where the call is over, so that nothing is sent for it. */
+  hold(wait: Wait): void {
+    if (this.ended) throw this.reason ?? new Error(`The call of ${this.method} is over`);
+    this.waits.push(wait);
+  }
+
+  release(wait: Wait): void {
+    const index = this.waits.indexOf(wait);
+    if (index >= 0) this.waits.splice(index, 1);
+  }
+
+  sleep(delay: number): Promise<void> {
+    return new Promise((resolve, reject) => {
+      const wait: Wait = {
+        stop(reason) {
+          clearTimeout(timer);
+          reject(reason);
+        },
+      };
+      this.hold(wait);
+      const timer = setTimeout(() => resolve(this.release(wait)), delay);
+    });
+  }
+
+  abort(reason: unknown): void {
+    if (this.ended) return;
+    const unwinds = this.intercepted && this.waits.length > 0;
+    this.end(reason);
+    // The failure is on its way out through the interceptors. One that holds it up does not hold up the caller.
+    if (unwinds) this.timer = setTimeout(this.reject, 0, reason);
+    else this.reject(reason);
+  }
+
+  timeoutError(): RpcTimeoutError {
+    return new RpcTimeoutError(this.method, Math.max(0, this.timeout));
+  }
+
+  private end(reason: unknown): void {
+    clearTimeout(this.timer);
+    if (this.ended) return;
+    this.ended = true;
+    this.reason = reason;
+    this.running.delete(this);
+    if (this.signals) for (const signal of this.signals) this.unfollow(signal);
+    while (this.waits.length > 0) this.waits.pop()!.stop(reason ?? new Error(`The call of ${this.method} is over`));
+  }
+
+  private unfollow(signal: AbortSignal): void {
+    const set = followers.get(signal)!;
+    set.delete(this);
+    if (set.size === 0) signal.removeEventListener('abort', set);
+  }
+}
+
+function expire(lifetime: Lifetime): void {
+  lifetime.abort(lifetime.timeoutError());
+}

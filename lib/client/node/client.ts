@@ -1,0 +1,51 @@
+import { createRequire } from 'node:module';
+import { BaseClient } from '../client.js';
+import { demand, type RpcClientOptions } from '../options.js';
+import type { Platform } from '../platform.js';
+import { HttpTransport } from './http.js';
+import { observe } from './observe.js';
+import { socketConnector } from './socket.js';
+import { webSocketConnector } from './web-socket.js';
+
+let transformer: { plainToInstance?: RpcClientOptions['revive'] } | undefined;
+
+const node: Platform = {
+  open(url, options) {
+    const scheme = url.protocol.slice(0, -1);
+    demand(!options.proxy || scheme === 'http' || scheme === 'https', '"proxy" works with http: and https: URLs only');
+    demand(!options.tls || ['https', 'wss', 'tls'].includes(scheme), '"tls" needs an https:, wss: or tls: URL');
+    if (['http', 'https', 'http+unix'].includes(scheme)) return new HttpTransport(url, options);
+    if (scheme === 'ws' || scheme === 'wss') return webSocketConnector(url, options);
+    demand(
+      ['tcp', 'tls', 'unix'].includes(scheme),
+      '"url" must begin with http, https, ws, wss, tcp, tls, unix or http+unix',
+    );
+    return socketConnector(url, options);
+  },
+  // A tick that is queued from a promise callback runs after all the others.
+  defer: (task) => queueMicrotask(() => process.nextTick(task)),
+  observe,
+  reviver() {
+    try {
+      transformer ??= createRequire(import.meta.url)('class-transformer') as typeof transformer;
+    } catch {
+      // Where it is not installed, no class can carry its decorators.
+      transformer = {};
+    }
+    return transformer?.plainToInstance;
+  },
+};
+
+/**
+ * A client of any JSON-RPC server. It connects on first use.
+ *
+ * ```ts
+ * const client = new RpcClient({ url: 'http://localhost:3000/rpc' });
+ * const user = await client.call<User>('users.find', [7]);
+ * ```
+ */
+export class RpcClient extends BaseClient {
+  constructor(options: RpcClientOptions) {
+    super(options, node);
+  }
+}

@@ -1,0 +1,159 @@
+import { promisify } from 'node:util';
+import { brotliDecompress, gunzip, inflate, inflateRaw } from 'node:zlib';
+import type { Dispatcher } from 'undici';
+import { RpcTransportError } from '../../protocol/errors.js';
+import { nameOf, parseUrl } from '../address.js';
+import type { Exchange } from '../exchange.js';
+import type { Headers } from '../headers.js';
+import { MAX_RESPONSE_BYTES, type RpcClientOptions } from '../options.js';
+import { networkError, tooLargeError, type RpcClientTransport } from '../transport.js';
+
+type ResponseHeaders = Record<string, string | string[] | undefined>;
+
+const BASE_HEADERS = {
+  'content-type': 'application/json',
+  accept: 'application/json',
+  'accept-encoding': 'gzip, deflate, br',
+};
+const MAX_REDIRECTS = 5;
+
+/** HTTP on kept-alive connections. undici is loaded by the first call, so apps without a client never pay for it. */
+export class HttpTransport implements RpcClientTransport {
+  readonly carriesHeaders = true;
+  readonly name: string;
+  readonly origin: string;
+  readonly maxBytes: number;
+  private readonly path: string;
+  private readonly socketPath?: string;
+  private readonly proxy?: URL;
+  private dispatcher?: Dispatcher;
+  private loading?: Promise<Dispatcher>;
+  private lastHeaders?: Headers;
+  private lastFlat: string[] = [];
+
+  constructor(
+    url: URL,
+    private readonly options: RpcClientOptions,
+  ) {
+    if (url.protocol === 'http+unix:') this.socketPath = decodeURIComponent(url.host);
+    this.name = nameOf(url);
+    this.origin = this.socketPath ? 'http://localhost' : url.origin;
+    this.path = (url.pathname || '/') + url.search;
+    this.maxBytes = options.maxResponseBytes ?? MAX_RESPONSE_BYTES;
+    this.proxy = options.proxy ? parseUrl(options.proxy, 'proxy') : undefined;
+  }
+
+  send(exchange: Exchange): Promise<unknown> {
+    if (!this.dispatcher) return (this.loading ??= this.load()).then(() => this.send(exchange));
+    return new Promise((resolve, reject) => this.post(this.path, new Post(this, exchange, resolve, reject)));
+  }
+
+  post(path: string, handler: Post): void {
+    const { headers, text: body } = handler.exchange;
+    if (headers !== this.lastHeaders) {
+      this.lastHeaders = headers;
+      this.lastFlat = Object.entries({ ...BASE_HEADERS, ...headers }).flat();
+    }
+    handler.path = path;
+    this.dispatcher!.dispatch({ origin: this.origin, path, method: 'POST', headers: this.lastFlat, body }, handler);
+  }
+
+  async close(): Promise<void> {
+    await (await this.loading)?.destroy();
+  }
+
+  private async load(): Promise<Dispatcher> {
+    const { Pool, ProxyAgent } = await import('undici');
+    const tls = this.options.tls as object | undefined;
+    // The call's own timeout is the only one.
+    const settings = { headersTimeout: 0, bodyTimeout: 0 };
+    return (this.dispatcher = this.proxy
+      ? new ProxyAgent({ ...settings, uri: this.proxy.href, requestTls: tls })
+      : new Pool(this.origin, { ...settings, connect: { ...tls, socketPath: this.socketPath } }));
+  }
+}
+
+/** One request, and those that its redirects lead to. */
+class Post implements Dispatcher.DispatchHandler {
+  path = '';
+  private sent = false;
+  private redirects = 0;
+  private status = 0;
+  private headers!: ResponseHeaders;
+  private chunks: Buffer[] = [];
+  private size = 0;
+
+  constructor(
+    private readonly transport: HttpTransport,
+    readonly exchange: Exchange,
+    private readonly resolve: (body: Uint8Array | Promise<Uint8Array>) => void,
+    private readonly reject: (error: unknown) => void,
+  ) {}
+
+  onRequestStart(controller: Dispatcher.DispatchController): void {
+    if (this.exchange.abandoned) return controller.abort(new Error('The call was given up'));
+    this.sent = true;
+    this.exchange.onAbandon = () => controller.abort(new Error('The call was given up'));
+  }
+
+  onResponseStart(_: Dispatcher.DispatchController, status: number, headers: ResponseHeaders): void {
+    this.status = status;
+    this.headers = headers;
+  }
+
+  onResponseData(controller: Dispatcher.DispatchController, chunk: Buffer): void {
+    this.size += chunk.length;
+    if (this.size > this.transport.maxBytes) controller.abort(tooLargeError(this.transport.maxBytes, this.status));
+    else this.chunks.push(chunk);
+  }
+
+  onResponseEnd(): void {
+    const { status, headers, chunks, exchange } = this;
+    exchange.onAbandon = undefined;
+    if ((status === 307 || status === 308) && headers.location) return this.redirect(first(headers.location)!);
+    exchange.head = { status, contentType: first(headers['content-type']), retryAfter: first(headers['retry-after']) };
+    const body = chunks.length === 1 ? chunks[0] : Buffer.concat(chunks);
+    const encoding = first(headers['content-encoding']);
+    this.resolve(encoding && body.length > 0 ? decompress(body, encoding, this.transport.maxBytes, status) : body);
+  }
+
+  onResponseError(_: Dispatcher.DispatchController, error: Error): void {
+    // The HTTP parser attaches the bytes that it choked on, which may echo the request.
+    if (error.name === 'HTTPParserError') Reflect.deleteProperty(error, 'data');
+    this.reject(error instanceof RpcTransportError ? error : networkError(this.transport.name, error, this.sent));
+  }
+
+  /** Any header, the params and the client's certificate may all be credentials, so nothing goes to another origin. */
+  private redirect(location: string): void {
+    const { origin } = this.transport;
+    const target = URL.canParse(location, origin) ? new URL(location, origin + this.path) : undefined;
+    const problem = target?.origin !== origin ? 'to another origin' : ++this.redirects > MAX_REDIRECTS && 'too often';
+    if (problem) {
+      return this.reject(
+        new RpcTransportError(`The server redirects ${problem}. Set "url" to where it is`, { status: this.status }),
+      );
+    }
+    this.chunks = [];
+    this.size = 0;
+    this.transport.post(target!.pathname + target!.search, this);
+  }
+}
+
+function first(value: string | string[] | undefined): string | undefined {
+  return Array.isArray(value) ? value[0] : value;
+}
+
+async function decompress(body: Buffer, encoding: string, maxBytes: number, status: number): Promise<Uint8Array> {
+  const name = encoding.trim().toLowerCase();
+  // "deflate" should have a zlib header, and from some servers has none.
+  const deflate = (body[0] & 0x0f) === 8 ? inflate : inflateRaw;
+  const method = name === 'br' ? brotliDecompress : name === 'deflate' ? deflate : name.endsWith('gzip') && gunzip;
+  // Some servers put a charset here. What is truly compressed otherwise fails as "not JSON".
+  if (!method) return body;
+  try {
+    return await promisify(method as typeof gunzip)(body, { maxOutputLength: Math.min(maxBytes, 2 ** 32 - 1) });
+  } catch (cause) {
+    if ((cause as { code?: string }).code === 'ERR_BUFFER_TOO_LARGE') throw tooLargeError(maxBytes, status);
+    throw new RpcTransportError(`The server's response is not valid ${name}`, { cause, status });
+  }
+}

@@ -1,0 +1,74 @@
+import { connect, isIP, type Socket } from 'node:net';
+import type { Readable, Writable } from 'node:stream';
+import { connect as connectTls } from 'node:tls';
+import { RpcTransportError } from '../../protocol/errors.js';
+import { frame, frameReader, type RpcFraming } from '../../protocol/framing.js';
+import { nameOf } from '../address.js';
+import type { Link, LinkListener, RpcConnector } from '../connection/link.js';
+import { demand, type RpcClientOptions } from '../options.js';
+import { networkError, tooLargeError } from '../transport.js';
+
+/** How long a peer has to close its side, before the link is cut. */
+export const CLOSE_TIMEOUT = 1000;
+const KEEP_ALIVE = 30_000;
+
+/** Connects to a `tcp:`, `tls:` or `unix:` URL. */
+export function socketConnector(url: URL, { tls, framing = 'newline' }: RpcClientOptions): RpcConnector {
+  const isUnix = url.protocol === 'unix:';
+  demand(isUnix || url.port, `a ${url.protocol} URL needs a port`);
+  const host = url.hostname.replace(/^\[|\]$/g, '');
+  const address = isUnix ? { path: decodeURIComponent(url.host + url.pathname) } : { host, port: Number(url.port) };
+  const secure = url.protocol === 'tls:' && { servername: isIP(host) ? undefined : host, ...(tls as object) };
+  return {
+    carriesHeaders: false,
+    connect(listener, { maxBytes }) {
+      const socket: Socket = secure ? connectTls({ ...address, ...secure }) : connect(address);
+      let isOpen = false;
+      const lose = (cause: unknown): void => listener.closed(networkError(nameOf(url), cause, isOpen));
+      const gone = new Promise<void>((resolve) => socket.once('close', () => resolve()));
+      socket.setNoDelay(true).setKeepAlive(true, KEEP_ALIVE);
+      socket.once(secure ? 'secureConnect' : 'connect', () => {
+        isOpen = true;
+        listener.opened();
+      });
+      socket.on('error', lose).on('close', () => lose('closed by the server'));
+      readFrames(socket, framing, maxBytes, listener);
+      return {
+        send: frameWriter(socket, framing),
+        async close() {
+          const timer = setTimeout(() => socket.destroy(), isOpen ? CLOSE_TIMEOUT : 0);
+          socket.end();
+          await gone;
+          clearTimeout(timer);
+        },
+      };
+    },
+  };
+}
+
+/** A frame that cannot be read may be any call's reply, so it ends the link rather than leave that call waiting. */
+export function readFrames(input: Readable, framing: RpcFraming, maxBytes: number, listener: LinkListener): void {
+  const reader = frameReader(framing, maxBytes, {
+    frame: (bytes) => listener.message(bytes),
+    tooLarge: () => listener.closed(tooLargeError(maxBytes)),
+    broken: (reason) => listener.closed(new RpcTransportError(`${reason}. Is "framing" the same as the server's?`)),
+  });
+  input.on('data', (chunk: Buffer) => reader.push(chunk)).on('end', () => reader.end());
+}
+
+export function frameWriter(output: Writable, framing: RpcFraming): Link['send'] {
+  return (text, written) => {
+    joinWrites(output);
+    output.write(
+      frame(framing, text, (each) => Buffer.byteLength(each)),
+      written,
+    );
+  };
+}
+
+/** Makes one system call of a tick's writes. */
+export function joinWrites(output: Writable): void {
+  if (output.writableCorked > 0) return;
+  output.cork();
+  process.nextTick(() => output.uncork());
+}

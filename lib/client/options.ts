@@ -1,0 +1,168 @@
+import type { RpcHintedClasses } from '../protocol/class-hints.js';
+import type { RpcErrorClass } from '../protocol/errors.js';
+import type { RpcFraming } from '../protocol/framing.js';
+import type { MaybePromise, RpcBatchMode, RpcJson } from '../protocol/messages.js';
+import type { RpcConnector } from './connection/link.js';
+import type { RpcClientTransport } from './transport.js';
+
+/** Headers by name, in any case. One whose value is `undefined` is left out. */
+export type RpcHeaders = Readonly<Record<string, string | undefined>>;
+
+/** Options of one call. */
+export interface RpcCallOptions {
+  /** Gives the call up: it rejects with the signal's reason. */
+  signal?: AbortSignal;
+  /** Milliseconds for the whole call, retries included, in place of the client's. */
+  timeout?: number;
+  /** Added to the client's headers. Refused on a connection, where no call has headers of its own. */
+  headers?: RpcHeaders;
+  /** Lets `retry` send the call again even where the server may have run it. */
+  idempotent?: boolean;
+}
+
+/** Options of `batch`. They hold for each of its calls. */
+export interface RpcBatchOptions extends RpcCallOptions {
+  /** Has the server run the calls in order, by the header `RPC-Batch`. `abort-on-error` skips what follows a failure. */
+  mode?: RpcBatchMode;
+}
+
+/** One call of a batch. */
+export interface RpcBatchEntry {
+  method: string;
+  params?: object;
+  /** Sends a notification, which settles with `undefined`. */
+  notify?: boolean;
+  /** The call's id, by which a later entry's param `{ $result: id, pointer }` refers to its result. */
+  id?: string | number;
+}
+
+/** A call as an interceptor sees it. To change it, pass a copy to `next`. */
+export interface RpcClientCall {
+  readonly method: string;
+  readonly params?: unknown;
+  /** The call's own headers. The client's are added after the interceptors, anew for each `next`. */
+  readonly headers?: RpcHeaders;
+  readonly notification?: boolean;
+}
+
+/** Runs around each call. `next` sends the call and resolves to its result, and may be called again. */
+export type RpcClientInterceptorFn = (
+  call: RpcClientCall,
+  next: (call?: RpcClientCall) => Promise<unknown>,
+) => MaybePromise<unknown>;
+
+/** An interceptor as an object. Under Nest, list its class to have its dependencies injected. */
+export interface RpcClientInterceptor {
+  intercept(call: RpcClientCall, next: (call?: RpcClientCall) => Promise<unknown>): MaybePromise<unknown>;
+}
+
+/** Pauses that double from `delay` up to `maxDelay`, each shortened at random by up to half. */
+export interface RpcBackoff {
+  /** The first pause in milliseconds. Default: 100 */
+  delay?: number;
+  /** The longest pause in milliseconds. Default: 5,000 */
+  maxDelay?: number;
+}
+
+/** Options of `retry`. */
+export interface RpcRetryOptions extends RpcBackoff {
+  /** How often a call may be sent again. Default: 2 */
+  retries?: number;
+}
+
+type Pem = string | Uint8Array;
+
+/** As for Node's `tls.connect`. `cert` and `key`, or `pfx`, are the client's certificate. */
+export interface RpcClientTls {
+  ca?: Pem | Pem[];
+  cert?: Pem | Pem[];
+  key?: Pem | Pem[];
+  pfx?: Pem;
+  passphrase?: string;
+  servername?: string;
+  ciphers?: string;
+  minVersion?: 'TLSv1' | 'TLSv1.1' | 'TLSv1.2' | 'TLSv1.3';
+  rejectUnauthorized?: boolean;
+}
+
+/** Options of `new RpcClient` and `JsonRpcClientModule`. Give `url` or `transport`. */
+export interface RpcClientOptions {
+  /** `http`, `https`, `ws`, `wss`, `tcp://host:port`, `tls://host:port`, `unix:///file` or `http+unix://%2Ffile/path`. */
+  url?: string | URL;
+  /** In place of `url`: `childProcess(...)`, a broker's transport, or your own. */
+  transport?: RpcClientTransport | RpcConnector;
+  /** A function is called for each call, in the caller's async context. On a WebSocket they go with each upgrade. */
+  headers?: RpcHeaders | (() => MaybePromise<RpcHeaders | undefined>);
+  /** Milliseconds for a whole call, retries included, or `Infinity`. Default: 30,000 */
+  timeout?: number;
+  /** Sends a failed call again if it is idempotent or surely did not run. A number is `retries`. Default: off */
+  retry?: boolean | number | RpcRetryOptions;
+  /** Subclasses of `RpcError` with a `static code`. A reply with that code is thrown as that class. */
+  errors?: readonly RpcErrorClass[];
+  /** Run around each call, the first outermost. */
+  interceptors?: readonly (RpcClientInterceptorFn | RpcClientInterceptor)[];
+  /** Joins the calls of one tick whose headers are equal into batches, of at most `maxSize` (100). Default: off */
+  autoBatch?: boolean | { maxSize?: number };
+  /** Where ids come from. Default: `'counter'` */
+  ids?: 'counter' | 'uuid' | (() => string | number);
+  /** Replaces the built-in `JSON`, for instance to keep big numbers whole. */
+  json?: RpcJson;
+  /** Makes the instances for a contract's `result`. Default: class-transformer's `plainToInstance`, on Node. */
+  revive?(this: void, type: new (...args: never[]) => unknown, plain: unknown): unknown;
+  /** Speaks JSON-RPC 1.0 or 1.1. `classes` travel with `__jsonclass__` hints. */
+  legacy?: boolean | { version?: '1.0' | '1.1'; classes?: RpcHintedClasses };
+  /** The size of the largest reply that is read, after inflating. Default: 25 MiB */
+  maxResponseBytes?: number;
+  /** For `https`, `wss` and `tls`, on Node. */
+  tls?: RpcClientTls;
+  /** The URL of a proxy to tunnel `http` and `https` through, on Node. */
+  proxy?: string | URL;
+  /** In a browser, whether `fetch` sends cookies. Default: `'same-origin'` */
+  credentials?: 'omit' | 'same-origin' | 'include';
+  /** On a connection: what the server may call or notify. Params by position are the arguments; by name, one object. */
+  methods?: Readonly<Record<string, (...params: never[]) => unknown>>;
+  /** The pauses before a lost connection is opened again. With `false` only a new call opens it again. */
+  reconnect?: boolean | RpcBackoff;
+  /** For `tcp`, `tls` and `unix`. Default: `'newline'` */
+  framing?: RpcFraming;
+}
+
+export const DEFAULT_TIMEOUT = 30_000;
+export const MAX_RESPONSE_BYTES = 25 * 1024 * 1024;
+
+const NAMES = `url transport headers timeout retry errors interceptors autoBatch ids json revive legacy
+  maxResponseBytes tls proxy credentials methods reconnect framing`.split(/\s+/);
+
+export function demand(condition: unknown, problem: string): asserts condition {
+  if (!condition) throw new TypeError(`RpcClient: ${problem}`);
+}
+
+/** Finds the mistakes that would otherwise show at the first call, or never. */
+export function checkOptions(options: RpcClientOptions): void {
+  const { url, transport, timeout, maxResponseBytes, autoBatch, retry, reconnect, ids, legacy, framing } = options;
+  for (const name of Object.keys(options)) {
+    demand(NAMES.includes(name), `there is no option "${name}". The options are ${NAMES.join(', ')}`);
+  }
+  demand(!url !== !transport, 'give either "url" or "transport"');
+  const backoffs = [retry, reconnect].flatMap((each) => (typeof each === 'object' ? Object.entries(each) : []));
+  const maxSize = typeof autoBatch === 'object' ? autoBatch.maxSize : undefined;
+  for (const [name, value] of Object.entries({ timeout, maxResponseBytes, maxSize })) {
+    demand(value === undefined || (typeof value === 'number' && value > 0), `"${name}" must be a number above 0`);
+  }
+  for (const [name, value] of typeof retry === 'number' ? [['retry', retry], ...backoffs] : backoffs) {
+    demand(value === undefined || (typeof value === 'number' && value >= 0), `"${name}" must be a number, 0 or more`);
+  }
+  demand(
+    !ids || typeof ids === 'function' || ['counter', 'uuid'].includes(ids),
+    '"ids" must be "counter", "uuid" or a function',
+  );
+  demand(
+    !framing || ['newline', 'content-length'].includes(framing),
+    '"framing" must be "newline" or "content-length"',
+  );
+  const version = typeof legacy === 'object' && legacy.version;
+  demand(!version || ['1.0', '1.1'].includes(version), '"legacy.version" must be "1.0" or "1.1"');
+  for (const type of options.errors ?? []) {
+    demand(typeof type.code === 'number', `${type.name} is listed under "errors", and needs a static code`);
+  }
+}

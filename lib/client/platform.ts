@@ -1,0 +1,26 @@
+import type { Call } from './call.js';
+import type { RpcConnector } from './connection/link.js';
+import type { Lifetime } from './lifetime.js';
+import type { RpcClientOptions } from './options.js';
+import type { RpcClientTransport } from './transport.js';
+
+/** The server of a client, as observers may know it. */
+export interface Peer {
+  /** Absent under the `transport` option. It holds no credentials. */
+  readonly url?: URL;
+  readonly version: string;
+}
+
+/** What differs between Node and a browser. */
+export interface Platform {
+  /** What a relative `url` is resolved against. */
+  readonly baseUrl?: string;
+  /** Connects to nothing yet, but throws for a URL or options that it cannot serve. */
+  open(url: URL, options: RpcClientOptions): RpcClientTransport | RpcConnector;
+  /** Runs a task after this tick's promise callbacks. */
+  defer(this: void, task: () => void): void;
+  /** Runs a call where tracers can see it. */
+  observe?(call: Call, lifetime: Lifetime, peer: Peer, run: () => Promise<unknown>): Promise<unknown>;
+  /** The default of the option `revive`. */
+  reviver?(): RpcClientOptions['revive'];
+}

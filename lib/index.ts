@@ -1,0 +1,35 @@
+export {
+  RpcContract,
+  type RpcContractMethod,
+  type RpcContractOptions,
+  type RpcHandlerOf,
+} from './protocol/contract.js';
+export {
+  InternalError,
+  InvalidParamsError,
+  InvalidRequestError,
+  MethodNotFoundError,
+  ParseError,
+  RpcError,
+  RpcTimeoutError,
+  RpcTransportError,
+} from './protocol/errors.js';
+export { childProcess, type RpcChildProcessOptions } from './client/node/child-process.js';
+export { RpcClient } from './client/node/client.js';
+export type {
+  RpcBatchEntry,
+  RpcBatchOptions,
+  RpcCallOptions,
+  RpcClientCall,
+  RpcClientInterceptor,
+  RpcClientInterceptorFn,
+  RpcClientOptions,
+} from './client/options.js';
+export { withOptions } from './client/proxy.js';
+export { RpcNotSentError, type RpcClientTransport, type RpcExchange, type RpcRequest } from './client/transport.js';
+export { JsonRpcClientModule } from './json-rpc-client.module.js';
+export {
+  getRpcClientToken,
+  InjectRpcClient,
+  type RpcClientModuleOptions,
+} from './json-rpc-client.module-definition.js';

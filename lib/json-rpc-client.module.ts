@@ -1,0 +1,44 @@
+import { Inject, Module, type OnApplicationShutdown } from '@nestjs/common';
+import { RpcClient } from './client/node/client.js';
+import { ClientInterceptors } from './json-rpc-client.interceptors.js';
+import {
+  ConfigurableModuleClass,
+  MODULE_OPTIONS_TOKEN,
+  OWN_CLIENT,
+  type RpcClientModuleOptions,
+} from './json-rpc-client.module-definition.js';
+
+function createClient(options: RpcClientModuleOptions, interceptors: ClientInterceptors): RpcClient {
+  const misplaced = ['contracts', 'name', 'isGlobal'].find((key) => key in Object(options));
+  if (misplaced) throw new TypeError(`JsonRpcClientModule: "${misplaced}" goes beside useFactory, not in its result`);
+  return new RpcClient({ ...options, interceptors: interceptors.list() });
+}
+
+/**
+ * Provides the client of one remote service, and each of its contracts by class. Import it once for each service.
+ *
+ * ```ts
+ * JsonRpcClientModule.register({ url: 'http://localhost:3000/rpc', contracts: [UsersApi] });
+ * JsonRpcClientModule.registerAsync({ contracts: [UsersApi], inject: [Config], useFactory: (c: Config) => ({ url: c.url }) });
+ * ```
+ */
+@Module({
+  providers: [
+    ClientInterceptors,
+    {
+      provide: OWN_CLIENT,
+      inject: [MODULE_OPTIONS_TOKEN, ClientInterceptors],
+      useFactory: createClient,
+    },
+  ],
+})
+export class JsonRpcClientModule extends ConfigurableModuleClass implements OnApplicationShutdown {
+  constructor(@Inject(OWN_CLIENT) private readonly client: RpcClient) {
+    super();
+  }
+
+  /** The last hook of all, so that the others can still make calls. */
+  onApplicationShutdown(): Promise<void> {
+    return this.client.close();
+  }
+}
