@@ -1,0 +1,93 @@
+import type { MaybePromise } from '../../protocol/messages.js';
+import type { Call } from '../call.js';
+import type { Caller } from '../caller.js';
+import type { Dispatcher } from '../dispatcher.js';
+import type { Entry } from '../messages/message-reader.js';
+
+/** One for each entry: `undefined` for a notification. */
+export type Replies = (string | undefined)[];
+
+/** Runs a batch one call at a time, and sees each before and after. */
+export interface BatchOrder {
+  /** May change the call's params, or set its `refusal`. */
+  before(call: Call): void;
+  after(entry: Entry, reply: string | undefined): void;
+}
+
+/** Runs a batch's calls, so many at a time, and keeps the sum of their replies within `maxResponseBytes`. */
+export class Batch {
+  private readonly replies: Replies;
+  private readonly concurrency: number;
+  private next = 0;
+  private active = 0;
+  /** Entries that the answer still waits for. */
+  private awaited = 0;
+  /** An upper bound on the bytes so far, until that comes near the limit; from then on their exact number. */
+  private bytes = 1;
+  private countsExactly = false;
+  private onAnswered: ((replies: Replies) => void) | undefined;
+
+  constructor(
+    private readonly dispatcher: Dispatcher,
+    private readonly entries: readonly Entry[],
+    private readonly caller: Caller,
+    private readonly order: BatchOrder | undefined,
+  ) {
+    this.replies = entries.map(() => undefined);
+    this.concurrency = order ? 1 : dispatcher.limits.batchConcurrency;
+    for (const entry of entries) if (this.isAwaited(entry)) this.awaited++;
+  }
+
+  start(): MaybePromise<Replies> {
+    this.fill();
+    return this.awaited === 0 ? this.replies : new Promise((resolve) => (this.onAnswered = resolve));
+  }
+
+  private fill(): void {
+    while (this.next < this.entries.length && this.active < this.concurrency) {
+      const index = this.next++;
+      const entry = this.entries[index];
+      if (typeof entry !== 'string') this.order?.before(entry);
+      const reply = typeof entry === 'string' ? entry : this.dispatcher.run(entry);
+      if (reply instanceof Promise) this.wait(index, reply);
+      else this.record(index, reply);
+    }
+  }
+
+  private wait(index: number, reply: Promise<string | undefined>): void {
+    this.active++;
+    void reply.then((text) => {
+      this.active--;
+      this.record(index, text);
+      this.fill();
+      if (this.awaited === 0) this.onAnswered?.(this.replies);
+    });
+  }
+
+  private record(index: number, reply: string | undefined): void {
+    const entry = this.entries[index];
+    if (reply !== undefined && !this.takeRoom(reply) && typeof entry !== 'string') {
+      reply = this.dispatcher.writer.tooLarge(entry);
+    }
+    this.replies[index] = reply;
+    this.order?.after(entry, reply);
+    if (this.isAwaited(entry)) this.awaited--;
+  }
+
+  private takeRoom(reply: string): boolean {
+    const { maxResponseBytes } = this.dispatcher.limits;
+    if (!this.countsExactly) {
+      this.bytes += reply.length * 3 + 1;
+      if (this.bytes <= maxResponseBytes) return true;
+      this.countsExactly = true;
+      this.bytes = this.replies.reduce((sum, text) => (text ? sum + Buffer.byteLength(text) + 1 : sum), 1);
+    }
+    const bytes = this.bytes + Buffer.byteLength(reply) + 1;
+    if (bytes <= maxResponseBytes) this.bytes = bytes;
+    return bytes <= maxResponseBytes;
+  }
+
+  private isAwaited(entry: Entry): boolean {
+    return typeof entry === 'string' || entry.id !== undefined || this.caller.awaitsNotifications;
+  }
+}

@@ -1,0 +1,36 @@
+import { Code, RpcError } from '../protocol/errors.js';
+import type { Call } from './call.js';
+import type { Connection } from './connections/connection.js';
+
+export type Headers = Record<string, string | string[] | undefined>;
+
+/** Where messages come from: one HTTP request, one connection, or one message from a broker. */
+export class Caller {
+  /** The platform's response, which takes the headers and cookies that enhancers set. */
+  response: object | undefined = undefined;
+  connection: Connection | undefined = undefined;
+  /** Whether the answer to a message waits for its notifications to end. */
+  awaitsNotifications = true;
+  /** Its calls that have not ended. */
+  running: Set<Call> | undefined = undefined;
+  gone: RpcError | undefined = undefined;
+
+  constructor(
+    readonly transport: string,
+    /** What the request of each call inherits from. */
+    readonly request: { headers: Headers },
+  ) {}
+
+  header(name: string): string | undefined {
+    const value = this.request.headers[name];
+    return Array.isArray(value) ? value.join(', ') : value;
+  }
+
+  /** Aborts the signals of its calls. Notifications run on: their sender never meant to wait. */
+  hangUp(): void {
+    this.gone ??= new RpcError(Code.Cancelled, 'The caller went away');
+    for (const call of this.running ?? []) {
+      if (call.id !== undefined) call.abort(this.gone);
+    }
+  }
+}

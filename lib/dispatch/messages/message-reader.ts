@@ -1,0 +1,151 @@
+import { InvalidRequestError, messageOf, ParseError, RpcError } from '../../protocol/errors.js';
+import { isRecord, type Params, type RpcId, type RpcJson } from '../../protocol/messages.js';
+import { decodeText } from '../../protocol/text.js';
+import { Call } from '../call.js';
+import type { Caller } from '../caller.js';
+import { exceeds, limitError, type RpcLimits } from '../limits.js';
+import type { Dialect, OtherVersion, Version2 } from './dialect.js';
+import { type EntryOutline, outline, passedLimit } from './outline.js';
+
+/** A request or a batch, parsed but not yet checked. */
+export interface Message {
+  text: string;
+  value: unknown;
+  /** Made only where an id or a limit needs it. */
+  outline: EntryOutline[] | undefined;
+  /** Why none of it can be run. */
+  error: RpcError | undefined;
+}
+
+/** A call to run, or the finished reply to what was none. */
+export type Entry = Call | string;
+
+/** A numeric id that would not come back digit for digit. A match within params costs only a second look. */
+const UNUSUAL_ID = /"id"\s*:\s*(?:-0|-?\d+[.eE])/;
+
+/** Turns text into calls. */
+export class MessageReader {
+  constructor(
+    private readonly limits: RpcLimits,
+    private readonly json: RpcJson,
+    private readonly version2: Version2,
+    private readonly otherVersions: readonly OtherVersion[],
+  ) {}
+
+  decode(bytes: Uint8Array, charset?: string): Message {
+    let text: string;
+    try {
+      text = decodeText(bytes, charset);
+    } catch (error) {
+      return refused(error as RpcError);
+    }
+    return this.parseText(text);
+  }
+
+  parse(text: string): Message {
+    if (exceeds(text, this.limits.maxRequestBytes)) return refused(limitError(this.limits, 'maxRequestBytes'));
+    return this.parseText(text.charCodeAt(0) === 0xfeff ? text.slice(1) : text);
+  }
+
+  /** Checks one request of a message. Gives nothing for a reply to a call that the server made. */
+  read(message: Message, value: unknown, index: number, caller: Caller): Entry | undefined {
+    const shape = message.outline?.[index];
+    if (shape && shape.depth > this.limits.maxDepth) {
+      return this.version2.error(isId(parseId(shape.id)) ? shape.id! : 'null', limitError(this.limits, 'maxDepth'));
+    }
+    if (!isRecord(value)) return invalid(this.version2, 'null', 'A request must be an object');
+    if (value.method === undefined && caller.connection?.takeReply(value)) return undefined;
+
+    let id = shape?.id === undefined ? value.id : parseId(shape.id);
+    if (id !== undefined && !isId(id)) return invalid(this.version2, 'null', '"id" must be a string, a number or null');
+    const idText = shape?.id ?? this.idText(message, id, index);
+
+    let request = value;
+    let dialect: Dialect = this.version2;
+    if (value.jsonrpc !== '2.0') {
+      const version = this.otherVersions.find((other) => other.accepts(value));
+      if (!version) return wrongVersion(dialect, idText, value);
+      dialect = version;
+      try {
+        request = version.translate(value);
+      } catch (error) {
+        return error instanceof RpcError ? dialect.error(idText, error) : invalid(dialect, idText, messageOf(error));
+      }
+      if (request.id === undefined) id = undefined;
+    }
+
+    const { method } = request;
+    const params = request.params ?? undefined;
+    if (typeof method !== 'string') return invalid(dialect, idText, '"method" must be a string');
+    if (params !== undefined && !isParams(params)) {
+      return invalid(dialect, idText, '"params" must be an array or an object');
+    }
+    const call = new Call(method, params, id as RpcId | undefined, idText, caller, dialect);
+    call.message = message;
+    return call;
+  }
+
+  /** Applies the limits on depth and length first: parsing is what they protect. */
+  private parseText(text: string): Message {
+    const { maxDepth, maxBatchSize } = this.limits;
+    const passed = passedLimit(text, maxDepth, maxBatchSize);
+    if (passed === 'batch') return refused(limitError(this.limits, 'maxBatchSize'));
+    const entries = passed || this.json !== JSON || UNUSUAL_ID.test(text) ? outline(text) : undefined;
+    try {
+      const value = this.json.parse(passed ? withoutDeepEntries(text, entries!, maxDepth) : text);
+      return { text, value, outline: entries, error: undefined };
+    } catch (error) {
+      if (passed) return refused(limitError(this.limits, 'maxDepth'));
+      return refused(new ParseError(undefined, { reason: messageOf(error) }));
+    }
+  }
+
+  private idText(message: Message, id: RpcId | undefined, index: number): string {
+    if (typeof id !== 'number') return JSON.stringify(id ?? null);
+    if (Number.isSafeInteger(id)) return `${id}`;
+    return (message.outline ??= outline(message.text))[index]?.id ?? JSON.stringify(id);
+  }
+}
+
+export function refused(error: RpcError): Message {
+  return { text: '', value: undefined, outline: undefined, error };
+}
+
+function invalid(dialect: Dialect, idText: string, reason: string): string {
+  return dialect.error(idText, new InvalidRequestError(undefined, { reason }));
+}
+
+function wrongVersion(dialect: Dialect, idText: string, request: Record<string, unknown>): string {
+  const isLegacy = typeof request.method === 'string' && [undefined, '1.0', '1.1'].includes(request.jsonrpc as string);
+  const hint = isLegacy ? '. JSON-RPC 1.0 and 1.1 need the server option "legacy: true"' : '';
+  return invalid(dialect, idText, `"jsonrpc" must be "2.0"${hint}`);
+}
+
+function isId(id: unknown): id is RpcId {
+  return typeof id === 'number' || typeof id === 'string' || id === null;
+}
+
+/** A custom `json` may give an object for a number, so being an object is not enough. */
+function isParams(params: unknown): params is Params {
+  if (typeof params !== 'object') return false;
+  if (Array.isArray(params)) return true;
+  const prototype: unknown = Object.getPrototypeOf(params);
+  return prototype === null || prototype === Object.prototype;
+}
+
+/** Gives `false`, which is no id, for a structure or broken text. */
+function parseId(text: string | undefined): unknown {
+  try {
+    return text !== undefined && !/^[[{]/.test(text) && (JSON.parse(text) as unknown);
+  } catch {
+    return false;
+  }
+}
+
+/** Leaves a placeholder for each request that is too deep, so that the rest of its batch can still run. */
+function withoutDeepEntries(text: string, entries: readonly EntryOutline[], maxDepth: number): string {
+  const deep = entries.filter(({ depth }) => depth > maxDepth);
+  if (deep.length === 0) throw new SyntaxError('The nesting is outside any request');
+  const kept = deep.map(({ start }, index) => text.slice(index === 0 ? 0 : deep[index - 1].end, start));
+  return [...kept, text.slice(deep.at(-1)!.end)].join('null');
+}

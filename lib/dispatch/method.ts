@@ -1,0 +1,90 @@
+import type { Class, MaybePromise } from '../protocol/messages.js';
+import type { Call } from './call.js';
+
+/** A schema of any library that follows Standard Schema: Zod, Valibot, ArkType and others. */
+export interface RpcSchema {
+  readonly '~standard': {
+    readonly validate: (value: unknown) => MaybePromise<SchemaResult>;
+  };
+}
+
+type SchemaResult =
+  | { readonly value: unknown; readonly issues?: undefined }
+  | { readonly issues: readonly { message: string; path?: readonly (PropertyKey | { key: PropertyKey })[] }[] };
+
+/** A type at run time: `String`, `Number`, `Boolean`, `BigInt`, `Date`, `Object`, a DTO class, or `[Type]`. */
+export type RpcType = Class | BigIntConstructor | readonly [RpcType];
+
+/** A call and its result, for the description. */
+export interface RpcExample {
+  name?: string;
+  description?: string;
+  /** By position or by name. */
+  params?: readonly unknown[] | Readonly<Record<string, unknown>>;
+  result?: unknown;
+}
+
+/** What a method says of itself in the description. */
+export interface MethodNotes {
+  /** One line on what the method does. */
+  summary?: string;
+  /** More, in Markdown. */
+  description?: string;
+  /** Groups the method on the docs page. */
+  tags?: readonly string[];
+  deprecated?: boolean;
+  examples?: readonly RpcExample[];
+  /** The type of the result, or of each event. TypeScript does not keep what is inside a `Promise`. */
+  result?: RpcType | RpcSchema;
+}
+
+export interface ParamDescription {
+  name: string;
+  optional: boolean;
+  nullable: boolean;
+  /** Takes the remaining positions. `type` is then that of the whole array. */
+  rest: boolean;
+  /** `undefined` where TypeScript left none. */
+  type?: RpcType;
+  schema?: RpcSchema;
+  description?: string;
+  /** Where the default is a literal. */
+  defaultValue?: unknown;
+}
+
+export interface ErrorDescription {
+  code: number;
+  message: string;
+  /** The class under `@RpcThrows`. */
+  type: Class;
+}
+
+export interface SubscriptionNames {
+  /** The method of the notifications that carry the events. */
+  notification: string;
+  /** A method that ends the subscription, beside `rpc.unsubscribe`. */
+  unsubscribe?: string;
+}
+
+/** All that the dispatcher, and whatever describes an endpoint, knows of a method. */
+export interface Method {
+  readonly name: string;
+  /** `UsersRpc.find`, for messages. */
+  readonly source: string;
+  readonly notes: MethodNotes;
+  readonly params: readonly ParamDescription[];
+  /** Its one param stands for the whole `params` value. */
+  readonly takesWholeParams?: boolean;
+  readonly errors: readonly ErrorDescription[];
+  readonly subscription?: SubscriptionNames;
+  readonly timeout?: number;
+  /** May be called by HTTP GET. */
+  readonly safe?: boolean;
+  readonly overload?: boolean;
+  /** Steers a connection: it is not listed, and is served even while the server is busy or closing. */
+  readonly control?: boolean;
+  /** Gives the result or a native promise of it. Whatever it throws that is no `RpcError` of ours is unexpected. */
+  invoke(call: Call): unknown;
+  /** Runs the guards alone, and rejects as `invoke` would where they deny. */
+  admit(call: Call): Promise<void>;
+}

@@ -1,0 +1,48 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
+import { randomUUID } from 'node:crypto';
+import { ambient, type AmbientCall } from '../../protocol/ambient-call.js';
+import { REQUEST_ID_HEADER } from '../../protocol/messages.js';
+import type { Call } from '../call.js';
+import { type CallObserver, timed } from './observer.js';
+
+/** Costs nothing until its first `run`, which only an endpoint with `propagate` makes. */
+const storage = new AsyncLocalStorage<{ call: AmbientCall | undefined }>();
+
+/** What a header may hold. A broker's headers can hold anything. */
+const HEADER_VALUE = /^[\t\x20-\x7e\x80-\xff]+$/;
+
+/** Lets the clients that a handler uses pass on its deadline, its cancellation, its request id and the listed headers. */
+export function propagation(headerNames: readonly string[]): CallObserver {
+  ambient.current = () => storage.getStore()?.call;
+  const names = [REQUEST_ID_HEADER, ...headerNames.map((name) => name.toLowerCase())];
+  return {
+    isActive: () => true,
+    observe(call, run) {
+      const store: { call: AmbientCall | undefined } = { call: ambientCall(call, names) };
+      // A timer or socket that the handler set up keeps this store, and must not inherit a deadline long past.
+      // After a deadline or a cancellation it stays, so that a handler that runs on starts nothing new.
+      return timed(
+        () => storage.run(store, run),
+        () => (store.call = call.refusal ? store.call : undefined),
+      );
+    },
+  };
+}
+
+function ambientCall(call: Call, names: readonly string[]): AmbientCall {
+  let headers: Record<string, string> | undefined;
+  return {
+    get deadline() {
+      return call.deadline;
+    },
+    get signal() {
+      return call.signal;
+    },
+    get headers() {
+      if (headers) return headers;
+      const given = names.map((name) => [name, call.caller.header(name) ?? ''] as const);
+      const valid = given.filter(([, value]) => HEADER_VALUE.test(value));
+      return (headers = { [REQUEST_ID_HEADER]: randomUUID(), ...Object.fromEntries(valid) });
+    },
+  };
+}

@@ -1,0 +1,82 @@
+import { Observable } from 'rxjs';
+import type { SharedEvent } from './connections/subscription.js';
+import type { Log } from './log.js';
+
+/** Topics for subscriptions to return. Inject it wherever events are published or subscribed to. */
+export abstract class RpcPubSub {
+  /** Sends the data to every subscriber of the topic, on every instance that shares the `pubSub` option's broker. */
+  abstract publish(topic: string, data: unknown): Promise<void>;
+  /** The topic's events from now on. Return it from an `@RpcSubscription`, whose guards decide who listens. */
+  abstract topic<Event = unknown>(name: string): Observable<Event>;
+}
+
+/** Carries events between instances: see `redisPubSub` in `nestjs-jsonrpc/redis`. */
+export interface RpcPubSubBroker {
+  readonly name: string;
+  /** @internal */
+  connect(deliver: (topic: string, data: unknown) => void, log: Log): Promise<BrokerLink>;
+}
+
+/** A broker delivers every event, an instance's own too, so that all see one order. */
+export interface BrokerLink {
+  publish(topic: string, data: unknown): Promise<void>;
+  /** Settles once the broker listens, or cannot be reached for now. Never rejects. */
+  subscribe(topic: string): Promise<void>;
+  unsubscribe(topic: string): void;
+  close(): Promise<void>;
+}
+
+type Listener = (event: SharedEvent) => void;
+
+/** A topic that a subscription returns as it is lets all its subscribers share each event's text. */
+export class Topic<Event> extends Observable<Event> {
+  constructor(readonly listen: (listener: Listener) => () => void) {
+    super((subscriber) => listen(({ value }) => subscriber.next(value as Event)));
+  }
+}
+
+export class PubSub extends RpcPubSub {
+  private readonly topics = new Map<string, Set<Listener>>();
+  private readonly queue: [topic: string, event: SharedEvent][] = [];
+  private link: BrokerLink | undefined;
+
+  async use(broker: RpcPubSubBroker, log: Log): Promise<void> {
+    const link = (this.link = await broker.connect((topic, data) => this.deliver(topic, data), log));
+    await Promise.all([...this.topics.keys()].map((topic) => link.subscribe(topic)));
+  }
+
+  async publish(topic: string, data: unknown): Promise<void> {
+    if (this.link) await this.link.publish(topic, data);
+    else this.deliver(topic, data);
+  }
+
+  topic<Event = unknown>(name: string): Observable<Event> {
+    return new Topic<Event>((listener) => {
+      const listeners = this.topics.get(name) ?? new Set();
+      if (listeners.size === 0) void this.link?.subscribe(name);
+      this.topics.set(name, listeners.add(listener));
+      return () => {
+        if (!listeners.delete(listener) || listeners.size > 0) return;
+        this.topics.delete(name);
+        this.link?.unsubscribe(name);
+      };
+    });
+  }
+
+  async close(): Promise<void> {
+    await this.link?.close();
+  }
+
+  /** An event that a listener publishes waits for the current one, so that all listeners see the same order. */
+  private deliver(topic: string, value: unknown): void {
+    if (this.queue.push([topic, { value }]) > 1) return;
+    try {
+      for (const [name, event] of this.queue) {
+        // A copy: whoever joins during an event gets the next one.
+        for (const listener of Array.from(this.topics.get(name) ?? [])) listener(event);
+      }
+    } finally {
+      this.queue.length = 0;
+    }
+  }
+}
