@@ -27,7 +27,7 @@ function groups(attempts: readonly Attempt[]): Attempt[][] {
 
 /** Joins the calls of one tick. */
 export class AutoBatch {
-  private waiting: Attempt[] = [];
+  #waiting: Attempt[] = [];
 
   constructor(
     private readonly maxSize: number,
@@ -36,11 +36,11 @@ export class AutoBatch {
   ) {}
 
   add(attempt: Attempt): void {
-    if (this.waiting.push(attempt) === 1) this.defer(() => this.flush());
+    if (this.#waiting.push(attempt) === 1) this.defer(() => this.#flush());
   }
 
-  private flush(): void {
-    for (const group of groups(this.waiting.splice(0))) {
+  #flush(): void {
+    for (const group of groups(this.#waiting.splice(0))) {
       while (group.length > 0) {
         const part = group.splice(0, Math.max(1, this.maxSize));
         this.send(part, part.length > 1);
@@ -56,11 +56,11 @@ export class AutoBatch {
 export class Gathering {
   /** The ids that the caller chose, and that must not be given out again. */
   readonly chosenIds = new Set<string | undefined>();
-  private waiting: { index: number; attempt: Attempt }[] = [];
-  private firstFailure = Infinity;
-  private sent = false;
-  private headers?: Promise<Headers>;
-  private timer?: ReturnType<typeof setTimeout>;
+  #waiting: { index: number; attempt: Attempt }[] = [];
+  #firstFailure = Infinity;
+  #sent = false;
+  #headers?: Promise<Headers>;
+  #timer?: ReturnType<typeof setTimeout>;
 
   constructor(
     private unsettled: number,
@@ -70,8 +70,8 @@ export class Gathering {
 
   /** Calls the `headers` function once for each message, or a fresh request id would split the batch. */
   sharedHeaders(compute: () => Promise<Headers>): Promise<Headers> {
-    return (this.headers ??= compute().catch((error: unknown) => {
-      this.headers = undefined;
+    return (this.#headers ??= compute().catch((error: unknown) => {
+      this.#headers = undefined;
       throw error;
     }));
   }
@@ -83,31 +83,31 @@ export class Gathering {
   }
 
   add(index: number, attempt: Attempt): void {
-    this.waiting.push({ index, attempt });
-    this.flushIfComplete();
-    if (this.waiting.length > 0 && !this.mode) this.timer ??= setTimeout(() => this.flush(), STRAGGLER_WAIT);
+    this.#waiting.push({ index, attempt });
+    this.#flushIfComplete();
+    if (this.#waiting.length > 0 && !this.mode) this.#timer ??= setTimeout(() => this.#flush(), STRAGGLER_WAIT);
   }
 
   settled(index: number, failed: boolean): void {
     this.unsettled--;
-    if (failed && !this.sent) this.firstFailure = Math.min(this.firstFailure, index);
-    this.flushIfComplete();
+    if (failed && !this.#sent) this.#firstFailure = Math.min(this.#firstFailure, index);
+    this.#flushIfComplete();
   }
 
-  private flushIfComplete(): void {
-    if (this.waiting.length >= this.unsettled) this.flush();
+  #flushIfComplete(): void {
+    if (this.#waiting.length >= this.unsettled) this.#flush();
   }
 
-  private flush(): void {
-    clearTimeout(this.timer);
-    this.timer = this.headers = undefined;
-    const waiting = this.waiting.splice(0).sort((a, b) => a.index - b.index);
+  #flush(): void {
+    clearTimeout(this.#timer);
+    this.#timer = this.#headers = undefined;
+    const waiting = this.#waiting.splice(0).sort((a, b) => a.index - b.index);
     // The server cannot skip what follows a call that failed before it was sent.
     for (const { index, attempt } of this.mode === 'abort-on-error' ? waiting : []) {
-      if (index > this.firstFailure) attempt.reject(reviveError({ code: Code.Skipped, message: 'Skipped' }));
+      if (index > this.#firstFailure) attempt.reject(reviveError({ code: Code.Skipped, message: 'Skipped' }));
     }
     const parts = groups(waiting.map(({ attempt }) => attempt));
-    this.sent ||= parts.length > 0;
+    this.#sent ||= parts.length > 0;
     for (const part of parts) {
       if (!this.mode || parts.length === 1) this.send(part, true);
       else for (const each of part) each.reject(new TypeError(`The calls of a ${this.mode} batch need equal headers`));

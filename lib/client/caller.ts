@@ -31,39 +31,41 @@ const CLOSE_GRACE = 1000;
 /** Takes a call on its way: deadline, observers, interceptors, retries, headers, batching, transport. */
 export class Caller {
   readonly routes: Routes;
-  private readonly dialect: Dialect;
-  private readonly peer: Peer;
-  private readonly timeout: number;
-  private readonly interceptors: RpcClientInterceptorFn[];
-  private readonly retry?: RetryPolicy;
-  private readonly autoBatch?: AutoBatch;
-  private readonly running = new Set<Lifetime>();
-  private closing?: Promise<void>;
+  readonly #dialect: Dialect;
+  readonly #peer: Peer;
+  readonly #timeout: number;
+  readonly #interceptors: RpcClientInterceptorFn[];
+  readonly #retry?: RetryPolicy;
+  readonly #autoBatch?: AutoBatch;
+  readonly #running = new Set<Lifetime>();
+  #closing?: Promise<void>;
 
   constructor(
     options: RpcClientOptions,
     private readonly platform: Platform,
   ) {
-    const { timeout = DEFAULT_TIMEOUT, interceptors = [], retry, autoBatch } = options;
-    this.dialect = new Dialect(options);
-    this.routes = new Routes(options, platform, this.dialect);
-    this.peer = { url: this.routes.url, version: this.dialect.version };
-    this.timeout = timeout;
-    this.interceptors = interceptors.map((each) => {
+    const { timeout = DEFAULT_TIMEOUT, interceptors = [], retry, autoBatch, legacy } = options;
+    const classes = typeof legacy === 'object' ? legacy.classes : undefined;
+    demand(!classes || platform.ClassHints, '"legacy.classes" needs Node');
+    this.#dialect = new Dialect(options, classes && new platform.ClassHints!(classes));
+    this.routes = new Routes(options, platform, this.#dialect);
+    this.#peer = { url: this.routes.url, version: this.#dialect.version };
+    this.#timeout = timeout;
+    this.#interceptors = interceptors.map((each) => {
       const isClass = typeof each === 'function' && each.prototype?.intercept;
       demand(!isClass, 'outside Nest, list an instance of an interceptor, not its class');
       return typeof each === 'function' ? each : each.intercept.bind(each);
     });
-    if (retry) this.retry = new RetryPolicy(retry);
+    if (retry) this.#retry = new RetryPolicy(retry);
     // On a connection a batch saves no round trip, and would only make fast calls wait for slow ones.
     if (autoBatch && !(this.routes.main instanceof Connection)) {
-      this.autoBatch = new AutoBatch((autoBatch !== true && autoBatch.maxSize) || 100, platform.defer, this.send);
+      this.#autoBatch = new AutoBatch((autoBatch !== true && autoBatch.maxSize) || 100, platform.defer, this.#send);
     }
   }
 
   call(call: Call, seat?: Seat): Promise<unknown> {
-    const { method, signal, params, timeout = this.timeout } = call;
-    if (this.closing) return Promise.reject(closedError());
+    const { method, signal, params, timeout = this.#timeout } = call;
+    if (this.#closing) return Promise.reject(closedError());
     const mistake =
       (typeof method !== 'string' && "a method's name must be a string") ||
       (params !== undefined && typeof params !== 'object' && 'params must be an array or an object') ||
@@ -75,7 +77,7 @@ export class Caller {
     const lifetime = new Lifetime(
       method,
       outer ? Math.min(timeout, outer.deadline - Date.now()) : timeout,
-      this.running,
+      this.#running,
     );
     if (signal) lifetime.follow(signal);
     if (outer) {
@@ -83,9 +85,9 @@ export class Caller {
       lifetime.inherited = outer.headers;
     }
     if (lifetime.ended) return lifetime.promise;
-    lifetime.intercepted = this.interceptors.length > 0;
-    const run = (): Promise<unknown> => lifetime.run(this.intercept(0, call, lifetime, seat));
-    return this.platform.observe ? this.platform.observe(call, lifetime, this.peer, run) : run();
+    lifetime.intercepted = this.#interceptors.length > 0;
+    const run = (): Promise<unknown> => lifetime.run(this.#intercept(0, call, lifetime, seat));
+    return this.platform.observe ? this.platform.observe(call, lifetime, this.#peer, run) : run();
   }
 
   /** Gives a promise for each call. */
@@ -95,7 +97,7 @@ export class Caller {
       '"mode" must be "sequential" or "abort-on-error"',
     );
     demand(!mode || this.routes.main.carriesHeaders, '"mode" travels as a header, which this transport cannot carry');
-    const gathering = new Gathering(calls.length, mode, this.send);
+    const gathering = new Gathering(calls.length, mode, this.#send);
     for (const { id } of calls) {
       if (id === undefined) continue;
       demand(!gathering.chosenIds.has(idKey(id)), `two calls of the batch have the id ${id}`);
@@ -117,46 +119,46 @@ export class Caller {
 
   /** The connection that a contract's `path` leads to. */
   connection(path: string | undefined, feature: string): Connection {
-    if (this.closing) throw closedError();
+    if (this.#closing) throw closedError();
     const transport = this.routes.to(path);
     demand(transport instanceof Connection, `${feature} needs a connection, such as a ws: or tcp: URL`);
     return transport;
   }
 
   close(): Promise<void> {
-    return (this.closing ??= this.drain().then(() => this.routes.close()));
+    return (this.#closing ??= this.#drain().then(() => this.routes.close()));
   }
 
-  private async drain(): Promise<void> {
-    const timer = setTimeout(() => this.running.forEach((lifetime) => lifetime.abort(closedError())), CLOSE_GRACE);
-    await Promise.allSettled(Array.from(this.running, ({ promise }) => promise));
+  async #drain(): Promise<void> {
+    const timer = setTimeout(() => this.#running.forEach((lifetime) => lifetime.abort(closedError())), CLOSE_GRACE);
+    await Promise.allSettled(Array.from(this.#running, ({ promise }) => promise));
     clearTimeout(timer);
   }
 
-  private intercept(index: number, call: Call, lifetime: Lifetime, seat: Seat | undefined): Promise<unknown> {
-    if (index === this.interceptors.length) return this.deliver(call, lifetime, seat);
+  #intercept(index: number, call: Call, lifetime: Lifetime, seat: Seat | undefined): Promise<unknown> {
+    if (index === this.#interceptors.length) return this.#deliver(call, lifetime, seat);
     const { method, params, headers, notification = false } = call;
     const visible = { method, params, headers, notification };
     const next: Parameters<RpcClientInterceptorFn>[1] = ({ method, params, headers } = visible) =>
-      this.intercept(index + 1, { ...call, method, params, headers }, lifetime, seat);
-    return new Promise((resolve) => resolve(this.interceptors[index](visible, next)));
+      this.#intercept(index + 1, { ...call, method, params, headers }, lifetime, seat);
+    return new Promise((resolve) => resolve(this.#interceptors[index](visible, next)));
   }
 
-  private async deliver(call: Call, lifetime: Lifetime, seat: Seat | undefined): Promise<unknown> {
+  async #deliver(call: Call, lifetime: Lifetime, seat: Seat | undefined): Promise<unknown> {
     const { carriesHeaders } = this.routes.main;
     const { fixed, compute } = this.routes.headers;
     for (let retried = 0; ; retried++) {
       let headers = carriesHeaders ? fixed : NO_HEADERS;
       if (compute && carriesHeaders) headers = await (seat ? seat.gathering.sharedHeaders(compute) : compute());
-      const attempt = this.prepare(call, lifetime, addHeaders(headers, call.headers), seat);
+      const attempt = this.#prepare(call, lifetime, addHeaders(headers, call.headers), seat);
       if (seat) seat.gathering.add(seat.index, attempt);
-      else if (this.autoBatch) this.autoBatch.add(attempt);
-      else this.send([attempt], false);
+      else if (this.#autoBatch) this.#autoBatch.add(attempt);
+      else this.#send([attempt], false);
       try {
         return await attempt.promise;
       } catch (error) {
         const breaksOrder = seat?.gathering.mode && !attempt.exchange?.failedWhole;
-        const pause = breaksOrder ? undefined : this.retry?.pause(attempt, error, retried);
+        const pause = breaksOrder ? undefined : this.#retry?.pause(attempt, error, retried);
         if (pause === undefined) throw error;
         await lifetime.sleep(pause);
       }
@@ -164,7 +166,7 @@ export class Caller {
   }
 
   /** Serialises now, so that params which cannot be written fail their own call and not its batch. */
-  private prepare(call: Call, lifetime: Lifetime, headers: Headers, seat: Seat | undefined): Attempt {
+  #prepare(call: Call, lifetime: Lifetime, headers: Headers, seat: Seat | undefined): Attempt {
     const { dialect } = this;
     const { carriesHeaders, takesValues } = this.routes.main;
     demand(carriesHeaders || headers === NO_HEADERS, 'on this transport a single call cannot have headers');
@@ -176,7 +178,7 @@ export class Caller {
     return new Attempt(call, lifetime, request, takesValues ? '' : dialect.write(request), headers);
   }
 
-  private readonly send = (attempts: Attempt[], isBatch: boolean): void => {
-    new Exchange(attempts, isBatch).send(this.routes.to(attempts[0].call.path), this.dialect);
+  readonly #send = (attempts: Attempt[], isBatch: boolean): void => {
+    new Exchange(attempts, isBatch).send(this.routes.to(attempts[0].call.path), this.#dialect);
   };
 }

@@ -1,4 +1,4 @@
-import { map, type Observable } from 'rxjs';
+import type { Observable } from 'rxjs';
 import { contractMethod, type RpcContractMethod } from '../protocol/contract.js';
 import type { Class } from '../protocol/messages.js';
 import type { Call } from './call.js';
@@ -87,8 +87,8 @@ export abstract class BaseClient {
       const { subscription: streams, result } = contractMethod(described, key);
       const call = contractCall(described, key, args, options);
       if (!streams) return this.#revived(this.#caller.call(call), result);
-      const events = subscription(this.#caller, call, streams === true ? undefined : streams.unsubscribe);
-      return result ? events.pipe(map((event) => reviveResult(result, event, this.#reviver()))) : events;
+      const revive = result && ((event: unknown): unknown => reviveResult(result, event, this.#reviver()));
+      return subscription(this.#caller, call, streams === true ? undefined : streams.unsubscribe, revive);
     });
   }
 

@@ -1,4 +1,4 @@
-import { ClassHints } from '../protocol/class-hints.js';
+import type { ClassHints } from '../protocol/class-hints.js';
 import { reviveError, RpcTransportError, type RpcError, type RpcErrorClass } from '../protocol/errors.js';
 import { isRecord, type RpcId, type RpcJson } from '../protocol/messages.js';
 import { decodeText } from '../protocol/text.js';
@@ -12,16 +12,17 @@ const SERVER_ERROR = -32000;
 export class Dialect {
   readonly version: '2.0' | '1.1' | '1.0';
   readonly nextId: () => string | number;
-  private readonly json: RpcJson;
-  private readonly errors?: readonly RpcErrorClass[];
-  private readonly hints?: ClassHints;
+  readonly #json: RpcJson;
+  readonly #errors?: readonly RpcErrorClass[];
 
-  constructor({ legacy, json = JSON, errors, ids }: RpcClientOptions) {
-    const { version = '1.0', classes } = typeof legacy === 'object' ? legacy : {};
+  constructor(
+    { legacy, json = JSON, errors, ids }: RpcClientOptions,
+    private readonly hints?: ClassHints,
+  ) {
+    const { version = '1.0' } = typeof legacy === 'object' ? legacy : {};
     this.version = legacy ? version : '2.0';
-    this.hints = classes && new ClassHints(classes);
-    this.json = json;
-    this.errors = errors;
+    this.#json = json;
+    this.#errors = errors;
     let count = 0;
     this.nextId = typeof ids === 'function' ? ids : ids === 'uuid' ? uuid : () => ++count;
   }
@@ -39,13 +40,13 @@ export class Dialect {
   }
 
   write(message: object): string {
-    return this.json.stringify(this.hints ? this.hints.write(message) : message) as string;
+    return this.#json.stringify(this.hints ? this.hints.write(message) : message) as string;
   }
 
   /** Gives `undefined` for a blank message, and throws for one that is not JSON. */
   parse(data: string | Uint8Array, charset?: string): unknown {
     const text = typeof data === 'string' ? data.trim() : decodeText(data, charset).trim();
-    return text === '' ? undefined : this.json.parse(text);
+    return text === '' ? undefined : this.#json.parse(text);
   }
 
   /** A result, an event or params, with its hinted instances. */
@@ -68,7 +69,7 @@ export class Dialect {
     const object = Number.isFinite(code)
       ? { code, message, data: this.version === '1.1' ? (members.data ?? members.error) : members.data }
       : { code: SERVER_ERROR, message, data: error };
-    return reviveError(object, this.errors);
+    return reviveError(object, this.#errors);
   }
 }
 

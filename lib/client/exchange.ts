@@ -19,8 +19,8 @@ export class Attempt implements Wait {
   readonly promise: Promise<unknown>;
   exchange?: Exchange;
   settled = false;
-  private onResult!: (value: unknown) => void;
-  private onFailure!: (reason: unknown) => void;
+  #onResult!: (value: unknown) => void;
+  #onFailure!: (reason: unknown) => void;
 
   constructor(
     readonly call: Call,
@@ -31,19 +31,19 @@ export class Attempt implements Wait {
   ) {
     lifetime.hold(this);
     this.promise = new Promise((resolve, reject) => {
-      this.onResult = resolve;
-      this.onFailure = reject;
+      this.#onResult = resolve;
+      this.#onFailure = reject;
     });
   }
 
   resolve(value: unknown): void {
-    this.finish();
-    this.onResult(value);
+    this.#finish();
+    this.#onResult(value);
   }
 
   reject(reason: unknown): void {
-    this.finish();
-    this.onFailure(reason);
+    this.#finish();
+    this.#onFailure(reason);
   }
 
   stop(reason: unknown): void {
@@ -51,7 +51,7 @@ export class Attempt implements Wait {
     this.exchange?.abandon(reason);
   }
 
-  private finish(): void {
+  #finish(): void {
     this.settled = true;
     this.lifetime.release(this);
   }
@@ -66,8 +66,8 @@ export class Exchange implements RpcExchange {
   abandoned = false;
   /** Set where the message failed as a whole, rather than call by call. */
   failedWhole = false;
-  private reason: unknown;
-  private controller?: AbortController;
+  #reason: unknown;
+  #controller?: AbortController;
 
   constructor(
     readonly attempts: readonly Attempt[],
@@ -105,19 +105,19 @@ export class Exchange implements RpcExchange {
   }
 
   get signal(): AbortSignal {
-    this.controller ??= new AbortController();
-    if (this.abandoned) this.controller.abort(this.reason);
-    return this.controller.signal;
+    this.#controller ??= new AbortController();
+    if (this.abandoned) this.#controller.abort(this.#reason);
+    return this.#controller.signal;
   }
 
   send(transport: RpcClientTransport, dialect: Dialect): void {
-    const fail = (error: unknown): void => this.fail(transportError(error));
+    const fail = (error: unknown): void => this.#fail(transportError(error));
     try {
       transport.send(this).then((reply) => {
         try {
           settle(this, reply, dialect);
         } catch (error) {
-          this.fail(error);
+          this.#fail(error);
         }
       }, fail);
     } catch (error) {
@@ -129,12 +129,12 @@ export class Exchange implements RpcExchange {
   abandon(reason: unknown): void {
     if (this.abandoned || !this.attempts.every(({ settled }) => settled)) return;
     this.abandoned = true;
-    this.reason = reason;
+    this.#reason = reason;
     this.onAbandon?.(reason);
-    this.controller?.abort(reason);
+    this.#controller?.abort(reason);
   }
 
-  private fail(error: unknown): void {
+  #fail(error: unknown): void {
     this.failedWhole = true;
     for (const attempt of this.attempts) attempt.reject(error);
   }

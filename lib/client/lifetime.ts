@@ -27,13 +27,13 @@ export class Lifetime {
   /** Whether interceptors should see a timeout or abort before the caller does. */
   intercepted = false;
   ended = false;
-  private reason: unknown;
-  private resolve!: (value: unknown) => void;
-  private reject!: (reason: unknown) => void;
-  private readonly deadline: number;
-  private timer?: ReturnType<typeof setTimeout>;
-  private signals?: AbortSignal[];
-  private readonly waits: Wait[] = [];
+  #reason: unknown;
+  #resolve!: (value: unknown) => void;
+  #reject!: (reason: unknown) => void;
+  readonly #deadline: number;
+  #timer?: ReturnType<typeof setTimeout>;
+  #signals?: AbortSignal[];
+  readonly #waits: Wait[] = [];
 
   constructor(
     private readonly method: string,
@@ -41,17 +41,17 @@ export class Lifetime {
     private readonly running: Set<Lifetime>,
   ) {
     this.promise = new Promise((resolve, reject) => {
-      this.resolve = resolve;
-      this.reject = reject;
+      this.#resolve = resolve;
+      this.#reject = reject;
     });
-    this.deadline = Date.now() + timeout;
+    this.#deadline = Date.now() + timeout;
     running.add(this);
     if (timeout <= 0) expire(this);
-    else if (timeout <= MAX_DELAY) this.timer = setTimeout(expire, timeout, this);
+    else if (timeout <= MAX_DELAY) this.#timer = setTimeout(expire, timeout, this);
   }
 
   get remaining(): number {
-    return Math.max(0, this.deadline - Date.now());
+    return Math.max(0, this.#deadline - Date.now());
   }
 
   follow(signal: AbortSignal): void {
@@ -61,19 +61,19 @@ export class Lifetime {
     if (!set) followers.set(signal, (set = new Followers()));
     if (set.size === 0) signal.addEventListener('abort', set);
     set.add(this);
-    (this.signals ??= []).push(signal);
+    (this.#signals ??= []).push(signal);
   }
 
   /** Settles the call as `work` does, unless it is given up first. */
   run(work: Promise<unknown>): Promise<unknown> {
     work.then(
       (value) => {
-        this.end(undefined);
-        this.resolve(value);
+        this.#end(undefined);
+        this.#resolve(value);
       },
       (error: unknown) => {
-        this.end(error);
-        this.reject(error);
+        this.#end(error);
+        this.#reject(error);
       },
     );
     return this.promise;
@@ -81,13 +81,13 @@ export class Lifetime {
 
   /** Throws where the call is over, so that nothing is sent for it. */
   hold(wait: Wait): void {
-    if (this.ended) throw this.reason ?? new Error(`The call of ${this.method} is over`);
-    this.waits.push(wait);
+    if (this.ended) throw this.#reason ?? new Error(`The call of ${this.method} is over`);
+    this.#waits.push(wait);
   }
 
   release(wait: Wait): void {
-    const index = this.waits.indexOf(wait);
-    if (index >= 0) this.waits.splice(index, 1);
+    const index = this.#waits.indexOf(wait);
+    if (index >= 0) this.#waits.splice(index, 1);
   }
 
   sleep(delay: number): Promise<void> {
@@ -105,28 +105,28 @@ export class Lifetime {
 
   abort(reason: unknown): void {
     if (this.ended) return;
-    const unwinds = this.intercepted && this.waits.length > 0;
-    this.end(reason);
+    const unwinds = this.intercepted && this.#waits.length > 0;
+    this.#end(reason);
     // The failure is on its way out through the interceptors. One that holds it up does not hold up the caller.
-    if (unwinds) this.timer = setTimeout(this.reject, 0, reason);
-    else this.reject(reason);
+    if (unwinds) this.#timer = setTimeout(this.#reject, 0, reason);
+    else this.#reject(reason);
   }
 
   timeoutError(): RpcTimeoutError {
     return new RpcTimeoutError(this.method, Math.max(0, this.timeout));
   }
 
-  private end(reason: unknown): void {
-    clearTimeout(this.timer);
+  #end(reason: unknown): void {
+    clearTimeout(this.#timer);
     if (this.ended) return;
     this.ended = true;
-    this.reason = reason;
+    this.#reason = reason;
     this.running.delete(this);
-    if (this.signals) for (const signal of this.signals) this.unfollow(signal);
-    while (this.waits.length > 0) this.waits.pop()!.stop(reason ?? new Error(`The call of ${this.method} is over`));
+    if (this.#signals) for (const signal of this.#signals) this.#unfollow(signal);
+    while (this.#waits.length > 0) this.#waits.pop()!.stop(reason ?? new Error(`The call of ${this.method} is over`));
   }
 
-  private unfollow(signal: AbortSignal): void {
+  #unfollow(signal: AbortSignal): void {
     const set = followers.get(signal)!;
     set.delete(this);
     if (set.size === 0) signal.removeEventListener('abort', set);

@@ -109,7 +109,7 @@ export interface RpcClientOptions {
   json?: RpcJson;
   /** Makes the instances for a contract's `result`. Default: class-transformer's `plainToInstance`, on Node. */
   revive?(this: void, type: new (...args: never[]) => unknown, plain: unknown): unknown;
-  /** Speaks JSON-RPC 1.0 or 1.1. `classes` travel with `__jsonclass__` hints. */
+  /** Speaks JSON-RPC 1.0 or 1.1. `classes` travel with `__jsonclass__` hints, on Node. */
   legacy?: boolean | { version?: '1.0' | '1.1'; classes?: RpcHintedClasses };
   /** The size of the largest reply that is read, after inflating. Default: 25 MiB */
   maxResponseBytes?: number;

@@ -1,3 +1,4 @@
+import type { ClassHints } from '../protocol/class-hints.js';
 import type { Call } from './call.js';
 import type { RpcConnector } from './connection/link.js';
 import type { Lifetime } from './lifetime.js';
@@ -15,6 +16,8 @@ export interface Peer {
 export interface Platform {
   /** What a relative `url` is resolved against. */
   readonly baseUrl?: string;
+  /** Left out in a browser, to keep the bundle small. */
+  readonly ClassHints?: typeof ClassHints;
   /** Connects to nothing yet, but throws for a URL or options that it cannot serve. */
   open(url: URL, options: RpcClientOptions): RpcClientTransport | RpcConnector;
   /** Runs a task after this tick's promise callbacks. */

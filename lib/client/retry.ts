@@ -19,22 +19,22 @@ export function isBusy(error: unknown): boolean {
 
 /** Decides whether and when a failed call is sent again. */
 export class RetryPolicy {
-  private readonly retries: number;
-  private readonly pauses: RpcBackoff;
+  readonly #retries: number;
+  readonly #pauses: RpcBackoff;
 
   constructor(option: NonNullable<RpcClientOptions['retry']>) {
     const { retries = 2, ...pauses } =
       typeof option === 'object' ? option : option === true ? {} : { retries: +option };
-    this.retries = retries;
-    this.pauses = pauses;
+    this.#retries = retries;
+    this.#pauses = pauses;
   }
 
   /** The milliseconds to wait, or `undefined` where the failure stands. */
   pause({ call, lifetime, exchange }: Attempt, error: unknown, retried: number): number | undefined {
-    if (retried >= this.retries || lifetime.ended || !exchange) return undefined;
+    if (retried >= this.#retries || lifetime.ended || !exchange) return undefined;
     const didNotRun = error instanceof RpcNotSentError || isBusy(error);
     if (!didNotRun && !(call.idempotent && mayPass(error, exchange.head?.status))) return undefined;
-    const pause = Math.max(backoff(this.pauses, retried), askedPause(exchange.head?.retryAfter));
+    const pause = Math.max(backoff(this.#pauses, retried), askedPause(exchange.head?.retryAfter));
     // The real failure, now, says more than a timeout would later.
     return pause < Math.min(lifetime.remaining, MAX_DELAY) ? pause : undefined;
   }

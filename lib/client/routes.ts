@@ -12,7 +12,7 @@ export class Routes {
   readonly url?: URL;
   readonly headers: ClientHeaders;
   readonly main: RpcClientTransport;
-  private readonly byPath = new Map<string, RpcClientTransport>();
+  readonly #byPath = new Map<string, RpcClientTransport>();
 
   constructor(
     private readonly options: RpcClientOptions,
@@ -29,24 +29,24 @@ export class Routes {
       'this transport cannot carry headers or credentials. Log in by a call',
     );
     demand(!options.methods || !('send' in opened), '"methods" needs a connection, such as a ws: or tcp: URL');
-    this.main = this.adopt(opened);
+    this.main = this.#adopt(opened);
   }
 
   to(path: string | undefined): RpcClientTransport {
     if (!path || !this.url || !/^(http|ws)/.test(this.url.protocol)) return this.main;
-    let transport = this.byPath.get(path);
+    let transport = this.#byPath.get(path);
     if (!transport) {
-      transport = this.adopt(this.platform.open(underPath(this.url, path), this.options));
-      this.byPath.set(path, transport);
+      transport = this.#adopt(this.platform.open(underPath(this.url, path), this.options));
+      this.#byPath.set(path, transport);
     }
     return transport;
   }
 
   async close(): Promise<void> {
-    await Promise.all([this.main, ...this.byPath.values()].map(async (transport) => transport.close?.()));
+    await Promise.all([this.main, ...this.#byPath.values()].map(async (transport) => transport.close?.()));
   }
 
-  private adopt(opened: RpcClientTransport | RpcConnector): RpcClientTransport {
+  #adopt(opened: RpcClientTransport | RpcConnector): RpcClientTransport {
     return 'send' in opened ? opened : new Connection(opened, this.headers, this.dialect, this.options);
   }
 }

@@ -25,15 +25,15 @@ export class Connection implements RpcClientTransport {
   readonly carriesHeaders = false;
   /** Called when the client closes. */
   readonly onClose = new Set<() => void>();
-  private readonly waiters = new Set<Waiter>();
-  private readonly closingLinks = new Set<Promise<void>>();
-  private session?: Session;
+  readonly #waiters = new Set<Waiter>();
+  readonly #closingLinks = new Set<Promise<void>>();
+  #session?: Session;
   /** Ends the link that is opening or open. */
-  private drop?: (error: RpcTransportError) => void;
-  private pause?: ReturnType<typeof setTimeout>;
-  private failures = 0;
-  private wasOpen = false;
-  private closed = false;
+  #drop?: (error: RpcTransportError) => void;
+  #pause?: ReturnType<typeof setTimeout>;
+  #failures = 0;
+  #wasOpen = false;
+  #closed = false;
 
   constructor(
     private readonly connector: RpcConnector,
@@ -43,7 +43,7 @@ export class Connection implements RpcClientTransport {
   ) {}
 
   get isOpen(): boolean {
-    return this.session !== undefined;
+    return this.#session !== undefined;
   }
 
   get reconnects(): boolean {
@@ -51,7 +51,7 @@ export class Connection implements RpcClientTransport {
   }
 
   send(exchange: Exchange): Promise<unknown> {
-    if (this.session) return this.session.send(exchange);
+    if (this.#session) return this.#session.send(exchange);
     return new Promise((resolve, reject) => {
       exchange.onAbandon = this.wait({ opened: (session) => resolve(session.send(exchange)), failed: reject });
     });
@@ -60,29 +60,29 @@ export class Connection implements RpcClientTransport {
   /** Resolves once it is open. Rejects where the next try fails. */
   opened(): Promise<void> {
     return new Promise((resolve, reject) => {
-      if (this.session) return resolve();
+      if (this.#session) return resolve();
       this.wait({ opened: () => resolve(), failed: reject, impatient: true });
     });
   }
 
   /** Waits for the next link to open. Returns what ends the wait. */
   wait(waiter: Waiter): () => void {
-    if (this.closed) waiter.failed(closedError());
-    else this.waiters.add(waiter);
-    if (!this.closed && !this.drop && !this.pause) this.open();
-    return () => void this.waiters.delete(waiter);
+    if (this.#closed) waiter.failed(closedError());
+    else this.#waiters.add(waiter);
+    if (!this.#closed && !this.#drop && !this.#pause) this.#open();
+    return () => void this.#waiters.delete(waiter);
   }
 
   async close(): Promise<void> {
-    this.closed = true;
-    clearTimeout(this.pause);
+    this.#closed = true;
+    clearTimeout(this.#pause);
     for (const listener of this.onClose) listener();
-    this.drop?.(closedError());
-    this.release((waiter) => waiter.failed(closedError()));
-    await Promise.all(this.closingLinks);
+    this.#drop?.(closedError());
+    this.#release((waiter) => waiter.failed(closedError()));
+    await Promise.all(this.#closingLinks);
   }
 
-  private open(): void {
+  #open(): void {
     let link: Link | undefined;
     let openedAt: number | undefined;
     let over = false;
@@ -90,22 +90,22 @@ export class Connection implements RpcClientTransport {
       if (over) return;
       over = true;
       clearTimeout(timer);
-      if (link) this.dispose(link);
-      this.lost(error, openedAt);
+      if (link) this.#dispose(link);
+      this.#lost(error, openedAt);
     };
     const timer = setTimeout(() => drop(new RpcNotSentError(`No connection within ${OPEN_TIMEOUT} ms`)), OPEN_TIMEOUT);
-    this.drop = drop;
+    this.#drop = drop;
     const listener: LinkListener = {
       opened: () => {
         if (over) return;
         clearTimeout(timer);
         openedAt = Date.now();
-        this.wasOpen = true;
-        const session = (this.session = new Session(link!, this.dialect, this.options.methods));
-        this.release((waiter) => waiter.opened(session));
+        this.#wasOpen = true;
+        const session = (this.#session = new Session(link!, this.dialect, this.options.methods));
+        this.#release((waiter) => waiter.opened(session));
       },
       message: (data) => {
-        if (!over) this.session?.receive(data);
+        if (!over) this.#session?.receive(data);
       },
       closed: drop,
     };
@@ -114,39 +114,39 @@ export class Connection implements RpcClientTransport {
       if (over) return;
       const maxBytes = this.options.maxResponseBytes ?? MAX_RESPONSE_BYTES;
       link = await this.connector.connect(listener, { headers, maxBytes });
-      if (over) this.dispose(link);
+      if (over) this.#dispose(link);
     };
     connect().catch((cause: unknown) => drop(new RpcNotSentError(`Cannot connect: ${messageOf(cause)}`, { cause })));
   }
 
-  private lost(error: RpcTransportError, openedAt: number | undefined): void {
+  #lost(error: RpcTransportError, openedAt: number | undefined): void {
     const { session } = this;
-    this.session = this.drop = undefined;
-    if (openedAt !== undefined && Date.now() - openedAt >= STABLE_AFTER) this.failures = 0;
-    const mayReopen = this.wasOpen && this.reconnects && !this.closed;
+    this.#session = this.#drop = undefined;
+    if (openedAt !== undefined && Date.now() - openedAt >= STABLE_AFTER) this.#failures = 0;
+    const mayReopen = this.#wasOpen && this.reconnects && !this.#closed;
     if (mayReopen) {
       const { reconnect, methods } = this.options;
       const reopen = (): void => {
-        this.pause = undefined;
-        if (methods || this.waiters.size > 0) this.open();
+        this.#pause = undefined;
+        if (methods || this.#waiters.size > 0) this.#open();
       };
-      this.pause = setTimeout(reopen, backoff(typeof reconnect === 'object' ? reconnect : {}, this.failures++));
+      this.#pause = setTimeout(reopen, backoff(typeof reconnect === 'object' ? reconnect : {}, this.#failures++));
     }
     if (session) return session.end(error);
     // A server that was never there, or that turns this client away, is an error now rather than a timeout later.
     const isFinal = !mayReopen || error.status === 401 || error.status === 403;
-    this.release(
+    this.#release(
       (waiter) => waiter.failed(error),
       (waiter) => isFinal || waiter.impatient === true,
     );
   }
 
-  private release(tell: (waiter: Waiter) => void, which: (waiter: Waiter) => boolean = () => true): void {
-    for (const waiter of [...this.waiters].filter(which)) if (this.waiters.delete(waiter)) tell(waiter);
+  #release(tell: (waiter: Waiter) => void, which: (waiter: Waiter) => boolean = () => true): void {
+    for (const waiter of [...this.#waiters].filter(which)) if (this.#waiters.delete(waiter)) tell(waiter);
   }
 
-  private dispose(link: Link): void {
-    const closing: Promise<void> = link.close().then(() => void this.closingLinks.delete(closing));
-    this.closingLinks.add(closing);
+  #dispose(link: Link): void {
+    const closing: Promise<void> = link.close().then(() => void this.#closingLinks.delete(closing));
+    this.#closingLinks.add(closing);
   }
 }

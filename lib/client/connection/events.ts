@@ -10,10 +10,10 @@ const MAX_EARLY_EVENTS = 1000;
 
 /** The subscriptions that are open on one link. Events are matched by `params.subscription`, whatever their method. */
 export class Events {
-  private readonly open = new Map<string | undefined, Subscriber>();
+  readonly #open = new Map<string | undefined, Subscriber>();
   /** Events of unknown subscriptions, kept while an id is awaited: some servers send the first event ahead of it. */
-  private early: Message[] = [];
-  private awaited = 0;
+  #early: Message[] = [];
+  #awaited = 0;
 
   constructor(
     private readonly dialect: Dialect,
@@ -21,7 +21,7 @@ export class Events {
   ) {}
 
   expect(): void {
-    this.awaited++;
+    this.#awaited++;
   }
 
   /** Takes the reply to a call that subscribes. */
@@ -29,15 +29,15 @@ export class Events {
     const id = reply.result;
     const key = idKey(id);
     const { early } = this;
-    if (--this.awaited === 0) this.early = [];
+    if (--this.#awaited === 0) this.#early = [];
     if (hasError(reply) || !('result' in reply)) return;
     if (key === undefined || typeof id === 'boolean' || key === '[object Object]') {
       return subscriber.error(new RpcTransportError("The method's result is not the id of a subscription"));
     }
     if (abandoned) return this.unsubscribe(subscriber.unsubscribe, id);
-    this.open.set(key, subscriber);
+    this.#open.set(key, subscriber);
     subscriber.opened(() => {
-      if (this.open.delete(key)) this.unsubscribe(subscriber.unsubscribe, id);
+      if (this.#open.delete(key)) this.unsubscribe(subscriber.unsubscribe, id);
     });
     for (const event of early.filter(({ params }) => idKey((params as Message).subscription) === key))
       this.receive(event);
@@ -48,14 +48,14 @@ export class Events {
     const { params, method, id } = message;
     if (!isRecord(params) || params.subscription === undefined || (id !== undefined && id !== null)) return false;
     const key = idKey(params.subscription);
-    const subscriber = this.open.get(key);
+    const subscriber = this.#open.get(key);
     if (!subscriber) {
-      if (this.awaited > 0 && this.early.length < MAX_EARLY_EVENTS) this.early.push(message);
+      if (this.#awaited > 0 && this.#early.length < MAX_EARLY_EVENTS) this.#early.push(message);
       return false;
     }
     try {
       if (method !== COMPLETE && !hasError(params)) subscriber.next(this.dialect.value(params.result));
-      else this.finish(key, subscriber, params);
+      else this.#finish(key, subscriber, params);
     } catch (error) {
       subscriber.error(error);
     }
@@ -63,13 +63,13 @@ export class Events {
   }
 
   end(error: unknown): void {
-    const subscribers = [...this.open.values()];
-    this.open.clear();
+    const subscribers = [...this.#open.values()];
+    this.#open.clear();
     for (const subscriber of subscribers) subscriber.lost(error);
   }
 
-  private finish(key: string | undefined, subscriber: Subscriber, params: Message): void {
-    this.open.delete(key);
+  #finish(key: string | undefined, subscriber: Subscriber, params: Message): void {
+    this.#open.delete(key);
     if (!hasError(params)) return subscriber.complete();
     const error = this.dialect.error(params.error);
     if (isBusy(error)) subscriber.lost(error);

@@ -9,6 +9,9 @@ import type { Link } from './link.js';
 
 type Message = Record<string, unknown>;
 
+/** -32007 has one `limit` for size and for depth. A smaller one than this is taken for a depth. */
+const MIN_SIZE_LIMIT = 1000;
+
 /** A message that was sent and has not had all its replies. */
 interface Pending {
   readonly exchange: Exchange;
@@ -21,18 +24,18 @@ interface Pending {
 
 /** The conversation on one link, in both directions. It ends with the link: nothing of it is replayed. */
 export class Session {
-  private readonly pending = new Map<string, Pending>();
-  private readonly events: Events;
+  readonly #pending = new Map<string, Pending>();
+  readonly #events: Events;
   /** The last message sent, where that one awaits a reply. */
-  private last?: Pending;
-  private ended = false;
+  #last?: Pending;
+  #ended = false;
 
   constructor(
     private readonly link: Link,
     private readonly dialect: Dialect,
     private readonly methods: RpcClientOptions['methods'],
   ) {
-    this.events = new Events(dialect, (method, id) => this.write(dialect.request(method, [id], dialect.nextId())));
+    this.#events = new Events(dialect, (method, id) => this.#write(dialect.request(method, [id], dialect.nextId())));
   }
 
   send(exchange: Exchange): Promise<unknown> {
@@ -40,15 +43,15 @@ export class Session {
       const keys: string[] = [];
       for (const { call, request } of exchange.attempts) if (!call.notification) keys.push(idKey(request.id)!);
       if (keys.length === 0) {
-        this.last = undefined;
+        this.#last = undefined;
         return this.link.send(exchange.text, (error) => (error ? reject(error) : resolve(undefined)));
       }
-      const taken = keys.find((key) => this.pending.has(key));
+      const taken = keys.find((key) => this.#pending.has(key));
       if (taken !== undefined) throw new Error(`A call with the id ${taken} is already running on this connection`);
-      const pending = (this.last = { exchange, keys, replies: [], resolve, reject });
-      for (const key of keys) this.pending.set(key, pending);
-      if (exchange.attempts[0].call.subscriber) this.events.expect();
-      exchange.onAbandon = () => this.cancel(pending);
+      const pending = (this.#last = { exchange, keys, replies: [], resolve, reject });
+      for (const key of keys) this.#pending.set(key, pending);
+      if (exchange.attempts[0].call.subscriber) this.#events.expect();
+      exchange.onAbandon = () => this.#cancel(pending);
       this.link.send(exchange.text);
     });
   }
@@ -61,108 +64,98 @@ export class Session {
       // A stray line, such as a child process's log, belongs to no call.
       return;
     }
-    if (Array.isArray(message)) return this.receiveBatch(message.filter(isRecord));
+    if (Array.isArray(message)) return this.#receiveBatch(message.filter(isRecord));
     if (!isRecord(message)) return;
-    if (!isCall(message)) this.receiveReply(message);
-    else if (!this.events.receive(message)) void this.serve([message], false);
+    if (!isCall(message)) this.#receiveReply(message);
+    else if (!this.#events.receive(message)) void this.#serve([message], false);
   }
 
   end(error: RpcTransportError): void {
-    this.ended = true;
-    for (const pending of this.pending.values()) pending.reject(error);
-    this.pending.clear();
-    this.events.end(error);
+    this.#ended = true;
+    for (const pending of this.#pending.values()) pending.reject(error);
+    this.#pending.clear();
+    this.#events.end(error);
   }
 
-  private receiveReply(reply: Message): void {
+  #receiveReply(reply: Message): void {
     const key = idKey(reply.id);
-    const pending = key === undefined ? this.refused(reply) : this.pending.get(key);
+    const pending = key === undefined ? this.#refused(reply) : this.#pending.get(key);
     if (!pending) return;
-    if (key === undefined || !pending.exchange.isBatch) return this.finish(pending, reply);
-    this.pending.delete(key);
-    if (pending.replies.push(reply) === pending.keys.length) this.finish(pending, pending.replies);
+    if (key === undefined || !pending.exchange.isBatch) return this.#finish(pending, reply);
+    this.#pending.delete(key);
+    if (pending.replies.push(reply) === pending.keys.length) this.#finish(pending, pending.replies);
   }
 
-  private receiveBatch(messages: Message[]): void {
+  #receiveBatch(messages: Message[]): void {
     const answered = new Set<Pending>();
     const calls: Message[] = [];
     for (const message of messages) {
       if (isCall(message)) {
-        if (!this.events.receive(message)) calls.push(message);
+        if (!this.#events.receive(message)) calls.push(message);
         continue;
       }
-      const pending = this.pending.get(idKey(message.id)!);
+      const pending = this.#pending.get(idKey(message.id)!);
       if (!pending?.exchange.isBatch) {
-        if (pending || messages.length === 1) this.receiveReply(message);
+        if (pending || messages.length === 1) this.#receiveReply(message);
         continue;
       }
       pending.replies.push(message);
       answered.add(pending);
     }
-    for (const pending of answered) this.finish(pending, pending.replies);
-    if (calls.length > 0) void this.serve(calls, true);
+    for (const pending of answered) this.#finish(pending, pending.replies);
+    if (calls.length > 0) void this.#serve(calls, true);
   }
 
   /** The message that an error without an id is about, where that can be told. */
-  private refused(reply: Message): Pending | undefined {
+  #refused(reply: Message): Pending | undefined {
     if (!hasError(reply)) return undefined;
     const { code, data } = this.dialect.error(reply.error);
     const limit = isRecord(data) ? Number(data.limit) : NaN;
-    const all = [...new Set(this.pending.values())];
+    const all = [...new Set(this.#pending.values())];
     const overLimit = all.find(({ exchange }) =>
       code === Code.BatchTooLong
         ? exchange.attempts.length > limit
-        : code === Code.RequestTooLarge && exceeds(exchange.text, limit),
+        : code === Code.RequestTooLarge && limit >= MIN_SIZE_LIMIT && new Blob([exchange.text]).size > limit,
     );
-    return overLimit ?? (all.length === 1 && all[0] === this.last ? all[0] : undefined);
+    return overLimit ?? (all.length === 1 && all[0] === this.#last ? all[0] : undefined);
   }
 
-  private finish(pending: Pending, reply: Message | Message[]): void {
-    this.forget(pending);
+  #finish(pending: Pending, reply: Message | Message[]): void {
+    this.#forget(pending);
     const { exchange } = pending;
     const { subscriber } = exchange.attempts[0].call;
     // Events may follow in the same chunk, long before the call's promise settles.
-    if (subscriber) this.events.opened(reply as Message, subscriber, exchange.abandoned);
+    if (subscriber) this.#events.opened(reply as Message, subscriber, exchange.abandoned);
     pending.resolve(reply);
   }
 
-  private cancel(pending: Pending): void {
+  #cancel(pending: Pending): void {
     const { attempts } = pending.exchange;
     for (const { call, request } of attempts) {
-      if (!call.notification) this.write(this.dialect.request(CANCEL, { id: request.id }, undefined));
+      if (!call.notification) this.#write(this.dialect.request(CANCEL, { id: request.id }, undefined));
     }
     // A subscription that opens all the same has to be ended, so its late reply is still read.
-    if (!attempts[0].call.subscriber) this.forget(pending);
+    if (!attempts[0].call.subscriber) this.#forget(pending);
   }
 
-  private forget(pending: Pending): void {
-    for (const key of pending.keys) this.pending.delete(key);
-    if (this.last === pending) this.last = undefined;
+  #forget(pending: Pending): void {
+    for (const key of pending.keys) this.#pending.delete(key);
+    if (this.#last === pending) this.#last = undefined;
     pending.exchange.onAbandon = undefined;
   }
 
-  private async serve(calls: Message[], isBatch: boolean): Promise<void> {
+  async #serve(calls: Message[], isBatch: boolean): Promise<void> {
     const answers = await Promise.all(calls.map((call) => answer(call, this.methods, this.dialect)));
     const texts = answers.filter((text) => text !== undefined);
-    if (texts.length > 0 && !this.ended) this.link.send(isBatch ? `[${texts.join(',')}]` : texts[0]);
+    if (texts.length > 0 && !this.#ended) this.link.send(isBatch ? `[${texts.join(',')}]` : texts[0]);
   }
 
-  private write(message: object): void {
-    if (!this.ended) this.link.send(this.dialect.write(message));
+  #write(message: object): void {
+    if (!this.#ended) this.link.send(this.dialect.write(message));
   }
 }
 
 /** Some servers echo the method in a reply. */
 function isCall(message: Message): boolean {
   return typeof (message.method ?? message.notification) === 'string' && !('result' in message || 'error' in message);
-}
-
-/** -32007 has one `limit` for both size and depth. No size limit is under a kilobyte, and no depth limit above. */
-function exceeds(text: string, limit: number): boolean {
-  if (limit >= 1024) return new TextEncoder().encode(text).length > limit;
-  let depth = 0;
-  for (const [token] of text.matchAll(/"(?:[^"\\]+|\\.)*"|[[\]{}]/g)) {
-    if (token.length === 1 && (depth += '[{'.includes(token) ? 1 : -1) > limit) return true;
-  }
-  return false;
 }

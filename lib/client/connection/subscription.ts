@@ -6,7 +6,12 @@ import type { Caller } from '../caller.js';
 import { backoff, isBusy } from '../retry.js';
 
 /** The events of a call that subscribes. It is made for each subscriber, and again after each lost connection. */
-export function subscription(caller: Caller, call: Call, unsubscribe = UNSUBSCRIBE): Observable<unknown> {
+export function subscription(
+  caller: Caller,
+  call: Call,
+  unsubscribe = UNSUBSCRIBE,
+  revive = (event: unknown): unknown => event,
+): Observable<unknown> {
   return new Observable((observer) => {
     const { signal } = call;
     signal?.throwIfAborted();
@@ -29,7 +34,7 @@ export function subscription(caller: Caller, call: Call, unsubscribe = UNSUBSCRI
         wasOpen = true;
         failures = 0;
       },
-      next: (event) => observer.next(event),
+      next: (event) => observer.next(revive(event)),
       complete,
       error: fail,
       lost(error) {

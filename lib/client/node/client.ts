@@ -1,4 +1,5 @@
 import { createRequire } from 'node:module';
+import { ClassHints } from '../../protocol/class-hints.js';
 import { BaseClient } from '../client.js';
 import { demand, type RpcClientOptions } from '../options.js';
 import type { Platform } from '../platform.js';
@@ -25,6 +26,7 @@ const node: Platform = {
   // A tick that is queued from a promise callback runs after all the others.
   defer: (task) => queueMicrotask(() => process.nextTick(task)),
   observe,
+  ClassHints,
   reviver() {
     try {
       transformer ??= createRequire(import.meta.url)('class-transformer') as typeof transformer;
