@@ -167,7 +167,7 @@ export class Caller {
 
   /** Serialises now, so that params which cannot be written fail their own call and not its batch. */
   #prepare(call: Call, lifetime: Lifetime, headers: Headers, seat: Seat | undefined): Attempt {
-    const { dialect } = this;
+    const dialect = this.#dialect;
     const { carriesHeaders, takesValues } = this.routes.main;
     demand(carriesHeaders || headers === NO_HEADERS, 'on this transport a single call cannot have headers');
     if (!call.notification) {

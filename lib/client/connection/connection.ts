@@ -120,7 +120,7 @@ export class Connection implements RpcClientTransport {
   }
 
   #lost(error: RpcTransportError, openedAt: number | undefined): void {
-    const { session } = this;
+    const session = this.#session;
     this.#session = this.#drop = undefined;
     if (openedAt !== undefined && Date.now() - openedAt >= STABLE_AFTER) this.#failures = 0;
     const mayReopen = this.#wasOpen && this.reconnects && !this.#closed;

@@ -28,7 +28,7 @@ export class Events {
   opened(reply: Message, subscriber: Subscriber, abandoned: boolean): void {
     const id = reply.result;
     const key = idKey(id);
-    const { early } = this;
+    const early = this.#early;
     if (--this.#awaited === 0) this.#early = [];
     if (hasError(reply) || !('result' in reply)) return;
     if (key === undefined || typeof id === 'boolean' || key === '[object Object]') {

@@ -18,6 +18,8 @@ interface Pending {
   readonly keys: string[];
   /** The replies so far, from a server that answers a batch call by call. */
   readonly replies: Message[];
+  /** The count of that name when it was sent. */
+  readonly unawaited: number;
   resolve(reply: unknown): void;
   reject(error: unknown): void;
 }
@@ -26,8 +28,9 @@ interface Pending {
 export class Session {
   readonly #pending = new Map<string, Pending>();
   readonly #events: Events;
-  /** The last message sent, where that one awaits a reply. */
-  #last?: Pending;
+  /** How many messages that await no reply were sent, and how many of those the server has surely got past. */
+  #unawaited = 0;
+  #passed = 0;
   #ended = false;
 
   constructor(
@@ -43,12 +46,12 @@ export class Session {
       const keys: string[] = [];
       for (const { call, request } of exchange.attempts) if (!call.notification) keys.push(idKey(request.id)!);
       if (keys.length === 0) {
-        this.#last = undefined;
+        this.#unawaited++;
         return this.link.send(exchange.text, (error) => (error ? reject(error) : resolve(undefined)));
       }
       const taken = keys.find((key) => this.#pending.has(key));
       if (taken !== undefined) throw new Error(`A call with the id ${taken} is already running on this connection`);
-      const pending = (this.#last = { exchange, keys, replies: [], resolve, reject });
+      const pending = { exchange, keys, replies: [], unawaited: this.#unawaited, resolve, reject };
       for (const key of keys) this.#pending.set(key, pending);
       if (exchange.attempts[0].call.subscriber) this.#events.expect();
       exchange.onAbandon = () => this.#cancel(pending);
@@ -117,11 +120,13 @@ export class Session {
         ? exchange.attempts.length > limit
         : code === Code.RequestTooLarge && limit >= MIN_SIZE_LIMIT && new Blob([exchange.text]).size > limit,
     );
-    return overLimit ?? (all.length === 1 && all[0] === this.#last ? all[0] : undefined);
+    // Some servers answer a notification that they do not know with such an error.
+    return overLimit ?? (all.length === 1 && this.#passed === this.#unawaited ? all[0] : undefined);
   }
 
   #finish(pending: Pending, reply: Message | Message[]): void {
     this.#forget(pending);
+    this.#passed = Math.max(this.#passed, pending.unawaited);
     const { exchange } = pending;
     const { subscriber } = exchange.attempts[0].call;
     // Events may follow in the same chunk, long before the call's promise settles.
@@ -140,7 +145,6 @@ export class Session {
 
   #forget(pending: Pending): void {
     for (const key of pending.keys) this.#pending.delete(key);
-    if (this.#last === pending) this.#last = undefined;
     pending.exchange.onAbandon = undefined;
   }
 
@@ -151,6 +155,7 @@ export class Session {
   }
 
   #write(message: object): void {
+    this.#unawaited++;
     if (!this.#ended) this.link.send(this.dialect.write(message));
   }
 }

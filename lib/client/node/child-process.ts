@@ -3,6 +3,7 @@ import type { RpcFraming } from '../../protocol/framing.js';
 import type { RpcConnector } from '../connection/link.js';
 import { demand } from '../options.js';
 import { networkError } from '../transport.js';
+import { detached } from './detached.js';
 import { CLOSE_TIMEOUT, frameWriter, readFrames } from './socket.js';
 
 /** Options of `childProcess`. */
@@ -31,7 +32,7 @@ export function childProcess(options: RpcChildProcessOptions): RpcConnector {
   const { command, args = [], cwd, env, framing = 'newline', stderr = 'inherit' } = options;
   demand(command, 'childProcess() needs a "command"');
   demand(['newline', 'content-length'].includes(framing), '"framing" must be "newline" or "content-length"');
-  return {
+  return detached({
     carriesHeaders: false,
     async connect(listener, { maxBytes }) {
       const child = spawn(command, args, { cwd, env, stdio: ['pipe', 'pipe', stderr] });
@@ -63,5 +64,5 @@ export function childProcess(options: RpcChildProcessOptions): RpcConnector {
         },
       };
     },
-  };
+  });
 }

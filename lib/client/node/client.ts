@@ -3,6 +3,7 @@ import { ClassHints } from '../../protocol/class-hints.js';
 import { BaseClient } from '../client.js';
 import { demand, type RpcClientOptions } from '../options.js';
 import type { Platform } from '../platform.js';
+import { detached } from './detached.js';
 import { HttpTransport } from './http.js';
 import { observe } from './observe.js';
 import { socketConnector } from './socket.js';
@@ -16,12 +17,12 @@ const node: Platform = {
     demand(!options.proxy || scheme === 'http' || scheme === 'https', '"proxy" works with http: and https: URLs only');
     demand(!options.tls || ['https', 'wss', 'tls'].includes(scheme), '"tls" needs an https:, wss: or tls: URL');
     if (['http', 'https', 'http+unix'].includes(scheme)) return new HttpTransport(url, options);
-    if (scheme === 'ws' || scheme === 'wss') return webSocketConnector(url, options);
+    if (scheme === 'ws' || scheme === 'wss') return detached(webSocketConnector(url, options));
     demand(
       ['tcp', 'tls', 'unix'].includes(scheme),
       '"url" must begin with http, https, ws, wss, tcp, tls, unix or http+unix',
     );
-    return socketConnector(url, options);
+    return detached(socketConnector(url, options));
   },
   // A tick that is queued from a promise callback runs after all the others.
   defer: (task) => queueMicrotask(() => process.nextTick(task)),

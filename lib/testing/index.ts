@@ -1,0 +1,1 @@
+export { mockContract, type RpcMockCall } from './mock-contract.js';
