@@ -26,7 +26,12 @@ export type {
   RpcClientOptions,
 } from './client/options.js';
 export { withOptions } from './client/proxy.js';
-export { RpcNotSentError, type RpcClientTransport, type RpcExchange, type RpcRequest } from './client/transport.js';
+export {
+  RpcNotSentError,
+  type RpcClientTransport,
+  type RpcExchange,
+  type RpcClientRequest,
+} from './client/transport.js';
 export { JsonRpcClientModule } from './json-rpc-client.module.js';
 export {
   getRpcClientToken,

@@ -1,4 +1,5 @@
 import { Inject, Module, type OnApplicationShutdown } from '@nestjs/common';
+import { plainToInstance } from 'class-transformer';
 import { RpcClient } from './client/node/client.js';
 import { ClientInterceptors } from './json-rpc-client.interceptors.js';
 import {
@@ -11,7 +12,9 @@ import {
 function createClient(options: RpcClientModuleOptions, interceptors: ClientInterceptors): RpcClient {
   const misplaced = ['contracts', 'name', 'isGlobal'].find((key) => key in Object(options));
   if (misplaced) throw new TypeError(`JsonRpcClientModule: "${misplaced}" goes beside useFactory, not in its result`);
-  return new RpcClient({ ...options, interceptors: interceptors.list() });
+  // Imported here, so that an app which is bundled has it too.
+  const revive: RpcClientModuleOptions['revive'] = (type, plain) => plainToInstance(type, plain);
+  return new RpcClient({ revive, ...options, interceptors: interceptors.list() });
 }
 
 /**

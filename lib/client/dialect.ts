@@ -3,7 +3,7 @@ import { reviveError, RpcTransportError, type RpcError, type RpcErrorClass } fro
 import { isRecord, type RpcId, type RpcJson } from '../protocol/messages.js';
 import { decodeText } from '../protocol/text.js';
 import type { RpcClientOptions } from './options.js';
-import type { RpcRequest } from './transport.js';
+import type { RpcClientRequest } from './transport.js';
 
 /** The specification's code for a server's error that has no better one. */
 const SERVER_ERROR = -32000;
@@ -28,10 +28,10 @@ export class Dialect {
   }
 
   /** Without an id, a notification. */
-  request(method: string, params: unknown, id: RpcId | undefined): RpcRequest {
-    if (this.version === '2.0') return { jsonrpc: '2.0', id, method, params } as RpcRequest;
+  request(method: string, params: unknown, id: RpcId | undefined): RpcClientRequest {
+    if (this.version === '2.0') return { jsonrpc: '2.0', id, method, params } as RpcClientRequest;
     const request = { id: id ?? null, method, params: params ?? [] };
-    return this.version === '1.0' ? request : ({ version: '1.1', ...request } as RpcRequest);
+    return this.version === '1.0' ? request : ({ version: '1.1', ...request } as RpcClientRequest);
   }
 
   reply(id: unknown, outcome: { result: unknown } | { error: unknown }): object {

@@ -5,7 +5,7 @@ import type { Dialect } from './dialect.js';
 import type { Headers } from './headers.js';
 import type { Lifetime, Wait } from './lifetime.js';
 import { settle } from './replies.js';
-import type { RpcClientTransport, RpcExchange, RpcRequest } from './transport.js';
+import type { RpcClientTransport, RpcExchange, RpcClientRequest } from './transport.js';
 
 /** What an HTTP response says beside its body. */
 export interface ResponseHead {
@@ -25,7 +25,7 @@ export class Attempt implements Wait {
   constructor(
     readonly call: Call,
     readonly lifetime: Lifetime,
-    readonly request: RpcRequest,
+    readonly request: RpcClientRequest,
     readonly text: string,
     readonly headers: Headers,
   ) {
@@ -76,7 +76,7 @@ export class Exchange implements RpcExchange {
     for (const attempt of attempts) attempt.exchange = this;
   }
 
-  get message(): RpcRequest | RpcRequest[] {
+  get message(): RpcClientRequest | RpcClientRequest[] {
     return this.isBatch ? this.attempts.map(({ request }) => request) : this.attempts[0].request;
   }
 

@@ -26,4 +26,4 @@ export type {
   RpcClientOptions,
 } from './options.js';
 export { withOptions } from './proxy.js';
-export { RpcNotSentError, type RpcClientTransport, type RpcExchange, type RpcRequest } from './transport.js';
+export { RpcNotSentError, type RpcClientTransport, type RpcExchange, type RpcClientRequest } from './transport.js';

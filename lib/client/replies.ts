@@ -12,6 +12,11 @@ const NOT_JSON = Symbol();
 export function settle(exchange: Exchange, received: unknown, dialect: Dialect): void {
   const { attempts, head } = exchange;
   const body = read(received, dialect, head?.contentType);
+  const succeeded = !head || head.status < 300;
+  // A gateway's `{"error": "Unauthorized"}` is JSON, but no reply.
+  const isReply = (value: unknown): value is Reply =>
+    isRecord(value) &&
+    ('jsonrpc' in value || ('id' in value ? 'result' in value || 'error' in value : succeeded && 'result' in value));
   if (isReply(body)) {
     const key = idKey(body.id);
     if (key === undefined && hasError(body)) throw dialect.error(body.error);
@@ -21,7 +26,7 @@ export function settle(exchange: Exchange, received: unknown, dialect: Dialect):
     }
   }
   const replies = (Array.isArray(body) ? body : [body]).filter(isReply);
-  if (replies.length === 0 && (exchange.expectsReply || (head && head.status >= 300))) throw unusable(exchange, body);
+  if (replies.length === 0 && (exchange.expectsReply || !succeeded)) throw unusable(exchange, body);
   pair(exchange, replies, dialect);
 }
 
@@ -33,11 +38,6 @@ function read(received: unknown, dialect: Dialect, contentType: string | undefin
     // The parser's own error quotes the text, and a gateway's page may echo the request's headers.
     return NOT_JSON;
   }
-}
-
-/** A gateway's `{"error": "Unauthorized"}` is JSON, but no reply. */
-function isReply(value: unknown): value is Reply {
-  return isRecord(value) && ('jsonrpc' in value || 'result' in value || ('id' in value && 'error' in value));
 }
 
 function pair({ attempts, head }: Exchange, replies: Reply[], dialect: Dialect): void {

@@ -2,7 +2,7 @@ import { messageOf, RpcTransportError } from '../protocol/errors.js';
 import type { MaybePromise, RpcId } from '../protocol/messages.js';
 
 /** A request as a value. `params` holds what the caller gave: dates, buffers and instances are intact. */
-export interface RpcRequest {
+export interface RpcClientRequest {
   readonly method: string;
   readonly params?: unknown;
   /** Absent in a notification (`null` under `legacy`). */
@@ -12,7 +12,7 @@ export interface RpcRequest {
 /** One message on its way to the server: a request, or a batch of them. */
 export interface RpcExchange {
   /** The request, or an array of them for a batch. */
-  readonly message: RpcRequest | readonly RpcRequest[];
+  readonly message: RpcClientRequest | readonly RpcClientRequest[];
   /** The message as JSON. Empty for a transport that `takesValues`. */
   readonly text: string;
   /** False where the message holds notifications alone. */

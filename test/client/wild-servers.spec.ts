@@ -38,6 +38,7 @@ describe('a reply to one call', () => {
     [502, '<html>Bad Gateway</html>', 'is not JSON (HTTP 502'],
     [200, '<html>Log in</html>', 'is not JSON (HTTP 200'],
     [401, '{"statusCode":401,"error":"Unauthorized"}', 'is not JSON-RPC (HTTP 401'],
+    [500, '{"result":"failed"}', 'is not JSON-RPC (HTTP 500'],
     [200, '', 'is empty (HTTP 200)'],
     [204, '', 'is empty (HTTP 204)'],
     [200, 'null', 'is not JSON-RPC'],
