@@ -38,3 +38,32 @@ export {
   InjectRpcClient,
   type RpcClientModuleOptions,
 } from './json-rpc-client.module-definition.js';
+
+export { RpcCall, type RpcConnection } from './dispatch/call.js';
+export type { RpcTransport } from './dispatch/endpoint.js';
+export type { RpcLimits } from './dispatch/limits.js';
+export type { RpcExample, RpcSchema, RpcType } from './dispatch/method.js';
+export { RpcPubSub, type RpcPubSubBroker } from './dispatch/pub-sub.js';
+export type { RpcAuthorize, RpcIncomingRequest } from './dispatch/request.js';
+export type { RpcServerOptions } from './endpoint/options.js';
+export {
+  getRpcServerToken,
+  InjectRpcServer,
+  type RpcHandleOptions,
+  RpcServer,
+  type RpcServerStatus,
+} from './endpoint/rpc-server.js';
+export { RpcHandler, type RpcHandlerOptions } from './handlers/decorators/rpc-handler.decorator.js';
+export {
+  RpcIgnore,
+  RpcMethod,
+  type RpcMethodOptions,
+  RpcSubscription,
+  type RpcSubscriptionOptions,
+} from './handlers/decorators/rpc-method.decorator.js';
+export { RpcContext, RpcParam, type RpcParamOptions, RpcParams } from './handlers/decorators/rpc-param.decorator.js';
+export { RpcThrows, type RpcThrowsOptions } from './handlers/decorators/rpc-throws.decorator.js';
+export { JsonRpcModule } from './json-rpc.module.js';
+export { type RpcStdioOptions, stdio } from './transports/stream/stdio.js';
+export { type RpcTcpOptions, tcp } from './transports/stream/tcp.js';
+export { type RpcWebSocketOptions, webSocket } from './transports/websocket/websocket.js';

@@ -66,10 +66,22 @@ export class Dispatcher {
   }
 
   /** Runs one call, from any format, within the limits. */
-  run(call: Call, from = 0): Reply {
+  run(call: Call): Reply {
+    call.target = this.methods.find(call.method, call.params);
+    return this.execute(call, 0);
+  }
+
+  /** Runs the calls of a batch, from any format, and gives their replies in order. */
+  runBatch(entries: readonly Entry[], caller: Caller, order?: BatchOrder): MaybePromise<Replies> {
+    this.accept(entries, caller);
+    return new Batch(this, entries, caller, order).start();
+  }
+
+  /** `from` is the first observer that has not seen the call. */
+  private execute(call: Call, from: number): Reply {
     for (let index = from; index < this.observers.length; index++) {
       const observer = this.observers[index];
-      if (observer.isActive()) return observer.observe(call, () => this.run(call, index + 1));
+      if (observer.isActive()) return observer.observe(call, () => this.execute(call, index + 1));
     }
     let result: unknown;
     try {
@@ -79,12 +91,6 @@ export class Dispatcher {
     }
     if (result instanceof Promise) return this.running.await(call, result);
     return call.refusal ? this.writer.error(call, call.refusal) : this.writer.result(call, result);
-  }
-
-  /** Runs the calls of a batch, from any format, and gives their replies in order. */
-  runBatch(entries: readonly Entry[], caller: Caller, order?: BatchOrder): MaybePromise<Replies> {
-    this.accept(entries, caller);
-    return new Batch(this, entries, caller, order).start();
   }
 
   private answerBatch(message: Message, values: unknown[], caller: Caller): Reply {
@@ -100,9 +106,9 @@ export class Dispatcher {
     return replies instanceof Promise ? replies.then(joinReplies) : joinReplies(replies);
   }
 
-  /** Finds the call's method and sets its deadline, or throws why it may not run. */
+  /** Gives the call's method and sets its deadline, or throws why it may not run. */
   private admit(call: Call): Method {
-    const method = (call.target = this.methods.find(call.method, call.params));
+    const method = call.target;
     if (call.refusal) throw call.refusal;
     if (!method) throw new MethodNotFoundError();
     if (method.control) return method;

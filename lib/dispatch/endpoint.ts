@@ -41,6 +41,8 @@ export interface HttpHost {
   readonly server: Server;
   /** A path as it is served: under the global prefix, and once for each URI version. */
   resolve(path: string): string[];
+  /** Whether a request's URL is for one of these resolved paths. */
+  matcher(paths: readonly string[]): (url: string) => boolean;
   /** Serves the route after the app's middleware, but without its global enhancers. Gives the resolved paths. */
   mount<Body extends HttpBody>(route: HttpRoute<Body>): string[];
 }
@@ -64,6 +66,8 @@ export interface HttpRoute<Body extends HttpBody = HttpBody> {
 export interface HttpPost<Body extends HttpBody> {
   /** Bodies of other content types, or of none, are taken only from callers that send no `Origin`. */
   contentTypes: RegExp;
+  /** The one of them that a refusal names. */
+  usualType: string;
   /** Gets the whole body, inflated and within `maxRequestBytes`. Does not throw. */
   parse(bytes: Buffer, charset: string | undefined): Body;
   serve(body: Body, caller: Caller): MaybePromise<HttpReply>;

@@ -38,6 +38,7 @@ export class Topic<Event> extends Observable<Event> {
 export class PubSub extends RpcPubSub {
   private readonly topics = new Map<string, Set<Listener>>();
   private readonly queue: [topic: string, event: SharedEvent][] = [];
+  private readonly joining = new Set<Promise<void>>();
   private link: BrokerLink | undefined;
 
   async use(broker: RpcPubSubBroker, log: Log): Promise<void> {
@@ -53,7 +54,7 @@ export class PubSub extends RpcPubSub {
   topic<Event = unknown>(name: string): Observable<Event> {
     return new Topic<Event>((listener) => {
       const listeners = this.topics.get(name) ?? new Set();
-      if (listeners.size === 0) void this.link?.subscribe(name);
+      if (listeners.size === 0) this.join(name);
       this.topics.set(name, listeners.add(listener));
       return () => {
         if (!listeners.delete(listener) || listeners.size > 0) return;
@@ -63,8 +64,19 @@ export class PubSub extends RpcPubSub {
     });
   }
 
+  /** Settles once the broker listens to every topic that has been subscribed to so far. */
+  async listening(): Promise<void> {
+    await Promise.all(this.joining);
+  }
+
   async close(): Promise<void> {
     await this.link?.close();
+  }
+
+  private join(topic: string): void {
+    if (!this.link) return;
+    const joined: Promise<void> = this.link.subscribe(topic).then(() => void this.joining.delete(joined));
+    this.joining.add(joined);
   }
 
   /** An event that a listener publishes waits for the current one, so that all listeners see the same order. */

@@ -4,7 +4,7 @@ import type { Headers } from './caller.js';
 import { type Log, logFailure } from './log.js';
 
 /** The caller, as `authorize` sees it. Whatever the hook puts on it, the request of each call inherits. */
-export interface RpcRequest {
+export interface RpcIncomingRequest {
   /** Names are in lower case. A socket has none. */
   headers: Record<string, string | string[] | undefined>;
   cookies: Record<string, string | undefined>;
@@ -21,15 +21,15 @@ export interface RpcRequest {
  * Decides who may use a transport that Nest's middleware does not cover. Return `true` or set `request.user` to let
  * the caller in, or return the user. Returning `false` or `null`, throwing, or doing none of these refuses.
  */
-export type RpcAuthorize = (request: RpcRequest) => unknown;
+export type RpcAuthorize = (request: RpcIncomingRequest) => unknown;
 
 /** Stands in for an HTTP request where the platform made none, with what REST guards commonly read. */
-export class PlainRequest implements RpcRequest {
+export class PlainRequest implements RpcIncomingRequest {
   readonly method = 'POST';
   readonly params = {};
   headers: Headers = {};
-  cookies: RpcRequest['cookies'];
-  query: RpcRequest['query'];
+  cookies: RpcIncomingRequest['cookies'];
+  query: RpcIncomingRequest['query'];
   url: string;
   ip: string | undefined;
   socket: Partial<Socket>;
@@ -68,7 +68,7 @@ export class PlainRequest implements RpcRequest {
   }
 }
 
-function readCookies(header: Headers[string]): RpcRequest['cookies'] {
+function readCookies(header: Headers[string]): RpcIncomingRequest['cookies'] {
   const pairs = [header ?? []].flat().flatMap((line) => line.split(';'));
   const entries = pairs.flatMap((pair) => {
     const equals = pair.indexOf('=');
@@ -83,7 +83,7 @@ function readCookies(header: Headers[string]): RpcRequest['cookies'] {
 /** Runs a transport's `authorize` hook. Never rejects. */
 export async function isAuthorized(
   authorize: RpcAuthorize | undefined,
-  request: RpcRequest,
+  request: RpcIncomingRequest,
   log: Log,
 ): Promise<boolean> {
   if (!authorize) return true;

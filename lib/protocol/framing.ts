@@ -1,3 +1,5 @@
+import { GrowingBytes } from './growing-bytes.js';
+
 /** How messages are told apart on a byte stream: one a line, or each after a `Content-Length` header. */
 export type RpcFraming = 'newline' | 'content-length';
 
@@ -32,38 +34,8 @@ export function frameReader(framing: RpcFraming, maxBytes: number, listener: Fra
   return framing === 'newline' ? new LineReader(maxBytes, listener) : new LengthReader(maxBytes, listener);
 }
 
-/** The start of a frame. It is copied into one growing buffer, so that tiny chunks cost no more than their bytes. */
-class PartialFrame {
-  length = 0;
-  private bytes?: Uint8Array;
-
-  add(part: Uint8Array): void {
-    const length = this.length + part.length;
-    if (!this.bytes || length > this.bytes.length) {
-      const grown = new Uint8Array(Math.max(length, this.length * 2));
-      if (this.bytes) grown.set(this.bytes.subarray(0, this.length));
-      this.bytes = grown;
-    }
-    this.bytes.set(part, this.length);
-    this.length = length;
-  }
-
-  finish(last: Uint8Array): Uint8Array {
-    if (this.length === 0) return last;
-    this.add(last);
-    const whole = this.bytes!.subarray(0, this.length);
-    this.clear();
-    return whole;
-  }
-
-  clear(): void {
-    this.bytes = undefined;
-    this.length = 0;
-  }
-}
-
 class LineReader implements FrameReader {
-  private readonly partial = new PartialFrame();
+  private readonly partial = new GrowingBytes();
   private skipping = false;
 
   constructor(
@@ -104,7 +76,7 @@ class LineReader implements FrameReader {
 }
 
 class LengthReader implements FrameReader {
-  private readonly body = new PartialFrame();
+  private readonly body = new GrowingBytes();
   private readonly headers: LineReader;
   private declared?: number;
   private sawHeader = false;

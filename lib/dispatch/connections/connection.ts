@@ -4,7 +4,7 @@ import { Caller } from '../caller.js';
 import type { Dispatcher } from '../dispatcher.js';
 import { limitError } from '../limits.js';
 import type { Message } from '../messages/message-reader.js';
-import type { RpcRequest } from '../request.js';
+import type { RpcIncomingRequest } from '../request.js';
 import { type Channel, Outbox } from './outbox.js';
 import { PeerCalls } from './peer-calls.js';
 import { Subscriptions } from './subscription.js';
@@ -26,7 +26,7 @@ export class Connection implements RpcConnection {
     private readonly dispatcher: Dispatcher,
     readonly channel: Channel,
     transport: string,
-    request: RpcRequest,
+    request: RpcIncomingRequest,
     private readonly onClosed: (connection: Connection) => void,
   ) {
     this.caller = new Caller(transport, request);

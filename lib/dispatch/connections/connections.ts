@@ -1,7 +1,7 @@
 import type { RpcError } from '../../protocol/errors.js';
 import type { Dispatcher } from '../dispatcher.js';
 import { limitError } from '../limits.js';
-import type { RpcRequest } from '../request.js';
+import type { RpcIncomingRequest } from '../request.js';
 import { Connection } from './connection.js';
 import type { Channel } from './outbox.js';
 
@@ -30,7 +30,7 @@ export class Connections {
     return this.all.size >= limits.maxConnections ? limitError(limits, 'maxConnections') : undefined;
   }
 
-  open(channel: Channel, transport: string, request: RpcRequest): Connection {
+  open(channel: Channel, transport: string, request: RpcIncomingRequest): Connection {
     const connection = new Connection(this.dispatcher, channel, transport, request, this.remove);
     this.all.add(connection);
     return connection;

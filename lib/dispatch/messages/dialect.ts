@@ -3,6 +3,8 @@ import type { RpcJson } from '../../protocol/messages.js';
 
 /** Writes replies in the form that a request came in. Both methods throw where a value cannot be written. */
 export interface Dialect {
+  /** The version of JSON-RPC, where it is one. */
+  readonly version?: string;
   result(idText: string, value: unknown): string;
   error(idText: string, error: RpcError): string;
 }
@@ -15,6 +17,8 @@ export interface OtherVersion extends Dialect {
 }
 
 export class Version2 implements Dialect {
+  readonly version = '2.0';
+
   constructor(private readonly json: RpcJson) {}
 
   /** What JSON has no word for, such as `undefined`, is `null`. */

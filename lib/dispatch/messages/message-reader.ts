@@ -33,6 +33,7 @@ export class MessageReader {
   ) {}
 
   decode(bytes: Uint8Array, charset?: string): Message {
+    if (bytes.length > this.limits.maxRequestBytes) return refused(limitError(this.limits, 'maxRequestBytes'));
     let text: string;
     try {
       text = decodeText(bytes, charset);

@@ -5,7 +5,7 @@ const start = channel('nestjs-jsonrpc:server:start');
 const end = channel('nestjs-jsonrpc:server:end');
 
 /** Publishes `{ endpoint, call }` as a call starts, and the same with `duration` and `error` as it ends. */
-export function diagnostics(endpoint: string): CallObserver {
+export function diagnostics(endpoint: string | undefined): CallObserver {
   return {
     isActive: () => start.hasSubscribers || end.hasSubscribers,
     observe(call, run) {

@@ -1,0 +1,45 @@
+import type { Attributes } from '@opentelemetry/api';
+import { Attribute, OTHER_METHOD, SYSTEM, telemetry } from '../../protocol/telemetry.js';
+import { type CallObserver, timed } from './observer.js';
+
+const MAX_TEXT = 200;
+/** Codes that are the caller's fault, and so no error of the server's span. */
+const CALLERS_FAULTS = new Set([-32700, -32600, -32601, -32602]);
+
+/** A span and a duration for each call, while an OpenTelemetry SDK is registered. */
+export const tracing: CallObserver = {
+  isActive: () => telemetry() !== undefined,
+  observe(call, run) {
+    const { api, tracer, serverDuration } = telemetry()!;
+    // Where HTTP is instrumented too, its span has the caller's as parent. A connection's active span is long over.
+    const active = api.context.active();
+    const isTraced = !call.connection && api.trace.getSpan(active)?.isRecording();
+    const parent = isTraced ? active : api.propagation.extract(api.ROOT_CONTEXT, call.caller.request.headers);
+
+    const method = call.target ? call.method : OTHER_METHOD;
+    const labels: Attributes = { [Attribute.System]: SYSTEM, [Attribute.Method]: method };
+    const attributes: Attributes = {
+      ...labels,
+      [Attribute.Version]: call.dialect.version,
+      [Attribute.OriginalMethod]: call.target ? undefined : call.method.slice(0, MAX_TEXT),
+      [Attribute.RequestId]:
+        call.id === undefined || call.id === null
+          ? undefined
+          : (typeof call.id === 'string' ? call.id : call.idText).slice(0, MAX_TEXT),
+    };
+    const span = tracer.startSpan(call.target ? method : SYSTEM, { kind: api.SpanKind.SERVER, attributes }, parent);
+    return timed(
+      () => api.context.with(api.trace.setSpan(parent, span), run),
+      (duration) => {
+        const { error } = call;
+        if (error) labels[Attribute.StatusCode] = `${error.code}`;
+        if (error && !CALLERS_FAULTS.has(error.code)) {
+          labels[Attribute.ErrorType] = `${error.code}`;
+          span.setStatus({ code: api.SpanStatusCode.ERROR, message: error.message });
+        }
+        span.setAttributes(labels).end();
+        serverDuration.record(duration / 1000, labels);
+      },
+    );
+  },
+};

@@ -1,0 +1,44 @@
+import { inspect } from 'node:util';
+import { isRecord } from '../protocol/messages.js';
+
+/** What an option must be, in words and as a test. */
+export type Rule = readonly [expected: string, test: (value: unknown) => boolean];
+export type Rules<Options> = { readonly [Name in keyof Required<Options>]: Rule };
+
+export const isBoolean: Rule = ['true or false', (value) => typeof value === 'boolean'];
+export const isString: Rule = ['a string', (value) => typeof value === 'string'];
+export const isText: Rule = ['a string that is not empty', (value) => typeof value === 'string' && value !== ''];
+export const isFunction: Rule = ['a function', (value) => typeof value === 'function'];
+export const isObject: Rule = ['an object', isRecord];
+export const isDuration: Rule = ['a number of milliseconds above 0', (value) => typeof value === 'number' && value > 0];
+
+export function oneOf(...allowed: unknown[]): Rule {
+  return [allowed.map((value) => inspect(value)).join(' or '), (value) => allowed.includes(value)];
+}
+
+export function either(...rules: Rule[]): Rule {
+  return [rules.map(([expected]) => expected).join(', or '), (value) => rules.some(([, test]) => test(value))];
+}
+
+export function isList([expected, test]: Rule): Rule {
+  return [`an array in which each is ${expected}`, (value) => Array.isArray(value) && value.every(test)];
+}
+
+/** Throws for an option that is unknown or has a wrong value. `undefined` stands for the default. */
+export function checkOptions(where: string, options: unknown, rules: Readonly<Record<string, Rule>>): void {
+  if (!isRecord(options)) throw new TypeError(`${where}: the options must be an object, not ${show(options)}.`);
+  for (const [name, value] of Object.entries(options)) {
+    if (!Object.hasOwn(rules, name)) {
+      throw new TypeError(`${where}: there is no option "${name}". Use one of: ${Object.keys(rules).join(', ')}.`);
+    }
+    const [expected, test] = rules[name];
+    if (value !== undefined && !test(value)) {
+      throw new TypeError(`${where}: "${name}" must be ${expected}, not ${show(value)}.`);
+    }
+  }
+}
+
+/** An object may hold a key or a password, so only its outline is shown. */
+function show(value: unknown): string {
+  return inspect(value, { depth: Array.isArray(value) ? 0 : -1, maxStringLength: 40, breakLength: Infinity });
+}

@@ -1,0 +1,140 @@
+import { VERSION_NEUTRAL } from '@nestjs/common';
+import type { ValidatorOptions } from 'class-validator';
+import type { RpcTransport } from '../dispatch/endpoint.js';
+import { DEFAULT_LIMITS, type RpcLimits } from '../dispatch/limits.js';
+import {
+  checkOptions,
+  either,
+  isBoolean,
+  isList,
+  isObject,
+  isString,
+  isText,
+  oneOf,
+  type Rule,
+  type Rules,
+} from '../dispatch/option-rules.js';
+import type { RpcPubSubBroker } from '../dispatch/pub-sub.js';
+import type { RpcParamsPolicy } from '../handlers/params/binder.js';
+import { isRecord, type RpcJson } from '../protocol/messages.js';
+
+/** Options of `JsonRpcModule.forRoot`, and what the factory of `forRootAsync` returns. */
+export interface RpcServerOptions {
+  /** The HTTP path, under the app's global prefix; `false` for no route. Default: `'rpc'`. */
+  path?: string | false;
+  /** As on a controller. Default: the app's default version. */
+  version?: string | typeof VERSION_NEUTRAL | (string | typeof VERSION_NEUTRAL)[];
+  /** Ways for calls to arrive beside HTTP: `[webSocket(), tcp({ port })]`. */
+  transports?: readonly RpcTransport[];
+  /** Sizes, counts and times that the endpoint takes at most. Each has a default. */
+  limits?: Partial<RpcLimits>;
+  /** What becomes of extra and of missing params. Default: both are rejected. */
+  params?: RpcParamsPolicy;
+  /** Options of class-validator for DTOs, over `{ whitelist: true }`; `false` to make instances without validating. */
+  validation?: ValidatorOptions | boolean;
+  /** Checks each result against `@RpcMethod({ result })`. An invalid one is -32603, with its cause in the log. */
+  validateResults?: boolean;
+  /** In place of the built-in `JSON`, for instance to keep big numbers whole. */
+  json?: RpcJson;
+  /** Methods that this deployment does not serve. `*` stands for any text: `'debug.*'`. */
+  exclude?: readonly string[];
+  /** Puts the message and stack of unexpected errors in `error.data`. For development only. */
+  detailedErrors?: boolean;
+  /** The HTTP status where there is no reply. Default: 200, since some clients throw on 204. */
+  emptyStatus?: 200 | 202 | 204;
+  /** Carries the events of `RpcPubSub` between instances: `redisPubSub({ url })`. Default: in memory. */
+  pubSub?: RpcPubSubBroker;
+  /** Logs a line for each call. Params are left out unless `{ params: true }`. */
+  logCalls?: boolean | { params?: boolean };
+  /**
+   * Clients that a handler uses pass on what is left of its deadline, its cancellation and `X-Request-Id`.
+   * `{ headers }` lists more of the caller's headers, which then go to every service that it calls.
+   */
+  propagate?: boolean | { headers?: readonly string[] };
+  /** In a sequential batch, a param `{"$result": id, "pointer": "/a/b"}` stands for part of an earlier result. */
+  batchReferences?: boolean;
+}
+
+function hasFunctions(expected: string, ...names: string[]): Rule {
+  const test = (value: unknown): boolean =>
+    names.every((name) => typeof (value as Record<string, unknown> | null)?.[name] === 'function');
+  return [expected, test];
+}
+
+const isVersion: Rule = [
+  'a version or VERSION_NEUTRAL',
+  (value) => typeof value === 'string' || value === VERSION_NEUTRAL,
+];
+const isCount: Rule = [
+  'a whole number above 0, or Infinity',
+  (value) => value === Infinity || (Number.isInteger(value) && (value as number) > 0),
+];
+const isSwitch = either(isBoolean, isObject);
+
+const RULES: Rules<RpcServerOptions> = {
+  path: either(isString, oneOf(false)),
+  version: either(isVersion, isList(isVersion)),
+  transports: isList(hasFunctions('a transport, such as webSocket()', 'attach')),
+  limits: isObject,
+  params: isObject,
+  validation: isSwitch,
+  validateResults: isBoolean,
+  json: hasFunctions('an object with parse and stringify', 'parse', 'stringify'),
+  exclude: isList(isText),
+  detailedErrors: isBoolean,
+  emptyStatus: oneOf(200, 202, 204),
+  pubSub: hasFunctions('a broker, such as redisPubSub({ url })', 'connect'),
+  logCalls: isSwitch,
+  propagate: isSwitch,
+  batchReferences: isBoolean,
+};
+
+const VALIDATION_SWITCHES = [
+  'whitelist',
+  'forbidNonWhitelisted',
+  'forbidUnknownValues',
+  'skipMissingProperties',
+  'skipNullProperties',
+  'skipUndefinedProperties',
+  'stopAtFirstError',
+  'always',
+  'strictGroups',
+  'dismissDefaultMessages',
+  'enableDebugMessages',
+];
+
+const NESTED_RULES: Partial<Record<keyof RpcServerOptions, Record<string, Rule>>> = {
+  limits: {
+    ...Object.fromEntries(Object.keys(DEFAULT_LIMITS).map((name) => [name, isCount])),
+    shutdownGrace: either(isCount, oneOf(0)),
+  },
+  params: { extra: oneOf('reject', 'ignore'), missing: oneOf('reject', 'ignore') },
+  validation: {
+    ...Object.fromEntries(VALIDATION_SWITCHES.map((name) => [name, isBoolean])),
+    groups: isList(isText),
+    validationError: isObject,
+  },
+  logCalls: { params: isBoolean },
+  propagate: { headers: isList(isText) },
+};
+
+/** Throws, naming the option and what it takes, for any that is unknown or has a wrong value. */
+export function checkServerOptions(where: string, options: RpcServerOptions): void {
+  if (isRecord(options) && options.name !== undefined) {
+    throw new TypeError(`${where}: "name" cannot come from useFactory. Put it beside useFactory.`);
+  }
+  checkOptions(where, options, RULES);
+  for (const [name, rules] of Object.entries(NESTED_RULES)) {
+    const nested = options[name as keyof RpcServerOptions];
+    if (isRecord(nested)) checkOptions(`${where}, under "${name}"`, nested, rules);
+  }
+}
+
+export function limitsOf({ limits = {} }: RpcServerOptions): RpcLimits {
+  const given = Object.entries(limits).filter(([, value]) => value !== undefined);
+  return { ...DEFAULT_LIMITS, ...Object.fromEntries(given) };
+}
+
+export function validationOf({ validation = true }: RpcServerOptions): ValidatorOptions | false {
+  return validation && { whitelist: true, ...(validation === true ? {} : validation) };
+}

@@ -1,0 +1,58 @@
+import { Inject, type InjectionToken } from '@nestjs/common';
+import type { RpcHandlerOptions } from '../handlers/decorators/rpc-handler.decorator.js';
+import type { Class } from '../protocol/messages.js';
+
+/** What `RpcServer.handle` tells guards and handlers of the caller. */
+export interface RpcHandleOptions {
+  headers?: Record<string, string | string[] | undefined>;
+  /** The caller's address, for `request.ip`. */
+  address?: string;
+  /** Becomes `request.user`. */
+  user?: unknown;
+  /** Aborts `call.signal`. */
+  signal?: AbortSignal;
+}
+
+/** What `RpcServer.status` gives. */
+export interface RpcServerStatus {
+  /** The app is closing, and new calls are refused. */
+  closing: boolean;
+  /** Calls and notifications whose handlers have not ended. */
+  calls: number;
+  connections: number;
+  subscriptions: number;
+}
+
+/** One endpoint. Inject it by this class, or with `@InjectRpcServer(name)` where it has a name. */
+export abstract class RpcServer {
+  /**
+   * Runs a request or batch from any transport of your own, through guards, validation and limits. Resolves to the
+   * reply's text, or to `undefined` once its notifications have run.
+   */
+  abstract handle(text: string, options?: RpcHandleOptions): Promise<string | undefined>;
+
+  /** Answers an HTTP request from your own controller: pass it `@Req()` and `@Res()`. Resolves once the reply is sent. */
+  abstract handleHttp(request: object, response: object): Promise<void>;
+
+  /**
+   * Serves an object whose class cannot be decorated: its `@RpcMethod`s if it has any, and otherwise its own methods.
+   * Until the app has started, a mistake stops the start. After that, await the promise.
+   */
+  abstract register(object: object, options?: string | Class | Omit<RpcHandlerOptions, 'endpoint'>): Promise<void>;
+
+  /** The names of the methods that are served. */
+  abstract methods(): string[];
+
+  /** What the endpoint is doing now, for a health check or a gauge. */
+  abstract status(): RpcServerStatus;
+}
+
+/** The token of an endpoint's `RpcServer`, for `app.get` or a factory's `inject`. */
+export function getRpcServerToken(name?: string): InjectionToken<RpcServer> {
+  return name === undefined ? RpcServer : `RpcServer(${name})`;
+}
+
+/** Injects the `RpcServer` of the `JsonRpcModule` import with this `name`. */
+export function InjectRpcServer(name?: string): PropertyDecorator & ParameterDecorator {
+  return Inject(getRpcServerToken(name));
+}

@@ -1,0 +1,66 @@
+import type { PipeTransform, Type } from '@nestjs/common';
+import type { RpcSchema, RpcType } from '../../dispatch/method.js';
+import { MetadataKey } from './metadata.js';
+
+/** Options of `@RpcParam` and `@RpcParams`: what TypeScript's metadata cannot tell. */
+export interface RpcParamOptions {
+  /** May be left out. Needed for `name?: T`; a default value says it already. */
+  optional?: boolean;
+  /** `null` is a value. Otherwise it counts as absent for an optional param, and is refused for a typed one. */
+  nullable?: boolean;
+  /** The type to enforce: `[Dto]` for an array, or `Object` to say that any value is meant. */
+  type?: RpcType;
+  /** A Standard Schema (Zod, Valibot and others), in place of the type. The handler gets its output. */
+  schema?: RpcSchema;
+  description?: string;
+}
+
+export type Pipe = PipeTransform | Type<PipeTransform>;
+
+export interface ParamMark {
+  kind: 'param' | 'params' | 'context';
+  name?: string;
+  options: RpcParamOptions;
+  pipes: Pipe[];
+}
+
+/** By the parameter's index. */
+export const PARAMS = new MetadataKey<(ParamMark | undefined)[]>('params');
+
+function mark(kind: ParamMark['kind'], parts: (string | RpcParamOptions | Pipe | undefined)[]): ParameterDecorator {
+  const name = typeof parts[0] === 'string' || parts[0] === undefined ? (parts.shift() as string) : undefined;
+  const hasOptions = typeof parts[0] !== 'function' && !(parts[0] as Partial<PipeTransform> | undefined)?.transform;
+  const options = (hasOptions ? (parts.shift() as RpcParamOptions | undefined) : undefined) ?? {};
+  // A schema has a `transform` of its own, and would pass for a pipe.
+  return (target, key, index) => {
+    if (parts.some((part) => typeof part === 'object' && '~standard' in part)) {
+      throw new TypeError(`${target.constructor.name}.${String(key)} passes a schema as a pipe. Write { schema }.`);
+    }
+    const marks = [...(PARAMS.getOwn(target, key) ?? [])];
+    marks[index] = { kind, name, options, pipes: parts as Pipe[] };
+    PARAMS.set(marks, target, key);
+  };
+}
+
+/**
+ * Describes one param: its name on the wire, options, and pipes. Each part may be left out.
+ *
+ * ```ts
+ * find(@RpcParam('user_id', ParseIntPipe) id: number, @RpcParam({ optional: true, type: [String] }) tags?: string[])
+ * ```
+ */
+export function RpcParam(name?: string, options?: RpcParamOptions | Pipe, ...pipes: Pipe[]): ParameterDecorator;
+export function RpcParam(options: RpcParamOptions | Pipe, ...pipes: Pipe[]): ParameterDecorator;
+export function RpcParam(...parts: (string | RpcParamOptions | Pipe | undefined)[]): ParameterDecorator {
+  return mark('param', parts);
+}
+
+/** Gives the whole `params` value as one argument, usually a DTO whose members are the params by name. */
+export function RpcParams(options?: RpcParamOptions | Pipe, ...pipes: Pipe[]): ParameterDecorator {
+  return mark('params', [undefined, options, ...pipes]);
+}
+
+/** Gives the `RpcCall`: its id, method, transport, signal, deadline and connection. No caller can supply it. */
+export function RpcContext(): ParameterDecorator {
+  return mark('context', []);
+}

@@ -1,0 +1,139 @@
+import { contractMethod, contractOf, type RpcContractMethod, wireName } from '../protocol/contract.js';
+import {
+  checkOptions,
+  isBoolean,
+  isDuration,
+  isList,
+  isString,
+  isText,
+  oneOf,
+  type Rules,
+} from '../dispatch/option-rules.js';
+import type { RpcHandlerOptions } from './decorators/rpc-handler.decorator.js';
+import { IGNORED, METHOD, type MethodMark } from './decorators/rpc-method.decorator.js';
+import { type Handler, prototypeChain } from './handler.explorer.js';
+import {
+  EXCEPTION_FILTERS_METADATA,
+  GUARDS_METADATA,
+  INTERCEPTORS_METADATA,
+  PIPES_METADATA,
+} from './nest-internals.js';
+import { isTypeOrSchema } from './params/type-check.js';
+
+export type MethodFunction = (...args: unknown[]) => unknown;
+
+/** One method of a handler, as its decorators and its contract declare it. */
+export interface MethodDefinition {
+  handler: Handler;
+  key: string;
+  /** `UsersRpc.find` */
+  source: string;
+  name: string;
+  /** What `context.getHandler()` gives: it carries the method's metadata. */
+  callback: MethodFunction;
+  /** The prototype that declares its parameters. */
+  owner: object;
+  /** Missing under `expose: 'all'`. */
+  mark: MethodMark | undefined;
+  contract: RpcContractMethod | undefined;
+}
+
+const LIFECYCLE_HOOKS = [
+  'onModuleInit',
+  'onApplicationBootstrap',
+  'onModuleDestroy',
+  'beforeApplicationShutdown',
+  'onApplicationShutdown',
+];
+const ENHANCER_KEYS: unknown[] = [GUARDS_METADATA, INTERCEPTORS_METADATA, PIPES_METADATA, EXCEPTION_FILTERS_METADATA];
+
+const HANDLER_RULES: Rules<RpcHandlerOptions> = {
+  namespace: isString,
+  contract: ['a class under @RpcContract', (value) => typeof value === 'function' && !!contractOf(value as never)],
+  separator: isString,
+  endpoint: isText,
+  expose: oneOf('all'),
+};
+
+const METHOD_RULES: Rules<MethodMark['options']> = {
+  name: isText,
+  summary: isString,
+  description: isString,
+  tags: isList(isText),
+  deprecated: isBoolean,
+  examples: ['an array', Array.isArray],
+  result: isTypeOrSchema,
+  timeout: isDuration,
+  safe: isBoolean,
+  overload: isBoolean,
+  notification: isText,
+  unsubscribe: isText,
+};
+
+export function defineMethods(handler: Handler): MethodDefinition[] {
+  checkOptions(`@RpcHandler on ${handler.type.name}`, handler.options, HANDLER_RULES);
+  const chain = prototypeChain(handler.prototype);
+  const keys = new Set(chain.flatMap((prototype) => Object.getOwnPropertyNames(prototype)));
+  return [...keys].flatMap((key) => {
+    const implementer = chain.find((prototype) => Object.hasOwn(prototype, key))!;
+    const callback: unknown = Object.getOwnPropertyDescriptor(implementer, key)?.value;
+    if (key === 'constructor' || typeof callback !== 'function' || IGNORED.get(handler.prototype, key)) return [];
+    const owner = chain.find((prototype) => METHOD.getOwn(prototype, key));
+    if (!owner && !isExposed(handler, implementer, key)) return [];
+    return define(handler, key, callback as MethodFunction, owner ?? implementer);
+  });
+}
+
+function isExposed({ options, prototype }: Handler, implementer: object, key: string): boolean {
+  return (
+    options.expose === 'all' && implementer === prototype && !key.startsWith('_') && !LIFECYCLE_HOOKS.includes(key)
+  );
+}
+
+function define(handler: Handler, key: string, callback: MethodFunction, owner: object): MethodDefinition {
+  const source = `${handler.type.name}.${key}`;
+  const mark = METHOD.getOwn(owner, key);
+  if (mark) {
+    checkOptions(`@${mark.isSubscription ? 'RpcSubscription' : 'RpcMethod'} on ${source}`, mark.options, METHOD_RULES);
+    const declared: unknown = Object.getOwnPropertyDescriptor(owner, key)?.value;
+    for (const inner of new Set([declared, ...mark.functions.toReversed()])) {
+      if (inner !== callback && typeof inner === 'function') carryMetadata(inner, callback);
+    }
+  }
+
+  const { options } = handler;
+  const shared = options.contract && contractOf(options.contract);
+  const contract = shared && contractMethod(shared, key);
+  const naming = {
+    namespace: options.namespace ?? shared?.namespace,
+    separator: options.separator ?? shared?.separator,
+  };
+  const name = wireName(naming, mark?.options.name ?? contract?.name ?? key);
+
+  if (contract && !mark?.options.overload && name !== wireName(shared, contract.name ?? key)) {
+    throw new Error(
+      `${source} is served as "${name}", but ${options.contract!.name} calls it "${wireName(shared, contract.name ?? key)}". ` +
+        `Name it in the contract alone: @RpcContract({ methods: { ${key}: { name } } }).`,
+    );
+  }
+  if (contract && Boolean(contract.subscription) !== Boolean(mark?.isSubscription)) {
+    throw new Error(
+      `${source} and ${options.contract!.name} disagree on whether it is a subscription. ` +
+        `Use @RpcSubscription together with @RpcContract({ methods: { ${key}: { subscription: true } } }), or neither.`,
+    );
+  }
+  return { handler, key, source, name, callback, owner, mark, contract };
+}
+
+/**
+ * Nest keeps a method's guards and marks on its function, so a decorator that wraps the function, or a subclass that
+ * overrides it, would drop them without a word.
+ */
+function carryMetadata(inner: object, outer: object): void {
+  for (const key of Reflect.getOwnMetadataKeys(inner) as unknown[]) {
+    const value: unknown = Reflect.getOwnMetadata(key, inner);
+    const present: unknown = Reflect.getOwnMetadata(key, outer);
+    if (present === undefined) Reflect.defineMetadata(key, value, outer);
+    else if (ENHANCER_KEYS.includes(key)) Reflect.defineMetadata(key, [...new Set([value, present].flat())], outer);
+  }
+}

@@ -1,0 +1,127 @@
+import type { ApplicationConfig, ModuleRef, ModulesContainer } from '@nestjs/core';
+import type { ValidatorOptions } from 'class-validator';
+import type { Log } from '../dispatch/log.js';
+import type { Method, RpcType } from '../dispatch/method.js';
+import type { PubSub } from '../dispatch/pub-sub.js';
+import type { Class } from '../protocol/messages.js';
+import type { Handler } from './handler.explorer.js';
+import { defineMethods, type MethodDefinition } from './method-definition.js';
+import { RouteParamsFactory } from './nest-internals.js';
+import { Binder, type RpcParamsPolicy } from './params/binder.js';
+import { dtoCheck, hasRules } from './params/dto-check.js';
+import { resultCheck } from './params/result-check.js';
+import { readSignature, type WireParam } from './params/signature.js';
+import { type Check, isDtoClass } from './params/type-check.js';
+import { DeclaredErrors } from './pipeline/declared-errors.js';
+import { HandlerInstances } from './pipeline/enhancers.js';
+import { Failures } from './pipeline/filters.js';
+import { ParticipantSource } from './pipeline/participants.js';
+import { Pipeline } from './pipeline/pipeline.js';
+import { SubscriptionPipeline } from './pipeline/subscription-pipeline.js';
+
+export interface NestContainer {
+  modules: ModulesContainer;
+  config: ApplicationConfig;
+  moduleRef: ModuleRef;
+}
+
+export interface MethodSettings {
+  params: RpcParamsPolicy;
+  validation: ValidatorOptions | false;
+  validateResults: boolean;
+  pubSub: PubSub;
+  log: Log;
+  excludes(name: string): boolean;
+}
+
+/** For the methods that the package itself serves. */
+export interface BuiltInOptions {
+  /** Its names may stand under `rpc.` */
+  reserved?: boolean;
+  /** Replaces all its guards, the global ones too. */
+  guards?: readonly unknown[];
+}
+
+export interface HandlerMethod extends Method {
+  /** The names of the params that nothing checks. */
+  readonly unchecked: readonly string[];
+}
+
+/** Works out at start-up all that a handler's methods need for a call. */
+export class MethodFactory {
+  private readonly nestParams: RouteParamsFactory;
+  private readonly dtoChecks = new Map<Class, Check>();
+
+  constructor(
+    private readonly nest: NestContainer,
+    private readonly settings: MethodSettings,
+  ) {
+    this.nestParams = new RouteParamsFactory(nest.config);
+  }
+
+  async create(handler: Handler, builtIn: BuiltInOptions = {}): Promise<HandlerMethod[]> {
+    const { modules, config, moduleRef } = this.nest;
+    const instances = new HandlerInstances(handler, modules, config, moduleRef);
+    const methods: HandlerMethod[] = [];
+    for (const definition of defineMethods(handler)) {
+      if (!builtIn.reserved) checkNames(definition);
+      if (!this.settings.excludes(definition.name)) methods.push(await this.createOne(definition, instances, builtIn));
+    }
+    return methods;
+  }
+
+  private async createOne(
+    definition: MethodDefinition,
+    instances: HandlerInstances,
+    { guards }: BuiltInOptions,
+  ): Promise<HandlerMethod> {
+    const { params, validation, validateResults, pubSub, log } = this.settings;
+    const { name, source, mark } = definition;
+    const { timeout, safe, overload, notification = name, unsubscribe, name: _, ...notes } = mark?.options ?? {};
+    const signature = readSignature(definition, this.nestParams);
+    const errors = new DeclaredErrors(definition);
+    const parts = {
+      definition,
+      binder: new Binder(signature, params, (type) => this.dtoCheck(type)),
+      participants: await ParticipantSource.plan(definition, signature, instances, this.nest.moduleRef, guards),
+      failures: new Failures(errors, log),
+      checkResult: validateResults && notes.result ? resultCheck(notes.result, validation) : undefined,
+    };
+    const pipeline = mark?.isSubscription ? new SubscriptionPipeline(parts, notification, pubSub) : new Pipeline(parts);
+    return {
+      name,
+      source,
+      notes,
+      params: signature.wire,
+      takesWholeParams: signature.whole,
+      errors: errors.describe(),
+      subscription: mark?.isSubscription ? { notification, unsubscribe } : undefined,
+      timeout,
+      safe,
+      overload,
+      unchecked: signature.wire.filter(isUnchecked).map((param) => param.name),
+      invoke: (call) => pipeline.invoke(call),
+      admit: (call) => pipeline.admit(call),
+    };
+  }
+
+  private dtoCheck(type: Class): Check {
+    if (!this.dtoChecks.has(type)) this.dtoChecks.set(type, dtoCheck(type, this.settings.validation));
+    return this.dtoChecks.get(type)!;
+  }
+}
+
+function checkNames({ name, source, mark }: MethodDefinition): void {
+  const reserved = [name, mark?.options.notification].find((candidate) => candidate?.startsWith('rpc.'));
+  if (reserved) {
+    throw new Error(
+      `${source} is named "${reserved}", but JSON-RPC reserves names under "rpc.". Choose another namespace or name.`,
+    );
+  }
+}
+
+function isUnchecked({ type, isExplicit, pipes }: WireParam): boolean {
+  if (isExplicit || pipes.length > 0) return false;
+  const valueType = Array.isArray(type) ? (type[0] as RpcType) : type;
+  return valueType === undefined || (isDtoClass(valueType) && !hasRules(valueType));
+}

@@ -1,0 +1,168 @@
+import { DefaultValuePipe } from '@nestjs/common';
+import type { ParamDescription, RpcType } from '../../dispatch/method.js';
+import { checkOptions, isBoolean, isString, type Rules } from '../../dispatch/option-rules.js';
+import { type ParamMark, PARAMS, type Pipe, type RpcParamOptions } from '../decorators/rpc-param.decorator.js';
+import type { MethodDefinition } from '../method-definition.js';
+import { type InjectedParam, type RouteArgument, headerParam, nestParam, routeArguments } from './injected-params.js';
+import { RouteParamtypes, type RouteParamsFactory } from '../nest-internals.js';
+import { readParameters, type WrittenParameter } from './parameter-names.js';
+import { isSchema, isType } from './type-check.js';
+
+/** A parameter that the caller supplies. */
+export interface WireParam extends ParamDescription {
+  index: number;
+  pipes: readonly Pipe[];
+  /** Its pipes are to run even where it is absent. */
+  hasDefaultPipe: boolean;
+  /** The app said what type is meant, even if that is any. */
+  isExplicit: boolean;
+}
+
+export interface Signature {
+  wire: WireParam[];
+  injected: InjectedParam[];
+  /** The one wire param is the whole `params` value. */
+  whole: boolean;
+}
+
+const PARAM_RULES: Rules<RpcParamOptions> = {
+  optional: isBoolean,
+  nullable: isBoolean,
+  type: isType,
+  schema: isSchema,
+  description: isString,
+};
+
+const LITERAL_TYPES: Record<string, RpcType | undefined> = {
+  string: String,
+  number: Number,
+  boolean: Boolean,
+  bigint: BigInt,
+};
+
+/** Works out which parameters the caller supplies and which are injected, or throws where that cannot be known. */
+export function readSignature(definition: MethodDefinition, nestParams: RouteParamsFactory): Signature {
+  const { owner, key, source, mark, contract } = definition;
+  const types = Reflect.getOwnMetadata('design:paramtypes', owner, key) as (RpcType | undefined)[] | undefined;
+  const written = writtenParameters(definition, types?.length);
+  const routeArgs = routeArguments(owner, key);
+  const marks = PARAMS.getOwn(owner, key) ?? [];
+  const count = Math.max(types?.length ?? written?.length ?? 0, marks.length, routeArgs.length);
+  const takesOnlyBody = Array.from({ length: count }).every(
+    (_, index) => routeArgs[index] ?? marks[index]?.kind === 'context',
+  );
+
+  const signature: Signature = { wire: [], injected: [], whole: false };
+  for (let index = 0; index < count; index++) {
+    const routeArg = routeArgs[index];
+    const paramMark = marks[index] ?? (takesOnlyBody ? asParamMark(routeArg) : undefined);
+    const listed = contract?.params?.[index];
+    if (paramMark?.kind === 'context') {
+      signature.injected.push({ index, pipes: [], extract: (context) => context.call });
+    } else if (routeArg && marks[index]) {
+      throw new Error(
+        `Parameter ${index + 1} of ${source} is both a param and injected. Remove one of its decorators.`,
+      );
+    } else if (routeArg && !paramMark) {
+      signature.injected.push(nestParam(routeArg, types?.[index], nestParams));
+    } else if (typeof listed === 'object' && !paramMark) {
+      signature.injected.push(headerParam(index, listed.header));
+    } else {
+      signature.whole ||= paramMark?.kind === 'params';
+      signature.wire.push(wireParam(source, index, paramMark, written?.[index], types?.[index]));
+    }
+  }
+
+  if (mark && !types && signature.wire.some((param) => !param.isExplicit)) {
+    throw new Error(
+      `${source} has no decorator metadata, so its params could not be validated. Compile with "emitDecoratorMetadata" ` +
+        '(tsc or SWC; tsx and esbuild emit none), or give each param a type: @RpcParam({ type: Number }).',
+    );
+  }
+  checkWire(source, signature);
+  if (contract) checkContract(definition, signature);
+  return signature;
+}
+
+/** Source that does not agree with the metadata is a wrapper's, and says nothing of the method. */
+function writtenParameters(definition: MethodDefinition, count: number | undefined): WrittenParameter[] | undefined {
+  const { owner, key, mark, callback, source } = definition;
+  const written = readParameters(owner, key, mark?.functions[0] ?? callback);
+  if (count !== undefined) return written?.length === count ? written : undefined;
+  if (written) return written;
+  throw new Error(`The parameters of ${source} cannot be read from its source. Wrap it in a method that names them.`);
+}
+
+/** A method that was moved over from a REST controller takes its input by `@Body()` alone. */
+function asParamMark(routeArg: RouteArgument | undefined): ParamMark | undefined {
+  if (routeArg?.type !== RouteParamtypes.BODY) return undefined;
+  const name = typeof routeArg.data === 'string' ? routeArg.data : undefined;
+  return { kind: name ? 'param' : 'params', name, options: { schema: routeArg.schema }, pipes: routeArg.pipes };
+}
+
+function wireParam(
+  source: string,
+  index: number,
+  mark: ParamMark | undefined,
+  written: WrittenParameter | undefined,
+  declared: RpcType | undefined,
+): WireParam {
+  const { options = {}, pipes = [] } = mark ?? {};
+  checkOptions(`Parameter ${index + 1} of ${source}`, options, PARAM_RULES);
+  const name = mark?.kind === 'params' ? 'params' : (mark?.name ?? written?.name);
+  if (!name) {
+    throw new Error(
+      `The name of parameter ${index + 1} of ${source} cannot be read from its source. ` +
+        "Name it with @RpcParam('name'), or take all params as one object with @RpcParams().",
+    );
+  }
+  const { rest = false, hasDefault = false, defaultValue } = written ?? {};
+  const hasDefaultPipe = pipes.some((pipe) => pipe instanceof DefaultValuePipe);
+  const literalType = Array.isArray(defaultValue) ? Array : LITERAL_TYPES[typeof defaultValue];
+  const type = options.type ?? (declared === Object ? undefined : declared) ?? literalType;
+  return {
+    index,
+    name,
+    rest,
+    optional: options.optional ?? (hasDefault || hasDefaultPipe || rest),
+    nullable: options.nullable ?? false,
+    // For a rest parameter, compilers give the type of one element.
+    type: rest && !Array.isArray(type) ? (type && type !== Array ? [type] : undefined) : type,
+    schema: options.schema,
+    description: options.description,
+    defaultValue,
+    pipes,
+    hasDefaultPipe,
+    isExplicit: options.type !== undefined || options.schema !== undefined,
+  };
+}
+
+function checkWire(source: string, { wire, whole }: Signature): void {
+  if (whole && wire.length > 1) {
+    throw new Error(`${source} takes all params with @RpcParams(), and has other params too. Move them into its DTO.`);
+  }
+  const twin = wire.find((param, position) => wire.findIndex(({ name }) => name === param.name) !== position);
+  if (twin) throw new Error(`${source} has two params named "${twin.name}". Rename one with @RpcParam('name').`);
+}
+
+function checkContract(
+  { source, handler, key, contract }: MethodDefinition,
+  { wire, injected, whole }: Signature,
+): void {
+  const contractName = `${handler.options.contract!.name}.${key}`;
+  const lastWire = wire.at(-1)?.index ?? -1;
+  const early = injected.find(({ index }) => index < lastWire && typeof contract?.params?.[index] !== 'object');
+  if (early && !wire.at(-1)?.rest) {
+    throw new Error(
+      `Parameter ${early.index + 1} of ${source} is injected. Move it after the parameters of ${contractName}.`,
+    );
+  }
+  const listed = contract?.params?.filter((entry) => typeof entry === 'string');
+  const names = wire.map(({ name }) => name);
+  if (listed && !whole && JSON.stringify(listed) !== JSON.stringify(names)) {
+    throw new Error(
+      `${source} takes the params (${names.join(', ')}), but ${contractName} sends (${listed.join(', ')}). ` +
+        "Correct the contract's list, or name the handler's with @RpcParam('name').",
+    );
+  }
+}

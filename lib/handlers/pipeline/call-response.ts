@@ -1,0 +1,172 @@
+import type { Call } from '../../dispatch/call.js';
+import { isRecord } from '../../protocol/messages.js';
+import { statusError } from './http-errors.js';
+
+type Real = Record<PropertyKey, unknown> & { raw?: Real };
+
+const HEADER_WRITERS = new Set<PropertyKey>([
+  'setHeader',
+  'setHeaders',
+  'appendHeader',
+  'removeHeader',
+  'header',
+  'headers',
+  'set',
+  'append',
+  'vary',
+  'location',
+  'links',
+  'cookie',
+  'setCookie',
+  'clearCookie',
+]);
+
+/** What is left of a response where the transport has none. */
+const NO_RESPONSE: Real = {
+  getHeaders: () => ({}),
+  getHeaderNames: () => [],
+  hasHeader: () => false,
+  ...Object.fromEntries(['getHeader', 'get', 'on', 'once', 'off', 'removeListener'].map((name) => [name, () => {}])),
+};
+
+/** These describe the body, which is the endpoint's to write. */
+const BODY_HEADER = /^(?:content-(?:type|length|encoding)|transfer-encoding)$/i;
+
+/** The response of one call. It keeps status and body to itself, and passes headers and cookies on to the real one. */
+export class CallResponse {
+  readonly facade: object;
+  /** Set while a filter runs, whose caller reads what it wrote. */
+  isFiltering = false;
+  readonly state: Writes;
+
+  constructor(private readonly call: Call) {
+    this.state = new Writes(() => this.ended());
+    this.facade = new Proxy(this.state, new Passer((call.caller.response as Real | undefined) ?? NO_RESPONSE));
+  }
+
+  /** A guard may answer by itself, as Passport's redirects do, and then never settle. */
+  private ended(): void {
+    const { statusCode, written } = this.state;
+    if (!this.isFiltering && statusCode >= 300) this.call.stop(statusError(statusCode, undefined, written));
+  }
+}
+
+/** The ways in which Node, Express and Fastify write a status and a body. */
+class Writes {
+  statusCode = 200;
+  headersSent = false;
+  written: unknown = undefined;
+  private partial = '';
+
+  constructor(private readonly onEnd: () => void) {}
+
+  get sent(): boolean {
+    return this.headersSent;
+  }
+
+  get writableEnded(): boolean {
+    return this.headersSent;
+  }
+
+  status(status: number): this {
+    this.statusCode = status;
+    return this;
+  }
+
+  code(status: number): this {
+    return this.status(status);
+  }
+
+  writeHead(this: this & { setHeader(name: string, value: unknown): void }, status: number, ...rest: unknown[]): this {
+    for (const [name, value] of Object.entries(rest.find(isRecord) ?? {})) this.setHeader(name, value);
+    return this.status(status);
+  }
+
+  json(body?: unknown): this {
+    if (this.headersSent) return this;
+    this.headersSent = true;
+    this.written = body;
+    this.onEnd();
+    return this;
+  }
+
+  jsonp(body?: unknown): this {
+    return this.json(body);
+  }
+
+  send(body?: unknown): this {
+    // Fastify would send a generic body for an error, never the error's own members.
+    if (body instanceof Error) return this.json();
+    return typeof body === 'string' || Buffer.isBuffer(body) ? this.end(body) : this.json(body);
+  }
+
+  write(chunk: unknown): boolean {
+    if (typeof chunk === 'string' || Buffer.isBuffer(chunk)) this.partial += chunk.toString();
+    return true;
+  }
+
+  end(chunk?: unknown): this {
+    this.write(chunk);
+    try {
+      return this.json(JSON.parse(this.partial));
+    } catch {
+      return this.json(this.partial || undefined);
+    }
+  }
+
+  sendStatus(status: number): this {
+    return this.status(status).json();
+  }
+
+  redirect(...args: unknown[]): this {
+    const status = args.find((arg) => typeof arg === 'number') ?? 302;
+    return this.status(status).json({ location: args.find((arg) => typeof arg === 'string') });
+  }
+}
+
+/** Would send a page, a file or a type in place of the endpoint's reply. */
+const DROPPED = new Set<PropertyKey>([
+  'type',
+  'contentType',
+  'attachment',
+  'flushHeaders',
+  'hijack',
+  'serializer',
+  'destroy',
+]);
+const ENDING = new Set<PropertyKey>(['render', 'view', 'sendFile', 'download', 'callNotFound']);
+
+class Passer implements ProxyHandler<Writes> {
+  constructor(private readonly real: Real) {}
+
+  get(state: Writes, key: PropertyKey, facade: Writes): unknown {
+    if (key in state) return Reflect.get(state, key, facade);
+    // Fastify's reply settles when it is sent, so awaiting it here would never end.
+    if (key === 'then') return undefined;
+    if (key === 'raw') return this.real.raw && new Proxy(state, new Passer(this.real.raw));
+    if (key === 'locals' && !this.real.locals) return Reflect.set(state, key, {}) && Reflect.get(state, key);
+    if (DROPPED.has(key)) return () => facade;
+    if (ENDING.has(key)) return () => facade.json();
+    if (HEADER_WRITERS.has(key)) return (...args: unknown[]) => (this.writeHeader(key, args), facade);
+
+    const value = this.real[key];
+    if (typeof value !== 'function') return value;
+    return (...args: unknown[]) => {
+      const result: unknown = value.apply(this.real, args);
+      return result === this.real ? facade : result;
+    };
+  }
+
+  /** A notification runs on after the reply has left, and its headers then go nowhere. */
+  private writeHeader(key: PropertyKey, [first, ...rest]: unknown[]): void {
+    const { real } = this;
+    if (real === NO_RESPONSE || (real.raw ?? real).headersSent) return;
+    if (typeof first === 'string' && BODY_HEADER.test(first)) return;
+    const isList = isRecord(first) && key !== 'setHeaders';
+    const kept = isList ? Object.fromEntries(Object.entries(first).filter(([name]) => !BODY_HEADER.test(name))) : first;
+    // Fastify's reply has `header` where Node's and Express's have `setHeader`.
+    const write = real[key] ?? (key === 'setHeader' ? real.header : undefined);
+    if (typeof write !== 'function') throw new TypeError(`response.${String(key)} is not a function`);
+    write.call(real, kept, ...rest);
+  }
+}

@@ -1,0 +1,51 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { isObservable, Observable } from 'rxjs';
+import type { Subscription } from '../../dispatch/connections/subscription.js';
+
+/** An iterable that never waits would otherwise keep every other caller waiting. */
+const PULLS_PER_TURN = 256;
+
+/** The events of what a subscription's handler returned. */
+export function eventsOf(
+  source: unknown,
+  subscription: Subscription,
+  onError: (error: unknown) => void,
+): Observable<unknown> {
+  if (isObservable(source)) return source;
+  const iterate = (source as Partial<AsyncIterable<unknown>> | undefined)?.[Symbol.asyncIterator];
+  if (typeof iterate !== 'function')
+    throw new TypeError('An @RpcSubscription must return an Observable or an AsyncIterable');
+  subscription.paced = true;
+  return pulled(iterate.call(source), subscription, onError);
+}
+
+/** Takes the next value only when the connection has room for it. */
+function pulled(
+  iterator: AsyncIterator<unknown>,
+  subscription: Subscription,
+  onError: (error: unknown) => void,
+): Observable<unknown> {
+  let isOver = false;
+  const finish = (): void => {
+    if (isOver) return;
+    isOver = true;
+    (async () => iterator.return?.())().catch(onError);
+  };
+  // It may hold a listener or a cursor already, even if nothing ever subscribes.
+  subscription.onClose(finish);
+
+  return new Observable((subscriber) => {
+    const pull = async (): Promise<void> => {
+      for (let count = 1; ; count++) {
+        await (count % PULLS_PER_TURN === 0 ? nextTurn() : undefined);
+        await subscription.ready();
+        if (isOver) return;
+        const step = await iterator.next();
+        if (step.done) return subscriber.complete();
+        subscriber.next(step.value);
+      }
+    };
+    pull().catch((error: unknown) => (subscriber.closed ? onError(error) : subscriber.error(error)));
+    return finish;
+  });
+}

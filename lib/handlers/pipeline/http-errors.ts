@@ -1,0 +1,23 @@
+import { STATUS_CODES } from 'node:http';
+import type { HttpException } from '@nestjs/common';
+import { InternalError, InvalidParamsError, RpcError } from '../../protocol/errors.js';
+import { isRecord } from '../../protocol/messages.js';
+
+const STANDARD_MEMBERS = new Set(['statusCode', 'message', 'error']);
+
+/** The error for an HTTP status: 400 is -32602, 500 is -32603, and any other is its own code. */
+export function statusError(status: number, message: string | undefined, data: unknown): RpcError {
+  if (status === 500) return new InternalError(undefined, data);
+  const text = message ?? (isRecord(data) && typeof data.message === 'string' ? data.message : undefined);
+  if (status === 400) return new InvalidParamsError(text, data);
+  return new RpcError(status, text ?? STATUS_CODES[status] ?? 'Error', data);
+}
+
+/** A body that says more than its status and message is the error's data, as a REST caller would have seen it. */
+export function fromHttpException(exception: HttpException): RpcError {
+  const body = exception.getResponse();
+  const isStandard = (members: Record<string, unknown>): boolean =>
+    typeof members.message === 'string' && Object.keys(members).every((key) => STANDARD_MEMBERS.has(key));
+  const saysMore = typeof body !== 'string' && !(isRecord(body) && isStandard(body));
+  return statusError(exception.getStatus(), exception.message, saysMore ? body : undefined);
+}

@@ -1,0 +1,111 @@
+import type { CanActivate, ExceptionFilter, NestInterceptor, PipeTransform } from '@nestjs/common';
+import { type ContextId, ContextIdFactory, type ModuleRef } from '@nestjs/core';
+import type { MethodDefinition } from '../method-definition.js';
+import {
+  EXCEPTION_FILTERS_METADATA,
+  GUARDS_METADATA,
+  INTERCEPTORS_METADATA,
+  PIPES_METADATA,
+  REQUEST_CONTEXT_ID,
+} from '../nest-internals.js';
+import type { PipesByIndex } from '../params/binder.js';
+import type { Signature } from '../params/signature.js';
+import { type CallContext, shadow } from './call-context.js';
+import type { EnhancerKind, Enhancers, HandlerInstances, Provided } from './enhancers.js';
+
+/** The instances that take part in one call. Enhancers are in Nest's order: global, class, method, parameter. */
+export interface Participants {
+  instance: object;
+  guards: readonly CanActivate[];
+  interceptors: readonly NestInterceptor[];
+  /** Missing where no parameter has a pipe. */
+  pipes: PipesByIndex | undefined;
+  filters: readonly ExceptionFilter[];
+}
+
+interface Plan {
+  instance: Provided<object>;
+  guards: Provided<CanActivate>[];
+  interceptors: Provided<NestInterceptor>[];
+  pipes: Provided<PipeTransform>[][];
+  filters: Provided<ExceptionFilter>[];
+}
+
+const KEYS = {
+  guard: GUARDS_METADATA,
+  interceptor: INTERCEPTORS_METADATA,
+  pipe: PIPES_METADATA,
+  filter: EXCEPTION_FILTERS_METADATA,
+};
+
+/** Provides a method's participants: once for all calls, or for each call where any is request-scoped. */
+export class ParticipantSource {
+  /** Missing where any is request-scoped. */
+  readonly shared: Participants | undefined;
+  /** For a call whose scope could not be made. */
+  readonly sharedFilters: readonly ExceptionFilter[];
+  private readonly scoped: Extract<Provided<unknown>, { durable: boolean }>[];
+
+  private constructor(
+    private readonly plan: Plan,
+    private readonly moduleRef: ModuleRef,
+  ) {
+    const all = [plan.instance, ...plan.guards, ...plan.interceptors, ...plan.pipes.flat(), ...plan.filters];
+    this.scoped = [...new Set(all)].filter((provided) => 'create' in provided);
+    this.shared = this.scoped.length === 0 ? this.assemble(new Map()) : undefined;
+    this.sharedFilters = plan.filters.flatMap((provided) => ('instance' in provided ? [provided.instance] : []));
+  }
+
+  /** `onlyGuards` replaces every guard that the method would have, the global ones too. */
+  static async plan(
+    { handler, callback, source }: MethodDefinition,
+    { wire, injected }: Signature,
+    instances: HandlerInstances,
+    moduleRef: ModuleRef,
+    onlyGuards?: readonly unknown[],
+  ): Promise<ParticipantSource> {
+    const levels = async <Kind extends EnhancerKind>(kind: Kind): Promise<Provided<Enhancers[Kind]>[]> => [
+      ...(await instances.global(kind, source)),
+      ...(await instances.declared(kind, Reflect.getMetadata(KEYS[kind], handler.type) as unknown[], source)),
+      ...(await instances.declared(kind, Reflect.getMetadata(KEYS[kind], callback) as unknown[], source)),
+    ];
+    const methodPipes = await levels('pipe');
+    const pipes: Plan['pipes'] = [];
+    for (const param of [...wire, ...injected.filter(({ metadata }) => metadata)]) {
+      pipes[param.index] = [...methodPipes, ...(await instances.declared('pipe', param.pipes, source))];
+    }
+    const guards = onlyGuards ? await instances.declared('guard', onlyGuards, source) : await levels('guard');
+    const [interceptors, filters] = [await levels('interceptor'), await levels('filter')];
+    return new ParticipantSource({ instance: await instances.self(), guards, interceptors, pipes, filters }, moduleRef);
+  }
+
+  /** Opens a request scope for the call, as Nest's router does for a request. */
+  async inScope(context: CallContext): Promise<Participants> {
+    const request = context.getRequest<object>();
+    const contextId: ContextId = ContextIdFactory.getByRequest(request);
+    shadow(request, REQUEST_CONTEXT_ID, contextId);
+    // A durable tree outlives the call, so it gets the strategy's payload and never the request.
+    const isDurable = this.scoped.every(({ durable }) => durable);
+    this.moduleRef.registerRequestByContextId(
+      isDurable ? contextId.payload : Object.assign(request, contextId.payload),
+      contextId,
+    );
+
+    const made = new Map<unknown, unknown>();
+    for (const provided of this.scoped) made.set(provided, await provided.create(contextId));
+    return this.assemble(made);
+  }
+
+  private assemble(made: ReadonlyMap<unknown, unknown>): Participants {
+    const get = <T>(provided: Provided<T>): T =>
+      'instance' in provided ? provided.instance : (made.get(provided) as T);
+    const { instance, guards, interceptors, pipes, filters } = this.plan;
+    return {
+      instance: get(instance),
+      guards: guards.map(get),
+      interceptors: interceptors.map(get),
+      pipes: pipes.some((own) => own.length > 0) ? pipes.map((own) => own.map(get)) : undefined,
+      filters: filters.map(get),
+    };
+  }
+}

@@ -1,0 +1,73 @@
+import { defer, from, mergeAll, Observable, takeUntil } from 'rxjs';
+import type { Call } from '../../dispatch/call.js';
+import { connectionOf } from '../../dispatch/connections/control-methods.js';
+import type { Subscription } from '../../dispatch/connections/subscription.js';
+import { type PubSub, Topic } from '../../dispatch/pub-sub.js';
+import type { CallContext } from './call-context.js';
+import { eventsOf } from './event-source.js';
+import type { Participants } from './participants.js';
+import { Pipeline, type PipelineParts } from './pipeline.js';
+
+/** A method whose result is a subscription's id. Its interceptors see each event, and its filters a later failure. */
+export class SubscriptionPipeline extends Pipeline {
+  constructor(
+    parts: PipelineParts,
+    private readonly notification: string,
+    private readonly pubSub: PubSub,
+  ) {
+    super(parts);
+  }
+
+  override invoke(call: Call): unknown {
+    const subscription = connectionOf(call).subscriptions.open(call, this.notification);
+    return this.enter(call, async (context, participants) => {
+      await this.start(context, participants, subscription);
+      // Whoever has the id may count on the next event, from any instance.
+      await this.pubSub.listening();
+      return subscription.id;
+    });
+  }
+
+  /** Resolves once the source is subscribed to. Until then a failure is the call's, and after that the subscription's. */
+  private start(context: CallContext, participants: Participants, subscription: Subscription): Promise<void> {
+    return new Promise((resolve, reject) => {
+      let hasStarted = false;
+      const started = (): void => {
+        hasStarted = true;
+        resolve();
+      };
+      const failLater = (error: unknown): void => {
+        (async () => this.fail(error, context, participants.filters))().catch((settled: unknown) =>
+          subscription.fail(settled),
+        );
+      };
+      const isDirect = participants.interceptors.length === 0 && !this.parts.checkResult;
+
+      const open = async (): Promise<Observable<unknown>> => {
+        const source = await this.callHandler(context, participants);
+        const events = eventsOf(source, subscription, (error) => subscription.fail(error));
+        return defer(() => {
+          started();
+          if (!isDirect || !(events instanceof Topic)) return this.checked(events);
+          return new Observable(() => events.listen((event) => subscription.next(event)));
+        });
+      };
+      const hasInterceptors = participants.interceptors.length > 0;
+      const closed = new Observable<void>((subscriber) => subscription.onClose(() => subscriber.next()));
+      // `takeUntil` also stops a source that emits without ever returning from `subscribe`.
+      defer(() => from(hasInterceptors ? this.intercept(context, participants, open) : open()))
+        .pipe(mergeAll(), takeUntil(closed))
+        .subscribe({
+          next(value) {
+            started();
+            subscription.next({ value });
+          },
+          complete() {
+            started();
+            subscription.complete();
+          },
+          error: (error: unknown) => (hasStarted ? failLater(error) : reject(error as Error)),
+        });
+    });
+  }
+}

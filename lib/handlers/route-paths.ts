@@ -1,0 +1,17 @@
+import { RequestMethod, type VERSION_NEUTRAL } from '@nestjs/common';
+import type { ApplicationConfig } from '@nestjs/core';
+import { RoutePathFactory } from './nest-internals.js';
+
+export type RouteVersion = string | typeof VERSION_NEUTRAL | (string | typeof VERSION_NEUTRAL)[];
+
+/** The paths at which Nest would serve a controller's POST route: with global prefix, exclusions and URI versions. */
+export function routePaths(config: ApplicationConfig, path: string, version: RouteVersion | undefined): string[] {
+  const prefix = config.getGlobalPrefix();
+  const metadata: Parameters<RoutePathFactory['create']>[0] = {
+    ctrlPath: path,
+    globalPrefix: prefix && !prefix.startsWith('/') ? `/${prefix}` : prefix,
+    controllerVersion: version,
+    versioningOptions: config.getVersioning(),
+  };
+  return new RoutePathFactory(config).create(metadata, RequestMethod.POST);
+}

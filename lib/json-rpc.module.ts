@@ -1,0 +1,88 @@
+import {
+  type ConfigurableModuleAsyncOptions,
+  ConfigurableModuleBuilder,
+  type DynamicModule,
+  Module,
+} from '@nestjs/common';
+import { ApplicationConfig, HttpAdapterHost, ModuleRef, ModulesContainer } from '@nestjs/core';
+import { checkOptions, isText } from './dispatch/option-rules.js';
+import { Endpoints, EndpointsModule } from './endpoint/endpoints.js';
+import type { RpcServerOptions } from './endpoint/options.js';
+import { getRpcServerToken } from './endpoint/rpc-server.js';
+import { ServedEndpoint } from './endpoint/served-endpoint.js';
+
+interface Named {
+  /** Tells a second endpoint from the first. Its handlers say `@RpcHandler({ endpoint: name })`. */
+  name?: string;
+}
+
+const { ConfigurableModuleClass, MODULE_OPTIONS_TOKEN } = new ConfigurableModuleBuilder<RpcServerOptions>({
+  moduleName: 'JsonRpc',
+})
+  .setClassMethodName('forRoot')
+  .setFactoryMethodName('createJsonRpcOptions')
+  .build();
+
+/**
+ * Serves the app's `@RpcHandler` providers as JSON-RPC 2.0. One import is one endpoint, and the module is global.
+ *
+ * ```ts
+ * @Module({ imports: [JsonRpcModule.forRoot()], providers: [UsersRpc] })
+ * export class AppModule {} // POST /rpc
+ * ```
+ */
+@Module({})
+export class JsonRpcModule {
+  /** @internal */
+  constructor(private readonly endpoints: Endpoints) {}
+
+  /** An endpoint with options that are known at import. */
+  static forRoot({ name, ...options }: RpcServerOptions & Named = {}): DynamicModule {
+    return withEndpoint(ConfigurableModuleClass.forRoot(options), name);
+  }
+
+  /** An endpoint whose options come from `useFactory`, `useClass` or `useExisting`. Only `name` stands beside those. */
+  static forRootAsync({
+    name,
+    ...options
+  }: ConfigurableModuleAsyncOptions<RpcServerOptions, 'createJsonRpcOptions'> & Named): DynamicModule {
+    const misplaced = Object.keys(options).find((key) => !ASYNC_KEYS.includes(key));
+    if (misplaced)
+      throw new TypeError(
+        `JsonRpcModule.forRootAsync: return "${misplaced}" from useFactory. Only "name" stands beside it.`,
+      );
+    return withEndpoint(ConfigurableModuleClass.forRootAsync(options), name);
+  }
+
+  /** @internal */
+  onModuleInit(): Promise<void> {
+    return this.endpoints.prepare();
+  }
+}
+
+const ASYNC_KEYS = ['imports', 'inject', 'useFactory', 'useClass', 'useExisting', 'provideInjectionTokensFrom'];
+
+function withEndpoint({ imports = [], providers = [] }: DynamicModule, name: string | undefined): DynamicModule {
+  checkOptions('JsonRpcModule', { name }, { name: isText });
+  const provide = getRpcServerToken(name);
+  const endpoint = {
+    provide,
+    inject: [MODULE_OPTIONS_TOKEN, Endpoints, HttpAdapterHost, ModulesContainer, ApplicationConfig, ModuleRef],
+    useFactory: (
+      options: RpcServerOptions,
+      endpoints: Endpoints,
+      adapterHost: HttpAdapterHost,
+      modules: ModulesContainer,
+      config: ApplicationConfig,
+      moduleRef: ModuleRef,
+    ) =>
+      endpoints.add(new ServedEndpoint(name, options, { modules, config, moduleRef }, adapterHost, endpoints.pubSub)),
+  };
+  return {
+    module: JsonRpcModule,
+    global: true,
+    imports: [...imports, EndpointsModule],
+    providers: [...providers, endpoint],
+    exports: [provide, EndpointsModule],
+  };
+}

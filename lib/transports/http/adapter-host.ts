@@ -1,0 +1,56 @@
+import type { Server } from 'node:http';
+import type { VersioningOptions } from '@nestjs/common';
+import type { AbstractHttpAdapter } from '@nestjs/core';
+import type { Dispatcher } from '../../dispatch/dispatcher.js';
+import type { HttpBody, HttpHost, HttpRoute } from '../../dispatch/endpoint.js';
+import { type Fastify, FastifyMounter } from './fastify-mounter.js';
+import { HttpController } from './http.controller.js';
+import { MiddlewareMounter } from './middleware-mounter.js';
+import type { Mounter, RouteHandler } from './mounter.js';
+import { pathMatcher } from './path-matcher.js';
+
+/** How the app routes. It is asked late, since `main.ts` sets prefix and versioning after the providers are made. */
+export interface Routing {
+  paths(path: string): string[];
+  /** Where the version is in a header rather than in the path. */
+  versionFilter(): { version: unknown; options: VersioningOptions } | undefined;
+}
+
+/** The app's HTTP adapter, as one endpoint uses it. */
+export class AdapterHost implements HttpHost {
+  readonly matcher = pathMatcher;
+  private readonly mounter: Mounter;
+
+  constructor(
+    private readonly adapter: AbstractHttpAdapter,
+    private readonly routing: Routing,
+    private readonly dispatcher: Dispatcher,
+  ) {
+    const isFastify = adapter.getType() === 'fastify';
+    this.mounter = isFastify ? new FastifyMounter(adapter.getInstance<Fastify>()) : new MiddlewareMounter(adapter);
+  }
+
+  get server(): Server {
+    return this.adapter.getHttpServer() as Server;
+  }
+
+  resolve(path: string): string[] {
+    return this.routing.paths(path);
+  }
+
+  mount<Body extends HttpBody>(route: HttpRoute<Body>): string[] {
+    const controller = new HttpController(route, this.dispatcher);
+    let handler: RouteHandler = (request, response) => controller.handle(request, response);
+    // A browser that opens a page sends no version, so only routes that take calls are filtered.
+    const filter = route.post && this.routing.versionFilter();
+    if (filter)
+      handler = this.adapter.applyVersionFilter(
+        handler,
+        filter.version as string,
+        filter.options,
+      ) as unknown as RouteHandler;
+    const paths = this.resolve(route.path);
+    this.mounter.mount(paths, controller, handler);
+    return paths;
+  }
+}

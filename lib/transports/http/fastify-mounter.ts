@@ -1,0 +1,70 @@
+import type { Readable } from 'node:stream';
+import { VERSION_NEUTRAL } from '@nestjs/common';
+import type { HttpController, HttpRequest } from './http.controller.js';
+import type { Mounter, RouteHandler } from './mounter.js';
+import { Refusal } from './read-body.js';
+
+type Parser = (request: HttpRequest, payload: Readable, done: (error: null, body?: unknown) => void) => void;
+
+interface RouteKey {
+  method: string | string[];
+  url: string;
+  constraints?: object;
+}
+
+/** As much of Fastify as is used here: its own types are no dependency of this package. */
+export interface Fastify {
+  supportedMethods: string[];
+  register(plugin: (scope: Fastify, options: object, done: () => void) => void): unknown;
+  removeAllContentTypeParsers(): void;
+  addContentTypeParser(type: string, parser: Parser): void;
+  addHook(name: 'onRequest', hook: (request: HttpRequest, reply: unknown, done: () => void) => void): void;
+  hasRoute(route: RouteKey): boolean;
+  route(route: RouteKey & { handler: RouteHandler; exposeHeadRoute: boolean }): void;
+}
+
+const MEDIA_TYPE = /^[\w!#$%&'*+.^`|~-]+\/[\w!#$%&'*+.^`|~-]+\s*(?:;|$)/;
+
+/** Each route sits in a plug-in, where it has a body parser of its own and still gets the app's hooks. */
+export class FastifyMounter implements Mounter {
+  constructor(private readonly fastify: Fastify) {}
+
+  mount(paths: readonly string[], controller: HttpController, handler: RouteHandler): void {
+    const { version } = handler;
+    const constraints = version === undefined || version === VERSION_NEUTRAL ? undefined : { version };
+    this.fastify.register((scope, _options, done) => {
+      scope.addHook('onRequest', dropMalformedType);
+      scope.removeAllContentTypeParsers();
+      scope.addContentTypeParser('*', parserFor(controller));
+      for (const url of paths) {
+        const verbs = controller.reader ? scope.supportedMethods : ['GET', 'HEAD'];
+        // As on the other adapters, a route of the app's own at this path keeps its verb.
+        const method = verbs.filter((verb) => !scope.hasRoute({ method: verb, url, constraints }));
+        if (method.length > 0) scope.route({ method, url, constraints, handler, exposeHeadRoute: false });
+      }
+      done();
+    });
+  }
+}
+
+function parserFor(controller: HttpController): Parser {
+  return (request, payload, done) => {
+    if (request.method !== 'POST' || !controller.reader) return done(null);
+    controller.reader.read(
+      payload,
+      request.headers,
+      (read) => {
+        controller.keep(request, read);
+        done(null, read instanceof Refusal ? undefined : read.body.value);
+      },
+      payload !== request.raw && 'receivedEncodedLength' in payload,
+    );
+  };
+}
+
+/** Fastify would answer a type such as "json" with a 415 of its own, where any type is to be taken. */
+function dropMalformedType({ raw }: HttpRequest, _reply: unknown, done: () => void): void {
+  const type = raw!.headers['content-type'];
+  if (type !== undefined && !MEDIA_TYPE.test(type)) delete raw!.headers['content-type'];
+  done();
+}

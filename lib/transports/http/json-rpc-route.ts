@@ -1,0 +1,25 @@
+import type { Dispatcher } from '../../dispatch/dispatcher.js';
+import type { HttpReply, HttpRoute } from '../../dispatch/endpoint.js';
+import type { Message } from '../../dispatch/messages/message-reader.js';
+
+export const JSON_TYPE = 'application/json; charset=utf-8';
+
+/** The endpoint's own route: a message in each POST, and its reply with status 200. */
+export function jsonRpcRoute(dispatcher: Dispatcher, path: string, emptyStatus: number): HttpRoute<Message> {
+  const toReply = (body: string | undefined): HttpReply =>
+    body === undefined ? { status: emptyStatus } : { status: 200, type: JSON_TYPE, body };
+  return {
+    path,
+    transport: 'http',
+    post: {
+      contentTypes: /^\s*application\/(?:json(?:-rpc|rpc|request)?|[\w.-]+\+json)\s*(?:;|$)/i,
+      usualType: 'application/json',
+      parse: (bytes, charset) => dispatcher.reader.decode(bytes, charset),
+      serve(message, caller) {
+        const reply = dispatcher.answer(message, caller);
+        return reply instanceof Promise ? reply.then(toReply) : toReply(reply);
+      },
+      refuse: (status, error) => ({ status, type: JSON_TYPE, body: dispatcher.refuse(error) }),
+    },
+  };
+}

@@ -1,0 +1,36 @@
+import type { IncomingMessage } from 'node:http';
+import type { AbstractHttpAdapter } from '@nestjs/core';
+import type { HttpController } from './http.controller.js';
+import type { Mounter, RouteHandler } from './mounter.js';
+import { pathMatcher } from './path-matcher.js';
+import { Refusal } from './read-body.js';
+
+/** For Express and the Node adapter, whose body parsers are middleware that passes over a body that has been read. */
+export class MiddlewareMounter implements Mounter {
+  private readonly posts: { matches: (url: string) => boolean; controller: HttpController }[] = [];
+
+  /** To be made before the app adds its parser, which is before the paths are known. */
+  constructor(private readonly adapter: AbstractHttpAdapter) {
+    const readRpcBody = (request: IncomingMessage, _response: unknown, next: () => void): void =>
+      this.read(request, next);
+    adapter.use(readRpcBody);
+  }
+
+  mount(paths: readonly string[], controller: HttpController, handler: RouteHandler): void {
+    if (controller.reader) this.posts.push({ matches: pathMatcher(paths), controller });
+    for (const path of paths) this.adapter[controller.reader ? 'all' : 'get'](path, handler);
+  }
+
+  private read(request: IncomingMessage, next: () => void): void {
+    if (request.method !== 'POST' || request.readableDidRead || request.readableEnded) return next();
+    const controller = this.posts.find(({ matches }) => matches(request.url!))?.controller;
+    if (!controller) return next();
+    controller.reader!.read(request, request.headers, (read) => {
+      controller.keep(request, read);
+      // The refusal goes out from the route, with the CORS headers of the middleware between. A parser there would
+      // pick up the unread body, but takes none that has no type.
+      if (read instanceof Refusal) delete request.headers['content-type'];
+      next();
+    });
+  }
+}

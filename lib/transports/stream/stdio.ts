@@ -1,0 +1,51 @@
+import { Writable } from 'node:stream';
+import type { RpcTransport } from '../../dispatch/endpoint.js';
+import { checkOptions, isFunction, type Rules } from '../../dispatch/option-rules.js';
+import { announce, isAuthorized, PlainRequest, type RpcAuthorize } from '../../dispatch/request.js';
+import { RpcError } from '../../protocol/errors.js';
+import type { RpcFraming } from '../../protocol/framing.js';
+import { isFraming, StreamChannel } from './stream-connection.js';
+
+/** Options of `stdio`. */
+export interface RpcStdioOptions {
+  /** Default: `'newline'`. Language servers use `'content-length'`. */
+  framing?: RpcFraming;
+  /** Runs once at the start, for instance to put a user on the connection. */
+  authorize?: RpcAuthorize;
+}
+
+const RULES: Rules<RpcStdioOptions> = { framing: isFraming, authorize: isFunction };
+
+let writeToStdout: typeof process.stdout.write | undefined;
+
+/**
+ * Serves the endpoint's methods and subscriptions to the parent process, on standard input and output. From this call
+ * on, all else that is written to `process.stdout`, Nest's log and `console.log` included, goes to standard error.
+ */
+export function stdio(options: RpcStdioOptions = {}): RpcTransport {
+  checkOptions('stdio()', options, RULES);
+  // Now and not at the start, because Nest logs before it makes any provider.
+  const write = (writeToStdout ??= process.stdout.write.bind(process.stdout));
+  process.stdout.write = process.stderr.write.bind(process.stderr);
+
+  return {
+    name: 'stdio',
+    attach: (endpoint) => ({
+      async listen() {
+        const output = new Writable({
+          decodeStrings: false,
+          writev: (chunks, done) => void write(chunks.map(({ chunk }) => chunk as string).join(''), done),
+        });
+        // The parent has closed the pipe.
+        for (const stream of [process.stdout, output]) stream.on('error', () => output.destroy());
+        output.on('close', () => process.stdin.destroy());
+
+        const channel = new StreamChannel(process.stdin, output, options.framing ?? 'newline');
+        const request = new PlainRequest({});
+        announce(endpoint.log, 'standard input and output', options.authorize);
+        if (await isAuthorized(options.authorize, request, endpoint.log)) channel.serve(endpoint, 'stdio', request);
+        else channel.refuse(endpoint, new RpcError(401, 'Unauthorized'));
+      },
+    }),
+  };
+}

@@ -1,0 +1,74 @@
+import type { Socket } from 'node:net';
+import { WebSocket } from 'ws';
+import type { Channel } from '../../dispatch/connections/outbox.js';
+import type { Dispatcher } from '../../dispatch/dispatcher.js';
+import { limitError } from '../../dispatch/limits.js';
+
+const NORMAL = 1000;
+const GOING_AWAY = 1001;
+const TOO_BIG = 1009;
+
+/** ws closes by itself on a message over its limit. This says why first, in JSON-RPC's terms. */
+class ExplainingWebSocket extends WebSocket {
+  channel: WebSocketChannel | undefined;
+
+  override close(code?: number, reason?: string | Buffer): void {
+    if (code === TOO_BIG && reason === undefined) this.channel?.refuseTooBig();
+    super.close(code, reason);
+  }
+}
+
+export class WebSocketChannel implements Channel {
+  static readonly Socket = ExplainingWebSocket as typeof WebSocket;
+  private readAtPing = -1;
+  private writtenAtPing = 0;
+  private wasBehind = false;
+
+  constructor(
+    private readonly peer: WebSocket,
+    readonly output: Socket,
+    private readonly dispatcher: Dispatcher,
+  ) {
+    (peer as ExplainingWebSocket).channel = this;
+    // ws closes the connection after any error, and that is all there is to do.
+    peer.on('error', ignore);
+  }
+
+  send(text: string): void {
+    if (this.peer.readyState === WebSocket.OPEN) this.peer.send(text);
+  }
+
+  pause(): void {
+    this.peer.pause();
+  }
+
+  resume(): void {
+    this.peer.resume();
+  }
+
+  close(): void {
+    this.peer.resume();
+    this.peer.close(this.dispatcher.running.closing ? GOING_AWAY : NORMAL);
+  }
+
+  destroy(): void {
+    this.peer.terminate();
+  }
+
+  /** Drops a peer that has shown no life since the last ping. One that is working through a backlog has not seen it. */
+  ping(): void {
+    const { bytesRead, bytesWritten, writableLength } = this.output;
+    const written = bytesWritten - writableLength;
+    if (bytesRead === this.readAtPing && !(this.wasBehind && written > this.writtenAtPing)) return this.destroy();
+    this.readAtPing = bytesRead;
+    this.writtenAtPing = written;
+    this.wasBehind = writableLength > 0;
+    if (this.peer.readyState === WebSocket.OPEN) this.peer.ping();
+  }
+
+  refuseTooBig(): void {
+    this.send(this.dispatcher.refuse(limitError(this.dispatcher.limits, 'maxRequestBytes')));
+  }
+}
+
+function ignore(): void {}
