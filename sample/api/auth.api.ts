@@ -1,0 +1,12 @@
+import { RpcContract } from 'nestjs-jsonrpc/client';
+
+export interface Login {
+  token: string;
+  /** In seconds. */
+  expiresIn: number;
+}
+
+@RpcContract('auth')
+export abstract class AuthApi {
+  abstract login(username: string, password: string): Promise<Login>;
+}
