@@ -1,1 +1,2 @@
 export { mockContract, type RpcMockCall } from './mock-contract.js';
+export { createTestClient, type RpcTestClientOptions } from './test-client.js';
