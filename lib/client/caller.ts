@@ -1,4 +1,5 @@
 import { ambient } from '../protocol/ambient-call.js';
+import { Code, type RpcError } from '../protocol/errors.js';
 import { BATCH_HEADER } from '../protocol/messages.js';
 import { AutoBatch, Gathering } from './batching.js';
 import type { Call } from './call.js';
@@ -6,7 +7,7 @@ import { Connection } from './connection/connection.js';
 import { Dialect, idKey } from './dialect.js';
 import { Attempt, Exchange } from './exchange.js';
 import { addHeaders, NO_HEADERS, type Headers } from './headers.js';
-import { Lifetime } from './lifetime.js';
+import { DEADLINE_SLACK, Lifetime } from './lifetime.js';
 import {
   DEFAULT_TIMEOUT,
   demand,
@@ -74,16 +75,8 @@ export class Caller {
 
     // A subscription outlives the handler that opens it.
     const outer = call.subscriber ? undefined : ambient.current?.();
-    const lifetime = new Lifetime(
-      method,
-      outer ? Math.min(timeout, outer.deadline - Date.now()) : timeout,
-      this.#running,
-    );
+    const lifetime = new Lifetime(method, timeout, this.#running, outer);
     if (signal) lifetime.follow(signal);
-    if (outer) {
-      lifetime.follow(outer.signal);
-      lifetime.inherited = outer.headers;
-    }
     if (lifetime.ended) return lifetime.promise;
     lifetime.intercepted = this.#interceptors.length > 0;
     const run = (): Promise<unknown> => lifetime.run(this.#intercept(0, call, lifetime, seat));
@@ -157,6 +150,8 @@ export class Caller {
       try {
         return await attempt.promise;
       } catch (error) {
+        const sharesDeadline = lifetime.inherited && lifetime.remaining < DEADLINE_SLACK;
+        if (sharesDeadline && (error as RpcError)?.code === Code.DeadlinePassed) await lifetime.sleep(DEADLINE_SLACK);
         const breaksOrder = seat?.gathering.mode && !attempt.exchange?.failedWhole;
         const pause = breaksOrder ? undefined : this.#retry?.pause(attempt, error, retried);
         if (pause === undefined) throw error;

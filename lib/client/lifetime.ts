@@ -1,3 +1,4 @@
+import type { AmbientCall } from '../protocol/ambient-call.js';
 import { RpcTimeoutError } from '../protocol/errors.js';
 import { MAX_DELAY, type RpcId } from '../protocol/messages.js';
 import type { Trace } from './call.js';
@@ -6,6 +7,12 @@ import type { Trace } from './call.js';
 export interface Wait {
   stop(reason: unknown): void;
 }
+
+/**
+ * At a handler's deadline its own signal should end the calls that it made, so that its caller gets "Deadline passed"
+ * rather than an unexpected error. Whatever else would end them then waits this much longer.
+ */
+export const DEADLINE_SLACK = 20;
 
 /** One listener for each signal, however many calls share it: Node warns of a leak at the eleventh. */
 class Followers extends Set<Lifetime> {
@@ -20,7 +27,7 @@ const followers = new WeakMap<AbortSignal, Followers>();
 export class Lifetime {
   readonly promise: Promise<unknown>;
   /** The headers of the handler's call that this one is made in, under `propagate`. */
-  inherited?: Readonly<Record<string, string>>;
+  readonly inherited?: Readonly<Record<string, string>>;
   trace?: Trace;
   /** The id that it was last sent with. */
   id?: RpcId;
@@ -39,13 +46,22 @@ export class Lifetime {
     private readonly method: string,
     private readonly timeout: number,
     private readonly running: Set<Lifetime>,
+    outer: AmbientCall | undefined,
   ) {
     this.promise = new Promise((resolve, reject) => {
       this.#resolve = resolve;
       this.#reject = reject;
     });
-    this.#deadline = Date.now() + timeout;
+    const now = Date.now();
+    this.#deadline = now + timeout;
     running.add(this);
+    if (outer) {
+      this.#deadline = Math.min(this.#deadline, outer.deadline);
+      this.timeout = timeout = Math.min(timeout, outer.deadline - now + DEADLINE_SLACK);
+      this.inherited = outer.headers;
+      this.follow(outer.signal);
+      if (this.ended) return;
+    }
     if (timeout <= 0) expire(this);
     else if (timeout <= MAX_DELAY) this.#timer = setTimeout(expire, timeout, this);
   }

@@ -28,7 +28,10 @@ export interface RpcTestClientOptions extends Omit<RpcClientOptions, NetworkOpti
  * const users = createTestClient(app, { headers: { authorization } }).proxy(UsersApi);
  * ```
  */
-export function createTestClient(app: Pick<INestApplicationContext, 'get'>, options: RpcTestClientOptions = {}): RpcClient {
+export function createTestClient(
+  app: Pick<INestApplicationContext, 'get'>,
+  options: RpcTestClientOptions = {},
+): RpcClient {
   const { endpoint, user, address = '127.0.0.1', connection, ...rest } = options;
   const server = findServer(app, endpoint);
   const requests: RpcClientTransport = {

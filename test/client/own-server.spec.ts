@@ -1,6 +1,21 @@
 import { once } from 'node:events';
 import { Injectable } from '@nestjs/common';
-import { JsonRpcClientModule, RpcCall, RpcClient, RpcContext, RpcContract, RpcError, RpcHandler, RpcMethod, RpcServer, RpcSubscription, tcp, webSocket, type RpcHandlerOf, type RpcServerOptions } from 'nestjs-jsonrpc';
+import {
+  JsonRpcClientModule,
+  RpcCall,
+  RpcClient,
+  RpcContext,
+  RpcContract,
+  RpcError,
+  RpcHandler,
+  RpcMethod,
+  RpcServer,
+  RpcSubscription,
+  tcp,
+  webSocket,
+  type RpcHandlerOf,
+  type RpcServerOptions,
+} from 'nestjs-jsonrpc';
 import { lastValueFrom, NEVER, range, startWith, toArray, type Observable } from 'rxjs';
 import { describe, expect, it, vi } from 'vitest';
 import { ADAPTERS, freePort, openApp, startApp } from '../support/apps.js';
@@ -78,7 +93,10 @@ describe('two Nest apps', () => {
 
 describe.each(['http', 'ws', 'tcp'])('our client and server over %s', (scheme) => {
   it('cross no replies among many calls, and report a batch that is too long', async () => {
-    const client = clientOf({ url: (await serve(scheme, { limits: { maxBatchSize: 10 } })).url, autoBatch: { maxSize: 10 } });
+    const client = clientOf({
+      url: (await serve(scheme, { limits: { maxBatchSize: 10 } })).url,
+      autoBatch: { maxSize: 10 },
+    });
     const numbers = Array.from({ length: 200 }, (_, index) => index);
     const long = client.batch(numbers.slice(0, 11).map(() => ({ method: 'nothing' })));
     expect(await Promise.all(numbers.map((n) => client.call('echo', [n])))).toEqual(numbers);
@@ -104,7 +122,10 @@ describe.each(['http', 'ws', 'tcp'])('our client and server over %s', (scheme) =
 
 describe.each(['ws', 'tcp'])('a connection to our server over %s', (scheme) => {
   it('carries subscriptions, and calls from the server', async () => {
-    const client = clientOf({ url: (await serve(scheme)).url, methods: { name: (whose: string) => `${whose} friend` } });
+    const client = clientOf({
+      url: (await serve(scheme)).url,
+      methods: { name: (whose: string) => `${whose} friend` },
+    });
     expect(await lastValueFrom(client.proxy(StockApi).levels(3).pipe(toArray()))).toEqual([0, 1, 2]);
     expect(await client.call('ask')).toBe('your friend');
   });
@@ -115,7 +136,9 @@ describe.each(['ws', 'tcp'])('a connection to our server over %s', (scheme) => {
     const first = await openApp(setup());
     const url = scheme === 'ws' ? `ws://127.0.0.1:${port}/rpc` : `tcp://127.0.0.1:${tcpPort}`;
     const events: unknown[] = [];
-    const subscription = clientOf({ url }).subscribe('greetings').subscribe((event) => events.push(event));
+    const subscription = clientOf({ url })
+      .subscribe('greetings')
+      .subscribe((event) => events.push(event));
     await until(() => expect(events).toHaveLength(1)).finally(() => first.close());
     const second = (await startApp(setup())).app.get(RpcServer);
     await until(() => expect(events).toEqual(['hello', 'hello']));
@@ -127,10 +150,14 @@ describe.each(['ws', 'tcp'])('a connection to our server over %s', (scheme) => {
 describe('an ordered batch', () => {
   it('fills in references, and skips what follows a failure', async () => {
     const client = clientOf({ url: (await serve('http', { batchReferences: true })).url });
-    const results = await client.batch(StockApi, (stock, refer) => {
-      const first = stock.take('A', 2);
-      return [first, stock.take('B', refer(first, '/left')), stock.take('C', 9), stock.take('D')];
-    }, { mode: 'abort-on-error' });
+    const results = await client.batch(
+      StockApi,
+      (stock, refer) => {
+        const first = stock.take('A', 2);
+        return [first, stock.take('B', refer(first, '/left')), stock.take('C', 9), stock.take('D')];
+      },
+      { mode: 'abort-on-error' },
+    );
     expect(outcomes(results)).toEqual([{ left: 3 }, { left: 2 }, 1001, -32012]);
   });
 });
@@ -153,7 +180,10 @@ describe('a client inside a handler', () => {
   it('passes on the deadline and the request id under `propagate`, and never credentials', async () => {
     const { url, seen } = await httpServer((body) => ok(body, 1));
     for (const propagate of [true, false]) await (await relayTo(url, propagate)).call('relay', ['a'], headers);
-    expect(seen.map(({ headers }) => [headers['x-request-id'], headers.authorization])).toEqual([['r1', undefined], [undefined, undefined]]);
+    expect(seen.map(({ headers }) => [headers['x-request-id'], headers.authorization])).toEqual([
+      ['r1', undefined],
+      [undefined, undefined],
+    ]);
     expect(Number(seen[0].headers['rpc-timeout'])).toSatisfy((left: number) => left > 0 && left <= 9000);
     expect(seen[1].headers).not.toHaveProperty('rpc-timeout');
   });
@@ -161,7 +191,9 @@ describe('a client inside a handler', () => {
   it.each(['http', 'ws'])('passes on the cancellation over %s', async (scheme) => {
     const { url, signals } = await serve(scheme);
     const controller = new AbortController();
-    const call = failureOf(clientOf({ url: (await relayTo(url, true)).url }).call('relay', ['hold'], { signal: controller.signal }));
+    const call = failureOf(
+      clientOf({ url: (await relayTo(url, true)).url }).call('relay', ['hold'], { signal: controller.signal }),
+    );
     await until(() => expect(signals).toHaveLength(1));
     controller.abort();
     await call;
@@ -173,11 +205,15 @@ describe('a client inside a handler', () => {
     expect((await relay.call('relay', ['missing'])).error.code).toBe(-32603);
   });
 
-  it("answers -32002 when the deadline passes in the nested call", async () => {
-    const relay = await relayTo((await httpServer(() => undefined)).url, true);
-    for (let round = 0; round < 10; round++) {
-      expect((await relay.call('relay', ['a'], { 'rpc-timeout': '30' })).error.code).toBe(-32002);
-    }
-    expect(relay.log.errors).toEqual([]);
-  });
+  it.each(['hangs', 'keeps the deadline too'])(
+    'answers -32002 at its deadline where the other service %s',
+    async (how) => {
+      const { url } = await (how === 'hangs' ? httpServer(() => undefined) : serve('http'));
+      const relay = await relayTo(url, true);
+      for (let round = 0; round < 10; round++) {
+        expect((await relay.call('relay', ['hold'], { 'rpc-timeout': '30' })).error.code).toBe(-32002);
+      }
+      expect(relay.log.errors).toEqual([]);
+    },
+  );
 });

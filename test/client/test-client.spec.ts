@@ -49,7 +49,11 @@ describe('createTestClient', () => {
 
   it("takes a call's own headers, and a named endpoint", async () => {
     const app = await (await compile()).init();
-    expect(await createTestClient(app).call('who', [], { headers: { key: 'k', extra: 'e' } })).toEqual([null, '127.0.0.1', 'e']);
+    expect(await createTestClient(app).call('who', [], { headers: { key: 'k', extra: 'e' } })).toEqual([
+      null,
+      '127.0.0.1',
+      'e',
+    ]);
     expect(await createTestClient(app, { endpoint: 'admin' }).call('who')).toBe('admin');
     expect(() => createTestClient(app, { endpoint: 'other' })).toThrow('no endpoint named "other"');
   });
@@ -63,6 +67,8 @@ describe('createTestClient', () => {
   });
 
   it.each([false, true])('says that the app must be initialised (connection: %s)', async (connection) => {
-    expect((await failureOf(createTestClient(await compile(), { connection }).call('who'))).message).toContain('Await app.init()');
+    expect((await failureOf(createTestClient(await compile(), { connection }).call('who'))).message).toContain(
+      'Await app.init()',
+    );
   });
 });
