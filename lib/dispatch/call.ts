@@ -47,7 +47,7 @@ export abstract class RpcCall {
 /** A request on its way through the dispatcher. */
 export class Call extends RpcCall {
   deadline = Infinity;
-  /** The method, once it is found. */
+  /** The method, once it is found. A transport that offers other methods than the table's sets it beforehand. */
   target: Method | undefined = undefined;
   /** The message that it came in. A subscription holds its events until that is answered. */
   message: object | undefined = undefined;

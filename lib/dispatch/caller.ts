@@ -9,6 +9,8 @@ export class Caller {
   /** The platform's response, which takes the headers and cookies that enhancers set. */
   response: object | undefined = undefined;
   connection: Connection | undefined = undefined;
+  /** Whether it sends many messages, whose calls count together against `maxCallsPerConnection`. */
+  isPeer = false;
   /** Whether the answer to a message waits for its notifications to end. */
   awaitsNotifications = true;
   /** Its calls that have not ended. */

@@ -67,7 +67,7 @@ export class Dispatcher {
 
   /** Runs one call, from any format, within the limits. */
   run(call: Call): Reply {
-    call.target = this.methods.find(call.method, call.params);
+    call.target ??= this.methods.find(call.method, call.params);
     return this.execute(call, 0);
   }
 

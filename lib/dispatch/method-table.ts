@@ -38,6 +38,11 @@ export class MethodTable {
     return methods.length === 1 ? methods[0] : chooseOverload(methods, params);
   }
 
+  /** The methods of one name: several where it is overloaded. */
+  named(name: string): readonly Method[] {
+    return this.byName.get(name) ?? [];
+  }
+
   /** Every method that callers are told of, each overload by itself. */
   list(): Method[] {
     return [...this.byName.values()].flat().filter((method) => !method.control);

@@ -12,7 +12,8 @@ export function deadlineError(): RpcError {
 /** The calls whose handlers have not ended: their deadlines, their number, and the wait for them at shutdown. */
 export class RunningCalls {
   closing = false;
-  private closed = false;
+  /** The wait at shutdown is over: whatever is answered from now on was cut short. */
+  closed = false;
   private readonly calls = new Set<Call>();
   private onIdle: (() => void) | undefined;
 
@@ -29,8 +30,8 @@ export class RunningCalls {
   passedLimit(call: Call): 'shutdownGrace' | 'maxCallsInFlight' | 'maxCallsPerConnection' | undefined {
     if (this.closing && (this.closed || !call.accepted)) return 'shutdownGrace';
     if (this.calls.size >= this.limits.maxCallsInFlight) return 'maxCallsInFlight';
-    const { connection, running } = call.caller;
-    if (connection && running && running.size >= this.limits.maxCallsPerConnection) return 'maxCallsPerConnection';
+    const { isPeer, running } = call.caller;
+    if (isPeer && running && running.size >= this.limits.maxCallsPerConnection) return 'maxCallsPerConnection';
     return undefined;
   }
 

@@ -16,6 +16,7 @@ import {
 } from '../dispatch/option-rules.js';
 import type { RpcPubSubBroker } from '../dispatch/pub-sub.js';
 import type { RpcParamsPolicy } from '../handlers/params/binder.js';
+import type { RpcHintedClasses } from '../protocol/class-hints.js';
 import { isRecord, type RpcJson } from '../protocol/messages.js';
 
 /** Options of `JsonRpcModule.forRoot`, and what the factory of `forRootAsync` returns. */
@@ -53,6 +54,10 @@ export interface RpcServerOptions {
   propagate?: boolean | { headers?: readonly string[] };
   /** In a sequential batch, a param `{"$result": id, "pointer": "/a/b"}` stands for part of an earlier result. */
   batchReferences?: boolean;
+  /** Also takes JSON-RPC 1.0 and 1.1. In those, instances of `classes` travel with `__jsonclass__` hints. */
+  legacy?: boolean | { classes?: RpcHintedClasses };
+  /** Serves the methods marked `safe: true` at `GET <path>?method=&params=&id=` too. */
+  get?: boolean;
 }
 
 function hasFunctions(expected: string, ...names: string[]): Rule {
@@ -87,6 +92,8 @@ const RULES: Rules<RpcServerOptions> = {
   logCalls: isSwitch,
   propagate: isSwitch,
   batchReferences: isBoolean,
+  legacy: isSwitch,
+  get: isBoolean,
 };
 
 const VALIDATION_SWITCHES = [
@@ -115,6 +122,7 @@ const NESTED_RULES: Partial<Record<keyof RpcServerOptions, Record<string, Rule>>
     validationError: isObject,
   },
   logCalls: { params: isBoolean },
+  legacy: { classes: either(isList(['a class', (value) => typeof value === 'function']), isObject) },
   propagate: { headers: isList(isText) },
 };
 

@@ -6,6 +6,7 @@ import { Connections } from '../dispatch/connections/connections.js';
 import { Dispatcher } from '../dispatch/dispatcher.js';
 import type { AttachedTransport, Endpoint, HttpRoute } from '../dispatch/endpoint.js';
 import { logFailure } from '../dispatch/log.js';
+import { legacyVersions } from '../dispatch/messages/legacy.js';
 import type { Message } from '../dispatch/messages/message-reader.js';
 import { MethodTable } from '../dispatch/method-table.js';
 import type { PubSub } from '../dispatch/pub-sub.js';
@@ -16,6 +17,7 @@ import { MethodFactory, type NestContainer } from '../handlers/method.factory.js
 import { routePaths, type RouteVersion } from '../handlers/route-paths.js';
 import type { Class } from '../protocol/messages.js';
 import { AdapterHost, type Routing } from '../transports/http/adapter-host.js';
+import { answerGet } from '../transports/http/get-route.js';
 import {
   HttpController,
   type HttpRequest,
@@ -67,6 +69,7 @@ export class ServedEndpoint extends RpcServer implements Endpoint {
       detailedErrors,
       batchReferences,
       observers,
+      otherVersions: legacyVersions(options.legacy, json),
     });
     this.connections = new Connections(this.dispatcher);
     const excludes = (method: string): boolean => table.excludes(method);
@@ -81,6 +84,7 @@ export class ServedEndpoint extends RpcServer implements Endpoint {
     this.loader = new MethodLoader(this.factory, table, log);
     this.path = path;
     this.route = jsonRpcRoute(this.dispatcher, path || '', options.emptyStatus ?? 200);
+    if (options.get) this.route.get = (caller) => answerGet(this.dispatcher, caller);
 
     // Under @nestjs/testing the adapter comes after the providers, and in an application context never.
     const useAdapter = (): void => {

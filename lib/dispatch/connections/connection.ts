@@ -31,6 +31,7 @@ export class Connection implements RpcConnection {
   ) {
     this.caller = new Caller(transport, request);
     this.caller.connection = this;
+    this.caller.isPeer = true;
     this.caller.awaitsNotifications = false;
     this.outbox = new Outbox(channel, dispatcher.limits.maxBufferedBytes);
     this.subscriptions = new Subscriptions(dispatcher, this.outbox);

@@ -72,7 +72,7 @@ export class MessageReader {
       } catch (error) {
         return error instanceof RpcError ? dialect.error(idText, error) : invalid(dialect, idText, messageOf(error));
       }
-      if (request.id === undefined) id = undefined;
+      id = request.id === undefined ? undefined : (id ?? null);
     }
 
     const { method } = request;

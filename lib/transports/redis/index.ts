@@ -1,0 +1,1 @@
+export { redisPubSub, type RpcRedisOptions } from './redis-pub-sub.js';
