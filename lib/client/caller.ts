@@ -70,6 +70,7 @@ export class Caller {
     const mistake =
       (typeof method !== 'string' && "a method's name must be a string") ||
       (params !== undefined && typeof params !== 'object' && 'params must be an array or an object') ||
+      (signal && !signal.addEventListener && '"signal" must be an AbortSignal') ||
       ((typeof timeout !== 'number' || Number.isNaN(timeout)) && '"timeout" must be a number');
     if (mistake) return Promise.reject(new TypeError(`RpcClient: ${mistake}`));
 

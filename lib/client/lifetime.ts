@@ -2,6 +2,7 @@ import type { AmbientCall } from '../protocol/ambient-call.js';
 import { RpcTimeoutError } from '../protocol/errors.js';
 import { MAX_DELAY, type RpcId } from '../protocol/messages.js';
 import type { Trace } from './call.js';
+import { follow, unfollow } from './signals.js';
 
 /** Something that a call waits for, and that must let go when the call is given up. */
 export interface Wait {
@@ -13,15 +14,6 @@ export interface Wait {
  * rather than an unexpected error. Whatever else would end them then waits this much longer.
  */
 export const DEADLINE_SLACK = 20;
-
-/** One listener for each signal, however many calls share it: Node warns of a leak at the eleventh. */
-class Followers extends Set<Lifetime> {
-  handleEvent(event: Event): void {
-    for (const lifetime of this) lifetime.abort((event.target as AbortSignal).reason);
-  }
-}
-
-const followers = new WeakMap<AbortSignal, Followers>();
 
 /** A call from start to end. It owns the timer and the signals, and leaves neither behind. */
 export class Lifetime {
@@ -73,10 +65,7 @@ export class Lifetime {
   follow(signal: AbortSignal): void {
     if (signal.aborted) this.abort(signal.reason);
     if (this.ended) return;
-    let set = followers.get(signal);
-    if (!set) followers.set(signal, (set = new Followers()));
-    if (set.size === 0) signal.addEventListener('abort', set);
-    set.add(this);
+    follow(signal, this);
     (this.#signals ??= []).push(signal);
   }
 
@@ -138,14 +127,8 @@ export class Lifetime {
     this.ended = true;
     this.#reason = reason;
     this.running.delete(this);
-    if (this.#signals) for (const signal of this.#signals) this.#unfollow(signal);
+    if (this.#signals) for (const signal of this.#signals) unfollow(signal, this);
     while (this.#waits.length > 0) this.#waits.pop()!.stop(reason ?? new Error(`The call of ${this.method} is over`));
-  }
-
-  #unfollow(signal: AbortSignal): void {
-    const set = followers.get(signal)!;
-    set.delete(this);
-    if (set.size === 0) signal.removeEventListener('abort', set);
   }
 }
 

@@ -74,6 +74,10 @@ describe('a call', () => {
 
   it.each([
     ['params must be an array or an object', (client: RpcClient) => client.call('a', 5 as any)],
+    [
+      '"signal" must be an AbortSignal',
+      (client: RpcClient) => client.call('a', [], { signal: new AbortController() as any }),
+    ],
     ['BigInt', (client: RpcClient) => client.call('a', [1n])],
     ['"timeout" must be a number', (client: RpcClient) => client.call('a', [], { timeout: NaN })],
     ['The header x has a character', (client: RpcClient) => client.call('a', [], { headers: { x: 'a\r\nb: c' } })],

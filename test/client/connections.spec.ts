@@ -1,4 +1,5 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
+import { getEventListeners } from 'node:events';
 import { mkdtempSync, rmSync } from 'node:fs';
 import { createServer as createHttpServer } from 'node:http';
 import { createServer as createHttpsServer } from 'node:https';
@@ -282,6 +283,19 @@ describe('a subscription', () => {
     send(ok(await next(), 'b'), event('b', 1));
     await until(() => expect(events).toEqual([1]));
     await Promise.all([client.close(), done]);
+  });
+
+  it('ends with its signal, which many may share', async () => {
+    const { client } = await puppet('ws');
+    const controller = new AbortController();
+    const { signal } = controller;
+    const errors = Array.from({ length: 20 }, () =>
+      failureOf(lastValueFrom(client.subscribe('watch', [], { signal }))),
+    );
+    expect(getEventListeners(signal, 'abort')).toHaveLength(1);
+    controller.abort('stop');
+    expect(new Set(await Promise.all(errors))).toEqual(new Set(['stop']));
+    expect(getEventListeners(signal, 'abort')).toEqual([]);
   });
 
   it('errors with the lost connection under `reconnect: false`', async () => {

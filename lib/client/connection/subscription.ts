@@ -4,6 +4,7 @@ import { UNSUBSCRIBE } from '../../protocol/messages.js';
 import type { Call, Subscriber } from '../call.js';
 import type { Caller } from '../caller.js';
 import { backoff, isBusy } from '../retry.js';
+import { follow, unfollow } from '../signals.js';
 
 /** The events of a call that subscribes. It is made for each subscriber, and again after each lost connection. */
 export function subscription(
@@ -24,7 +25,7 @@ export function subscription(
 
     const fail = (error: unknown): void => observer.error(error);
     const complete = (): void => observer.complete();
-    const abort = (): void => fail(signal?.reason);
+    const follower = { abort: fail };
     const subscriber: Subscriber = {
       unsubscribe,
       opened(close) {
@@ -58,11 +59,11 @@ export function subscription(
     };
 
     connection.onClose.add(complete);
-    signal?.addEventListener('abort', abort);
+    if (signal) follow(signal, follower);
     open();
     return () => {
       connection.onClose.delete(complete);
-      signal?.removeEventListener('abort', abort);
+      if (signal) unfollow(signal, follower);
       ended.abort();
       stop?.();
     };
