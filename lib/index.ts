@@ -67,3 +67,7 @@ export { JsonRpcModule } from './json-rpc.module.js';
 export { type RpcStdioOptions, stdio } from './transports/stream/stdio.js';
 export { type RpcTcpOptions, tcp } from './transports/stream/tcp.js';
 export { type RpcWebSocketOptions, webSocket } from './transports/websocket/websocket.js';
+
+export type { RpcOpenApiDocument, RpcOpenRpcDocument } from './describe/documents.js';
+export type { RpcDocsOptions, RpcOpenRpcOptions } from './describe/options.js';
+export { createOpenApiDocument, createOpenRpcDocument } from './endpoint/documents.js';

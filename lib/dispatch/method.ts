@@ -75,6 +75,8 @@ export interface Method {
   readonly params: readonly ParamDescription[];
   /** Its one param stands for the whole `params` value. */
   readonly takesWholeParams?: boolean;
+  /** The result's type as the contract or the compiler gives it, for where `notes` has none. */
+  readonly declaredResult?: RpcType;
   readonly errors: readonly ErrorDescription[];
   readonly subscription?: SubscriptionNames;
   readonly timeout?: number;

@@ -1,11 +1,13 @@
 import { VERSION_NEUTRAL } from '@nestjs/common';
 import type { ValidatorOptions } from 'class-validator';
+import type { RpcDocsOptions, RpcOpenRpcOptions } from '../describe/options.js';
 import type { RpcTransport } from '../dispatch/endpoint.js';
 import { DEFAULT_LIMITS, type RpcLimits } from '../dispatch/limits.js';
 import {
   checkOptions,
   either,
   isBoolean,
+  isFunction,
   isList,
   isObject,
   isString,
@@ -43,6 +45,10 @@ export interface RpcServerOptions {
   detailedErrors?: boolean;
   /** The HTTP status where there is no reply. Default: 200, since some clients throw on 204. */
   emptyStatus?: 200 | 202 | 204;
+  /** Serves `rpc.discover`, which gives an OpenRPC document. It is an ordinary method: the global guards apply. */
+  openRpc?: boolean | RpcOpenRpcOptions;
+  /** Serves `<path>/docs`, a page to try calls on, `<path>/openrpc.json` and `<path>/openapi.json`. Needs swagger-ui-dist. */
+  docs?: boolean | RpcDocsOptions;
   /** Carries the events of `RpcPubSub` between instances: `redisPubSub({ url })`. Default: in memory. */
   pubSub?: RpcPubSubBroker;
   /** Logs a line for each call. Params are left out unless `{ params: true }`. */
@@ -88,6 +94,8 @@ const RULES: Rules<RpcServerOptions> = {
   exclude: isList(isText),
   detailedErrors: isBoolean,
   emptyStatus: oneOf(200, 202, 204),
+  openRpc: isSwitch,
+  docs: isSwitch,
   pubSub: hasFunctions('a broker, such as redisPubSub({ url })', 'connect'),
   logCalls: isSwitch,
   propagate: isSwitch,
@@ -121,6 +129,12 @@ const NESTED_RULES: Partial<Record<keyof RpcServerOptions, Record<string, Rule>>
     groups: isList(isText),
     validationError: isObject,
   },
+  openRpc: {
+    info: isObject,
+    servers: isList(['an object with a url', (value) => isRecord(value) && typeof value.url === 'string']),
+    decorators: isList(isFunction),
+  },
+  docs: { path: isString, guards: isList(either(isFunction, isObject)), ui: isFunction, securitySchemes: isObject },
   logCalls: { params: isBoolean },
   legacy: { classes: either(isList(['a class', (value) => typeof value === 'function']), isObject) },
   propagate: { headers: isList(isText) },

@@ -9,10 +9,11 @@ import { logFailure } from '../dispatch/log.js';
 import { legacyVersions } from '../dispatch/messages/legacy.js';
 import type { Message } from '../dispatch/messages/message-reader.js';
 import { MethodTable } from '../dispatch/method-table.js';
+import type { Method } from '../dispatch/method.js';
 import type { PubSub } from '../dispatch/pub-sub.js';
 import { PlainRequest } from '../dispatch/request.js';
 import { handlerOptions, type RpcHandlerOptions } from '../handlers/decorators/rpc-handler.decorator.js';
-import { type Handler, registeredHandler } from '../handlers/handler.explorer.js';
+import { findHandlers, type Handler, registeredHandler } from '../handlers/handler.explorer.js';
 import { MethodFactory, type NestContainer } from '../handlers/method.factory.js';
 import { routePaths, type RouteVersion } from '../handlers/route-paths.js';
 import type { Class } from '../protocol/messages.js';
@@ -144,6 +145,17 @@ export class ServedEndpoint extends RpcServer implements Endpoint {
     return { closing: running.closing, calls: running.size, connections: size, subscriptions };
   }
 
+  /** The methods that are served, or before the start those that will be. */
+  async plannedMethods(): Promise<Method[]> {
+    if (this.phase !== 'made') return this.loader.idle().then(() => this.dispatcher.methods.list());
+    const own = findHandlers(this.nest.modules).handlers.filter(({ options }) => options.endpoint === this.name);
+    const table = new MethodTable();
+    for (const handler of [...own, ...this.early]) {
+      for (const method of await this.factory.create(handler)) table.add(method);
+    }
+    return table.list();
+  }
+
   /** Builds the methods and mounts the routes: after the app's middleware, and before its not-found handler. */
   async prepare(handlers: readonly Handler[]): Promise<void> {
     this.phase = 'starting';
@@ -151,6 +163,7 @@ export class ServedEndpoint extends RpcServer implements Endpoint {
     if (this.path !== false) {
       for (const path of this.http?.mount(this.route) ?? []) this.log.log(`Mapped {${path}, POST} route`);
     }
+    if (this.options.openRpc || this.options.docs) await (await import('./describing.js')).serveDescription(this);
     for (const transport of this.options.transports ?? []) this.transports.push(await transport.attach(this));
   }
 

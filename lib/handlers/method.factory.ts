@@ -94,6 +94,8 @@ export class MethodFactory {
       notes,
       params: signature.wire,
       takesWholeParams: signature.whole,
+      declaredResult:
+        definition.contract?.result ?? Reflect.getMetadata('design:returntype', definition.owner, definition.key),
       errors: errors.describe(),
       subscription: mark?.isSubscription ? { notification, unsubscribe } : undefined,
       timeout,

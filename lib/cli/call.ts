@@ -1,0 +1,102 @@
+import { readFile } from 'node:fs/promises';
+import { buffer } from 'node:stream/consumers';
+import { Code, RpcError } from '../protocol/errors.js';
+import { isRecord, type Params } from '../protocol/messages.js';
+import { decodeText } from '../protocol/text.js';
+import { connect, isUrl, type Reach } from './connect.js';
+import { Exit, Failure, oneLine, printable, systemCause } from './failure.js';
+import { exactJson, jsonFault } from './json-text.js';
+import { readService } from './read-document.js';
+import type { Method, Signature } from './service.js';
+
+export interface CallOptions extends Reach {
+  notify?: boolean;
+  subscribe?: boolean;
+}
+
+export async function call(url: string, method: string, text: string | undefined, options: CallOptions): Promise<void> {
+  const params = await readParams(text);
+  if (!/^https?:/i.test(url)) return send(url, method, params, options);
+  // Events need a connection, and an endpoint's WebSocket shares its path and port.
+  const subscribe = () => send(url.replace(/^http/i, 'ws'), method, params, { ...options, subscribe: true });
+  if (options.subscribe) return subscribe();
+  try {
+    await send(url, method, params, options);
+  } catch (error) {
+    // Other servers use this code for errors of their own, and such a call must not be sent twice.
+    if (!(error instanceof RpcError) || error.code !== Code.NeedsConnection) throw error;
+    if (!(await subscriptionOf(url, method, options))) throw error;
+    await subscribe();
+  }
+}
+
+/** Prints a line for each method of the service. */
+export async function list(url: string, reach: Reach): Promise<void> {
+  const { methods } = await readService(url, reach);
+  const rows = methods.flatMap((method) => method.signatures.map((signature) => row(method, signature)));
+  const width = Math.min(Math.max(0, ...rows.map(([usage]) => usage.length)), 48);
+  for (const [usage, notes] of rows) console.log(`${usage.padEnd(width)}  ${notes}`.trimEnd());
+}
+
+function row({ name, subscription }: Method, { params, summary, description, deprecated }: Signature): string[] {
+  const names = params.map((param) => (param.rest ? `...${param.name}` : param.name + (param.required ? '' : '?')));
+  const notes = [
+    subscription && '[subscription]',
+    deprecated && '[deprecated]',
+    summary ?? description?.split('\n')[0],
+  ];
+  return [printable(`${name}(${names.join(', ')})`), oneLine(notes.filter(Boolean).join(' '))];
+}
+
+async function send(url: string, method: string, params: Params | undefined, options: CallOptions): Promise<void> {
+  // On a connection a subscription's first reply looks like any result, so only the document can tell.
+  const subscription = /^http/i.test(url) || options.notify ? undefined : await subscriptionOf(url, method, options);
+  const client = await connect(url, options, exactJson);
+  try {
+    if (options.notify) await client.notify(method, params);
+    else if (!subscription && !options.subscribe) print(await client.call(method, params), 2);
+    else
+      await client
+        .subscribe(method, params, { unsubscribe: subscription?.unsubscribe })
+        .forEach((event) => print(event));
+  } finally {
+    await client.close();
+  }
+}
+
+async function subscriptionOf(url: string, name: string, reach: Reach): Promise<Method['subscription']> {
+  if (!isUrl(url)) return undefined;
+  try {
+    return (await readService(url, reach)).methods.find((method) => method.name === name)?.subscription;
+  } catch (error) {
+    if (error instanceof RpcError || error instanceof Failure) return undefined;
+    throw error;
+  }
+}
+
+function print(value: unknown, indent?: number): void {
+  console.log(exactJson.stringify(value, indent).split('\n').map(printable).join('\n'));
+}
+
+/** Params are JSON: written out, in a file (`@name`) or on standard input (`-`). */
+async function readParams(given: string | undefined): Promise<Params | undefined> {
+  if (given === undefined) return undefined;
+  let text = given;
+  if (given === '-' || given.startsWith('@')) {
+    try {
+      text = decodeText(await (given === '-' ? buffer(process.stdin) : readFile(given.slice(1))));
+    } catch (error) {
+      const cause = error instanceof RpcError ? 'it is neither UTF-8 nor UTF-16' : systemCause(error);
+      throw new Failure(Exit.File, `cannot read the params from ${given.replace(/^@/, '')}: ${cause}`);
+    }
+  }
+  const advice = `write them like '[1, "a"]' or '{"id": 1}'`;
+  let params: unknown;
+  try {
+    params = exactJson.parse(text);
+  } catch {
+    throw new Failure(Exit.Usage, `params:${jsonFault(text)}; ${advice}`);
+  }
+  if (Array.isArray(params) || isRecord(params)) return params;
+  throw new Failure(Exit.Usage, `params are an array or an object: ${advice}`);
+}

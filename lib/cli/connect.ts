@@ -1,0 +1,29 @@
+import type { RpcClient } from '../client/index.js';
+import { messageOf } from '../protocol/errors.js';
+import type { RpcJson } from '../protocol/messages.js';
+import { Exit, Failure } from './failure.js';
+
+/** How to talk to a server. */
+export interface Reach {
+  headers: Record<string, string>;
+  timeout: number;
+}
+
+export function isUrl(source: string): boolean {
+  return /^([a-z][a-z+]+:\/\/|unix:)/i.test(source);
+}
+
+/** A URL for a message, without the password or the query, which may hold a key. */
+export function shown(url: string): string {
+  return url.replace(/\/\/[^/]*@/, '//').replace(/\?.*/s, '');
+}
+
+export async function connect(url: string, { headers, timeout }: Reach, json: RpcJson): Promise<RpcClient> {
+  if (!isUrl(url)) throw new Failure(Exit.Usage, `"${shown(url)}" is no URL: write it like http://localhost:3000/rpc`);
+  const { RpcClient } = await import('../client/index.js');
+  try {
+    return new RpcClient({ url, timeout, json, ...(Object.keys(headers).length > 0 && { headers }) });
+  } catch (error) {
+    throw new Failure(Exit.Usage, messageOf(error));
+  }
+}

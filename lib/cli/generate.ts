@@ -1,0 +1,54 @@
+import { mkdir, readFile, realpath, rename, rm, writeFile } from 'node:fs/promises';
+import { dirname } from 'node:path';
+import type { Reach } from './connect.js';
+import { HEADER, writeContracts } from './contract-writer.js';
+import { Exit, Failure, systemCause } from './failure.js';
+import { readService } from './read-document.js';
+
+export interface GenerateOptions extends Reach {
+  out?: string;
+  check?: boolean;
+}
+
+export async function generate(source: string, { out, check, ...reach }: GenerateOptions): Promise<void> {
+  if (check && out === undefined) throw new Failure(Exit.Usage, '--check needs --out, the file to check');
+  if (out !== undefined && !/\.[cm]?ts$/.test(out))
+    throw new Failure(Exit.Usage, `--out takes a .ts file, not "${out}"`);
+  const text = await writeContracts(await readService(source, reach));
+  if (out === undefined) return void process.stdout.write(text);
+
+  const present = await contentOf(out);
+  if (present === text) return;
+  if (check) {
+    const state = present === undefined ? 'does not exist' : 'is out of date';
+    throw new Failure(Exit.Refused, `${out} ${state}: run the same command without --check`);
+  }
+  if (present?.trim() && !present.includes(HEADER)) {
+    throw new Failure(Exit.File, `${out} was not written by this command: delete it, or give another --out`);
+  }
+  await replace(out, text);
+}
+
+/** Git and editors on Windows add a BOM and CRLF, which change nothing. */
+async function contentOf(file: string): Promise<string | undefined> {
+  try {
+    return (await readFile(file, 'utf8')).replace(/^\uFEFF/, '').replaceAll('\r\n', '\n');
+  } catch (error) {
+    if ((error as NodeJS.ErrnoException).code === 'ENOENT') return undefined;
+    throw new Failure(Exit.File, `cannot read ${file}: ${systemCause(error)}`);
+  }
+}
+
+/** Writes beside the file and renames, so that it is whole at every moment. */
+async function replace(file: string, text: string): Promise<void> {
+  const target = await realpath(file).catch(() => file);
+  const draft = `${target}.${process.pid}.tmp`;
+  try {
+    await mkdir(dirname(target), { recursive: true });
+    await writeFile(draft, text);
+    await rename(draft, target);
+  } catch (error) {
+    await rm(draft, { force: true }).catch(() => undefined);
+    throw new Failure(Exit.File, `cannot write ${file}: ${systemCause(error)}`);
+  }
+}

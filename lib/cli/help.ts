@@ -1,0 +1,60 @@
+const REACH = `  -H, --header <"Name: value">  sends a header; may be repeated
+      --timeout <ms>            how long to wait for the server (default 30000)`;
+
+export const HELP = {
+  main: `Usage: nestjs-jsonrpc <command> [options]
+
+Commands:
+  generate <file or URL> --out <file.ts>  writes contracts, types and error classes from an OpenRPC document
+  call <url> [method] [params]            makes a call; without a method, lists them
+  mock <file or URL>                      serves a document's examples on loopback
+
+Options:
+  -h, --help     this text, or a command's own
+  -v, --version  the package's version
+
+Exit codes:
+  0  done
+  1  the server answered with an error, or --check found the file out of date
+  2  wrong usage
+  3  a document is missing or broken, or a file cannot be written
+  4  the server is out of reach or gave no JSON-RPC reply, or the port is taken
+  5  anything else, such as a missing package`,
+
+  generate: `Usage: nestjs-jsonrpc generate <file or URL> [options]
+
+Writes contracts, types and error classes from an OpenRPC document. A URL is that of the document, or of an endpoint
+that has rpc.discover. "-" is standard input.
+
+Options:
+  -o, --out <file.ts>           where to write (default: standard output)
+      --check                   writes nothing, and exits with 1 where the file is out of date
+${REACH}
+
+Example:
+  nestjs-jsonrpc generate http://localhost:3000/rpc --out src/shop.api.ts`,
+
+  call: `Usage: nestjs-jsonrpc call <url> [method] [params] [options]
+
+Prints a call's result, or each event of a subscription on a line of its own. Without a method, lists the methods.
+Params are a JSON array or object; "@file" reads them from a file, and "-" from standard input.
+
+Options:
+${REACH}
+      --notify                  sends a notification, which has no result
+      --subscribe               takes the method for a subscription, where the server has no rpc.discover to say so
+
+Example:
+  nestjs-jsonrpc call http://localhost:3000/rpc users.find '{"id": 7}' -H 'Authorization: Bearer abc'`,
+
+  mock: `Usage: nestjs-jsonrpc mock <file or URL> [options]
+
+Answers calls on 127.0.0.1, at any path, with the examples of an OpenRPC document.
+
+Options:
+  -p, --port <number>           where to listen (default 3000; 0 takes a free port)
+${REACH}
+
+Example:
+  nestjs-jsonrpc mock openrpc.json --port 4000`,
+};

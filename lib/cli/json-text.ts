@@ -1,0 +1,58 @@
+import { randomUUID } from 'node:crypto';
+import { messageOf } from '../protocol/errors.js';
+import type { RpcJson } from '../protocol/messages.js';
+
+const MARK = randomUUID();
+const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[\d.eE+-]*/g;
+const MARKED = new RegExp(`"${MARK}([^"]+)"`, 'g');
+
+/** JSON that passes long numbers through digit for digit. In between, such a number is a marked string. */
+export const exactJson = {
+  parse(text: string): unknown {
+    const rounded: unknown = JSON.parse(text);
+    if (!/[\d.]{16}/.test(text)) return rounded;
+    const mark = (token: string): string =>
+      token[0] === '"' || token.length < 16 || String(Number(token)) === token ? token : `"${MARK}${token}"`;
+    return JSON.parse(text.replace(STRING_OR_NUMBER, mark));
+  },
+  stringify(value: unknown, indent?: number): string {
+    return (JSON.stringify(value, null, indent) ?? 'null').replace(MARKED, '$1');
+  },
+} satisfies RpcJson;
+
+/** Where and why a text is not JSON, as `line:column: cause`. */
+export function jsonFault(text: string): string {
+  // Node names no position for an unexpected token, so search for the longest beginning that could still become JSON.
+  let [sound, broken] = [0, text.length + 1];
+  while (broken - sound > 1) {
+    const middle = (sound + broken) >> 1;
+    if (couldGoOn(text.slice(0, middle))) sound = middle;
+    else broken = middle;
+  }
+  const lines = text.slice(0, sound).split(/\r\n|\r|\n/);
+  return `${lines.length}:${lines[lines.length - 1].length + 1}: ${causeAt(text, sound)}`;
+}
+
+function couldGoOn(beginning: string): boolean {
+  try {
+    JSON.parse(beginning);
+    return true;
+  } catch (error) {
+    const message = messageOf(error);
+    const position = / at position (\d+)(?: \(line.*\))?$/.exec(message)?.[1];
+    return message.startsWith('Unexpected end') || Number(position) >= beginning.length;
+  }
+}
+
+function causeAt(text: string, index: number): string {
+  if (text.trim() === '') return 'it is empty';
+  if (index >= text.length) return 'the JSON ends too early';
+  const character = String.fromCodePoint(text.codePointAt(index)!);
+  if ('}]'.includes(character) && text.slice(0, index).trimEnd().endsWith(',')) {
+    return `JSON allows no comma before "${character}"`;
+  }
+  if (/^\/[/*]/.test(text.slice(index, index + 2))) return 'JSON allows no comments';
+  if (/["!-~]/.test(character)) return `unexpected ${character === '"' ? `'"'` : `"${character}"`} in JSON`;
+  const code = `U+${character.codePointAt(0)!.toString(16).toUpperCase().padStart(4, '0')}`;
+  return `unexpected character ${code}${/[\p{L}\p{P}]/u.test(character) ? ` (${character})` : ''} in JSON`;
+}

@@ -1,0 +1,87 @@
+import { isDeepStrictEqual } from 'node:util';
+import { sampleValue } from '../describe/sample-value.js';
+import type { Call } from '../dispatch/call.js';
+import type { Method } from '../dispatch/method.js';
+import { Code, InvalidParamsError, RpcError } from '../protocol/errors.js';
+import type { Params } from '../protocol/messages.js';
+import { pointerTo } from '../protocol/pointer.js';
+import type { Method as Described, Service, Signature } from './service.js';
+
+type Example = Signature['examples'][number];
+
+/** Methods that answer with a document's examples, and `rpc.discover` with the document. */
+export function mockMethods({ methods, document }: Service): Method[] {
+  const served = (name: string, invoke: Method['invoke'], subscription?: Method['subscription']): Method => ({
+    name,
+    source: `the document's method ${name}`,
+    notes: {},
+    params: [],
+    errors: [],
+    subscription,
+    invoke,
+    admit: () => Promise.resolve(),
+  });
+  const mocked = (method: Described): Method => {
+    const { name, subscription } = method;
+    if (!subscription) return served(name, (call) => answers(method, call.params, document)[0]);
+    const { notification = name, unsubscribe } = subscription;
+    const invoke = (call: Call): string => stream(call, notification, answers(method, call.params, document));
+    return served(name, invoke, { notification, unsubscribe });
+  };
+  const isOurs = ({ name }: Described): boolean =>
+    /^(rpc\.(discover|unsubscribe)|\$\/cancelRequest)$/.test(name) ||
+    methods.some(({ subscription }) => subscription?.unsubscribe === name);
+  return [served('rpc.discover', () => document), ...methods.filter((method) => !isOurs(method)).map(mocked)];
+}
+
+/** The results of the examples with these params; failing that of all examples; failing that, one made up. */
+function answers({ signatures }: Described, params: Params = [], document: unknown): unknown[] {
+  const fitting = signatures.filter((signature) => faults(signature, params).length === 0);
+  if (fitting.length === 0) throw new InvalidParamsError(undefined, { errors: faults(signatures[0], params) });
+
+  const sent = (signature: Signature) => (Array.isArray(params) ? byName(signature, params) : params);
+  const isSent = (signature: Signature, example: Example): boolean =>
+    isDeepStrictEqual(exampleParams(signature, example), { ...sent(signature) });
+  const matching = fitting.flatMap((signature) => signature.examples.filter((example) => isSent(signature, example)));
+  const results = [matching, fitting[0].examples]
+    .map((examples) => examples.flatMap(({ result }) => (result ? [result.value] : [])))
+    .find((values) => values.length > 0);
+  return results ?? [sampleValue(fitting[0].result?.value, document)];
+}
+
+function byName({ params }: Signature, values: unknown[]): Record<string, unknown> {
+  const given = params.slice(0, values.length);
+  return Object.fromEntries(given.map(({ name, rest }, index) => [name, rest ? values.slice(index) : values[index]]));
+}
+
+/** An example's params go by position, unless each bears the name of a param: then some may be left out. */
+function exampleParams(signature: Signature, { params }: Example): Record<string, unknown> {
+  const names = new Set(params.map(({ name }) => name));
+  const named = signature.params.filter(({ name, rest }) => names.has(name) && !rest).length === params.length;
+  if (named) return Object.fromEntries(params.map(({ name, value }) => [name!, value]));
+  return byName(
+    signature,
+    params.map(({ value }) => value),
+  );
+}
+
+function faults({ params: declared }: Signature, params: Params): object[] {
+  const byPosition = Array.isArray(params);
+  const keys = declared.map(({ name }, index) => (byPosition ? String(index) : name));
+  const missing = declared.flatMap(({ name, required }, index) =>
+    required && !Object.hasOwn(params, keys[index])
+      ? [{ param: name, pointer: pointerTo('', keys[index]), message: `${name} is required` }]
+      : [],
+  );
+  const extra = declared.at(-1)?.rest ? [] : Object.keys(params).filter((key) => !keys.includes(key));
+  return [...missing, ...extra.map((key) => ({ param: key, pointer: pointerTo('', key), message: 'No such param' }))];
+}
+
+function stream(call: Call, notification: string, events: unknown[]): string {
+  const { connection } = call.caller;
+  if (!connection) throw new RpcError(Code.NeedsConnection, 'A subscription needs a connection');
+  const subscription = connection.subscriptions.open(call, notification);
+  for (const value of events) subscription.next({ value });
+  subscription.complete();
+  return subscription.id;
+}

@@ -1,0 +1,78 @@
+import { readFile } from 'node:fs/promises';
+import { buffer } from 'node:stream/consumers';
+import { messageOf, MethodNotFoundError, RpcTransportError } from '../protocol/errors.js';
+import { isRecord, type RpcJson } from '../protocol/messages.js';
+import { charsetOf, decodeText } from '../protocol/text.js';
+import { connect, isUrl, shown, type Reach } from './connect.js';
+import { Exit, Failure, systemCause } from './failure.js';
+import { jsonFault } from './json-text.js';
+import { Service } from './service.js';
+
+/** Reads the OpenRPC document in a file, on standard input (`-`), at a URL, or behind an endpoint's `rpc.discover`. */
+export async function readService(source: string, reach: Reach, json: RpcJson = JSON): Promise<Service> {
+  if (isUrl(source)) return new Service(await remoteDocument(source, reach, json), shown(source));
+  const name = source === '-' ? 'standard input' : source;
+  const bytes = await (source === '-' ? buffer(process.stdin) : readFile(source)).catch((error: unknown) => {
+    throw new Failure(Exit.File, `cannot read ${name}: ${systemCause(error)}`);
+  });
+  return new Service(parse(bytes, name, json), name);
+}
+
+async function remoteDocument(url: string, reach: Reach, json: RpcJson): Promise<unknown> {
+  if (/^https?:[^?#]*\.json([?#]|$)/i.test(url)) return download(url, reach, json);
+  const client = await connect(url, reach, json);
+  try {
+    return await client.call('rpc.discover');
+  } catch (error) {
+    if (error instanceof MethodNotFoundError) {
+      const missing = `${shown(url)} has no rpc.discover; in a Nest app, the openRpc option turns it on`;
+      // The docs option serves the document beside the endpoint, even without that method.
+      const beside = url.replace(/^ws/i, 'http').replace(/\/?(?=[?#]|$)/, '/openrpc.json');
+      return await download(beside, reach, json).catch(() => Promise.reject(new Failure(Exit.Refused, missing)));
+    }
+    // Something answered, but not as an endpoint: the URL may be that of the document itself.
+    if (!(error instanceof RpcTransportError) || error.status === undefined) throw error;
+    return await download(url, reach, json).catch(() => Promise.reject(error));
+  } finally {
+    await client.close();
+  }
+}
+
+async function download(url: string, { headers, timeout }: Reach, json: RpcJson): Promise<unknown> {
+  const unreachable = (error: Error): never => {
+    throw new Failure(Exit.Network, `cannot fetch ${shown(url)}: ${messageOf(error.cause ?? error)}`);
+  };
+  // A redirect would take the caller's headers to a host that they were not meant for.
+  const redirect = Object.keys(headers).length > 0 ? 'manual' : 'follow';
+  const response = await fetch(url, { headers, redirect, signal: AbortSignal.timeout(timeout) }).catch(unreachable);
+  const bytes = new Uint8Array(await response.arrayBuffer().catch(unreachable));
+  if (response.ok) return parse(bytes, shown(url), json, charsetOf(response.headers.get('content-type')));
+  const location = response.headers.get('location');
+  const hint = location ? `, to ${location}` : '';
+  throw new Failure(Exit.Network, `cannot fetch ${shown(url)}: HTTP status ${response.status}${hint}`);
+}
+
+function parse(bytes: Uint8Array, name: string, json: RpcJson, charset?: string): unknown {
+  let text: string;
+  try {
+    text = decodeText(bytes, charset);
+  } catch {
+    throw new Failure(Exit.File, `${name}:${encodingFault(bytes)}; save it as UTF-8`);
+  }
+  let value: unknown;
+  try {
+    value = json.parse(text);
+  } catch {
+    if (/^(---\s|openrpc\s*:)/m.test(text)) throw new Failure(Exit.File, `${name}: it is YAML; convert it to JSON`);
+    if (text.includes('\0')) throw new Failure(Exit.File, `${name}: it is neither UTF-8 nor UTF-16; save it as UTF-8`);
+    throw new Failure(Exit.File, `${name}:${jsonFault(text)}`);
+  }
+  // What `curl` saves of rpc.discover is the whole reply.
+  return isRecord(value) && 'jsonrpc' in value && isRecord(value.result) ? value.result : value;
+}
+
+function encodingFault(bytes: Uint8Array): string {
+  if (bytes.includes(0)) return ' it is neither UTF-8 nor UTF-16';
+  const lines = new TextDecoder().decode(bytes).split('\uFFFD', 1)[0].split('\n');
+  return `${lines.length}:${lines[lines.length - 1].length + 1}: a byte is not valid UTF-8`;
+}

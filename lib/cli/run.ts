@@ -1,0 +1,115 @@
+import { validateHeaderName, validateHeaderValue } from 'node:http';
+import { createRequire } from 'node:module';
+import { parseArgs } from 'node:util';
+import { messageOf, RpcError, RpcTimeoutError, RpcTransportError } from '../protocol/errors.js';
+import { MAX_DELAY } from '../protocol/messages.js';
+import { Exit, Failure, oneLine } from './failure.js';
+import { HELP } from './help.js';
+import { exactJson } from './json-text.js';
+
+const OPTIONS = {
+  help: { type: 'boolean', short: 'h' },
+  version: { type: 'boolean', short: 'v' },
+  header: { type: 'string', short: 'H', multiple: true },
+  timeout: { type: 'string' },
+  out: { type: 'string', short: 'o' },
+  check: { type: 'boolean' },
+  notify: { type: 'boolean' },
+  subscribe: { type: 'boolean' },
+  port: { type: 'string', short: 'p' },
+} as const;
+
+const COMMANDS = {
+  generate: { needs: 'a file or a URL', most: 1, options: ['out', 'check'] },
+  call: { needs: 'a URL', most: 3, options: ['notify', 'subscribe'] },
+  mock: { needs: 'a file or a URL', most: 1, options: ['port'] },
+};
+
+/** Runs the command and gives its exit code. A failure is one line on standard error. */
+export async function run(args: string[]): Promise<number> {
+  try {
+    await dispatch(args);
+    return Exit.Done;
+  } catch (error) {
+    const { exit, message } = asFailure(error);
+    console.error(`nestjs-jsonrpc: ${oneLine(message)}`);
+    return exit;
+  }
+}
+
+async function dispatch(args: string[]): Promise<void> {
+  const { values, positionals } = parse(args);
+  if (positionals[0] === 'help') return dispatch([...positionals.slice(1), '--help']);
+  const [name, source, ...rest] = positionals;
+  const command = Object.keys(COMMANDS).find((known): known is keyof typeof COMMANDS => known === name);
+  if (values.version)
+    return console.log((createRequire(import.meta.url)('../../package.json') as { version: string }).version);
+  if (values.help) return console.log(HELP[command ?? 'main']);
+  if (command === undefined)
+    throw usage(`${name ? `"${name}" is no command` : 'no command'}: use generate, call or mock`);
+
+  const { needs, most, options } = COMMANDS[command];
+  const foreign = Object.keys(values).find((option) => ![...options, 'header', 'timeout'].includes(option));
+  if (foreign) throw usage(`${command} has no option --${foreign}`);
+  if (!source) throw usage(`${command} needs ${needs}`);
+  if (rest.length >= most) throw usage(`"${rest[most - 1]}" is one argument too many for ${command}`);
+  const reach = {
+    headers: headers(values.header),
+    timeout: integer('timeout', values.timeout ?? '30000', 1, MAX_DELAY),
+  };
+
+  if (command === 'generate') return (await import('./generate.js')).generate(source, { ...values, ...reach });
+  if (command === 'mock') {
+    return (await import('./mock.js')).mock(source, integer('port', values.port ?? '3000', 0, 65535), reach);
+  }
+  if (values.notify && values.subscribe) throw usage('--notify and --subscribe do not go together');
+  const { call, list } = await import('./call.js');
+  return rest.length === 0 ? list(source, reach) : call(source, rest[0], rest[1], { ...values, ...reach });
+}
+
+function parse(args: string[]) {
+  try {
+    return parseArgs({ args, options: OPTIONS, allowPositionals: true });
+  } catch (error) {
+    throw usage(
+      messageOf(error)
+        .split(/\.\s/)[0]
+        .replace(/^./, (initial) => initial.toLowerCase()),
+    );
+  }
+}
+
+function headers(lines: string[] = []): Record<string, string> {
+  const found = new Map<string, string>();
+  for (const line of lines) {
+    const [, written = '', value = ''] = /^([^:]*):(.*)$/s.exec(line) ?? [];
+    const name = written.trim().toLowerCase();
+    try {
+      validateHeaderName(name);
+      validateHeaderValue(name, value.trim());
+    } catch {
+      throw usage('--header takes "Name: value", in Latin letters and on one line');
+    }
+    found.set(name, [found.get(name) ?? [], value.trim()].flat().join(name === 'cookie' ? '; ' : ', '));
+  }
+  return Object.fromEntries(found);
+}
+
+function integer(option: string, text: string, least: number, most: number): number {
+  if (/^\d+$/.test(text) && Number(text) >= least && Number(text) <= most) return Number(text);
+  throw usage(`--${option} takes a whole number from ${least} to ${most}, not "${text}"`);
+}
+
+function usage(message: string): Failure {
+  return new Failure(Exit.Usage, `${message} (see --help)`);
+}
+
+function asFailure(error: unknown): Failure {
+  if (error instanceof Failure) return error;
+  if (error instanceof RpcError) {
+    const data = error.data === undefined ? '' : ` ${exactJson.stringify(error.data)}`;
+    return new Failure(Exit.Refused, `error ${error.code}: ${error.message}${data}`);
+  }
+  const unreachable = error instanceof RpcTransportError || error instanceof RpcTimeoutError;
+  return new Failure(unreachable ? Exit.Network : Exit.Other, messageOf(error));
+}

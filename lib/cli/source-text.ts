@@ -1,0 +1,76 @@
+import { freeName } from '../describe/json-schema.js';
+import { printable } from './failure.js';
+
+const RESERVED = new Set(
+  `arguments await break case catch class const continue debugger default delete do else enum eval export extends false finally
+  for function if implements import in instanceof interface let new null package private protected public return static super
+  switch this throw true try typeof undefined var void while with yield`.split(/\s+/),
+);
+
+/** Letters of the scripts that every version of TypeScript takes in a name. */
+const LETTER = 'A-Za-zÀ-ÖØ-öø-ɏΑ-ΡΣ-ωЁА-яёぁ-ゖァ-ヺー一-龥가-힣';
+const IDENTIFIER = new RegExp(`^[${LETTER}_$][${LETTER}\\d_$]*$`);
+const WORD = new RegExp(`[${LETTER}\\d]+`, 'g');
+
+export function isIdentifier(name: string): boolean {
+  return IDENTIFIER.test(name);
+}
+
+export function pascalCase(text: string, otherwise: string): string {
+  const words = text.normalize().match(WORD) ?? [];
+  const name = words.map((word) => recase(word, word[0].toUpperCase())).join('');
+  return name === '' || /^\d/.test(name) ? otherwise + name : name;
+}
+
+export function camelCase(text: string, otherwise: string): string {
+  const name = pascalCase(text, otherwise);
+  return recase(name, name[0].toLowerCase());
+}
+
+function recase(word: string, initial: string): string {
+  return (isIdentifier(initial) ? initial : word[0]) + word.slice(1);
+}
+
+export function variableName(text: string): string {
+  const name = isIdentifier(text) ? text : camelCase(text, 'param');
+  return RESERVED.has(name) ? `${name}_` : name;
+}
+
+/** Hands out names, none of them twice. */
+export class Scope {
+  private readonly taken: Set<string>;
+
+  constructor(taken: Iterable<string> = []) {
+    this.taken = new Set(taken);
+  }
+
+  claim(wanted: string): string {
+    const name = freeName(wanted, (candidate) => this.taken.has(candidate));
+    this.taken.add(name);
+    return name;
+  }
+}
+
+export function quoted(text: string): string {
+  const escaped = JSON.stringify(text).slice(1, -1).replaceAll('\\"', '"').replaceAll("'", "\\'");
+  return `'${printable(escaped)}'`;
+}
+
+/** Text that can neither end its comment nor pass for a tag or a compiler's directive. */
+export function commentText(text: string): string {
+  const lines = text.trim().split(/\r\n|[\r\n\u2028\u2029]/);
+  return lines
+    .map((line) =>
+      printable(line.replaceAll('\t', '  ').trimEnd())
+        .replaceAll('*/', '*\\/')
+        .replace(/(?<!\w)@/g, '\\@'),
+    )
+    .join('\n');
+}
+
+/** A documentation comment, with its line break, of parts that went through `commentText`. */
+export function docComment(parts: string[], indent = ''): string {
+  const lines = parts.length > 0 ? parts.join('\n').split('\n') : [];
+  if (lines.length <= 1) return lines.map((line) => `${indent}/** ${line} */\n`).join('');
+  return `${indent}/**\n${lines.map((line) => `${indent} * ${line}`.trimEnd()).join('\n')}\n${indent} */\n`;
+}

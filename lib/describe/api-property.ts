@@ -1,0 +1,115 @@
+import 'reflect-metadata';
+import { isRecord, type Class } from '../protocol/messages.js';
+import { enumOf, enumValues, intersect, mapSubschemas, mapValues, orNull, type JsonSchema } from './json-schema.js';
+
+// The metadata of @nestjs/swagger is read as it lies: that package's own generator merges classes that share a name.
+const PROPERTIES = 'swagger/apiModelPropertiesArray';
+const OPTIONS = 'swagger/apiModelProperties';
+const HIDDEN = 'swagger/apiModelPropertyHidden';
+const SCHEMA = 'swagger/apiSchema';
+const EXTRA_MODELS = 'swagger/apiExtraModels';
+const FROM_PLUGIN = '_OPENAPI_METADATA_FACTORY';
+
+const KEYWORDS =
+  `title description default deprecated readOnly writeOnly format pattern minLength maxLength minimum maximum
+  multipleOf minItems maxItems uniqueItems minProperties maxProperties`.split(/\s+/);
+const OF_THE_ITEMS = 'format pattern minLength maxLength minimum maximum exclusiveMinimum exclusiveMaximum multipleOf';
+const STRUCTURE = ['items', 'properties', 'additionalProperties', 'allOf', 'anyOf', 'oneOf', 'not'];
+const TYPES = new Set<unknown>(['string', 'number', 'integer', 'boolean', 'array', 'object', 'null']);
+
+/** The options of one `@ApiProperty`: an OpenAPI 3.0 schema, in which a type may be a class. */
+export type ApiOptions = Record<string, unknown>;
+
+/** The properties of a class under `@ApiProperty`, and those that Swagger's compiler plugin found. */
+export function apiProperties(type: Class): Map<string, ApiOptions> {
+  const found = new Map<string, ApiOptions>();
+  for (const owner of lineage(type)) {
+    const factory = Object.getOwnPropertyDescriptor(owner, FROM_PLUGIN)?.value as (() => object) | undefined;
+    for (const [key, options] of Object.entries(factory?.call(owner) ?? {})) found.set(key, options as ApiOptions);
+  }
+  for (const entry of (Reflect.getMetadata(PROPERTIES, type.prototype) ?? []) as string[]) {
+    const key = entry.slice(1);
+    found.set(key, { ...found.get(key), ...(Reflect.getMetadata(OPTIONS, type.prototype, key) as ApiOptions) });
+  }
+  return found;
+}
+
+export function isApiHidden(type: Class, key: string): boolean {
+  return Reflect.getMetadata(HIDDEN, type.prototype, key) === true;
+}
+
+/** What `@ApiSchema` says of the class itself. */
+export function apiSchema(type: Class): { name?: string; description?: string } {
+  return (Reflect.getOwnMetadata(SCHEMA, type) as object[] | undefined)?.at(-1) ?? {};
+}
+
+/** A class and its ancestors, the oldest first. */
+export function lineage(type: Class): Class[] {
+  const parent = Object.getPrototypeOf(type) as Class;
+  return parent.prototype ? [...lineage(parent), type] : [type];
+}
+
+/** Turns the options of a property of `owner` into JSON Schema. */
+export function apiPropertySchema(
+  options: ApiOptions,
+  owner: Class,
+  schemaOf: (type: Class) => JsonSchema,
+): JsonSchema {
+  const convert = (nested: ApiOptions): JsonSchema => {
+    const schema = apiPropertySchema(nested, owner, schemaOf);
+    return nested.nullable === true ? orNull(schema) : schema;
+  };
+  const typed = (type: unknown): JsonSchema => {
+    if (Array.isArray(type)) return { type: 'array', items: typed(type[0]) };
+    if (isRecord(type)) return convert({ type: 'object', properties: type });
+    if (typeof type !== 'function') return TYPES.has(type) ? { type } : {};
+    return type.prototype ? schemaOf(type as Class) : typed((type as () => unknown)());
+  };
+
+  if (typeof options.$ref === 'string') {
+    const name = options.$ref.split('/').at(-1);
+    const models = [owner, ...((Reflect.getMetadata(EXTRA_MODELS, owner) ?? []) as Class[])];
+    const model = models.find((candidate) => (apiSchema(candidate).name ?? candidate.name) === name);
+    return model ? schemaOf(model) : {};
+  }
+
+  const structure = mapSubschemas(pick(options, STRUCTURE), convert);
+  const required = requiredMembers(options);
+  const members = typeof options.enum === 'function' ? (options.enum as () => unknown)() : options.enum;
+  let shape = intersect(
+    members ? enumOf(enumValues(members)) : options.oneOf || options.anyOf || options.allOf ? {} : typed(options.type),
+    required.length > 0 ? { required } : {},
+  );
+  if (options.isArray === true && shape.type !== 'array') shape = { type: 'array', items: shape };
+
+  const keywords = { ...pick(options, KEYWORDS), ...bound(options, 'Minimum'), ...bound(options, 'Maximum') };
+  if (isRecord(shape.items)) {
+    const moved = pick(keywords, OF_THE_ITEMS.split(' '));
+    for (const keyword of Object.keys(moved)) delete keywords[keyword];
+    shape = { ...shape, items: intersect(shape.items, moved) };
+  }
+  return intersect(shape, structure, keywords, { examples: examplesOf(options) });
+}
+
+function pick(options: ApiOptions, keywords: string[]): JsonSchema {
+  return Object.fromEntries(keywords.flatMap((key) => (options[key] === undefined ? [] : [[key, options[key]]])));
+}
+
+/** OpenAPI 3.0 marks a bound as exclusive by a flag beside it. */
+function bound(options: ApiOptions, side: 'Minimum' | 'Maximum'): JsonSchema {
+  const [inclusive, exclusive] = [side.toLowerCase(), `exclusive${side}`];
+  if (options[exclusive] === true) return { [inclusive]: undefined, [exclusive]: options[inclusive] };
+  return typeof options[exclusive] === 'number' ? { [exclusive]: options[exclusive] } : {};
+}
+
+function requiredMembers({ required, properties }: ApiOptions): unknown[] {
+  if (Array.isArray(required)) return required;
+  const members = Object.entries(isRecord(properties) ? properties : {});
+  return members.filter(([, member]) => isRecord(member) && member.required === true).map(([name]) => name);
+}
+
+function examplesOf({ example, examples }: ApiOptions): unknown[] | undefined {
+  if (example !== undefined) return [example];
+  if (!isRecord(examples)) return Array.isArray(examples) ? examples : undefined;
+  return Object.values(mapValues(examples, (entry) => (isRecord(entry) && 'value' in entry ? entry.value : entry)));
+}

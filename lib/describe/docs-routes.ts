@@ -1,0 +1,85 @@
+import { Call } from '../dispatch/call.js';
+import type { Caller } from '../dispatch/caller.js';
+import type { Endpoint, HttpReply, HttpRoute } from '../dispatch/endpoint.js';
+import type { Method } from '../dispatch/method.js';
+import { InternalError, InvalidParamsError } from '../protocol/errors.js';
+import type { MaybePromise } from '../protocol/messages.js';
+import type { RpcOpenApiDocument, RpcOpenRpcDocument } from './documents.js';
+import { openApiDocument } from './open-api.js';
+import type { RpcDocsOptions } from './options.js';
+import { SwaggerPage } from './swagger-page.js';
+
+const JSON_TYPE = 'application/json; charset=utf-8';
+const HTML_TYPE = 'text/html; charset=utf-8';
+/** What a guard let one caller see, no cache may show to the next. */
+const PRIVATE = { 'cache-control': 'no-store', 'x-content-type-options': 'nosniff' };
+
+/** The page and the two documents, each behind the guards of `gate`. */
+export async function docsRoutes(
+  endpoint: Endpoint,
+  { path, ui, securitySchemes }: RpcDocsOptions & { path: string },
+  current: () => RpcOpenRpcDocument,
+  gate: Method,
+): Promise<HttpRoute[]> {
+  const page = ui ? undefined : await SwaggerPage.load();
+  const under = (name: string): string => [...segments(path), name].join('/');
+  const openApi = (caller: Caller): RpcOpenApiDocument =>
+    openApiDocument(current(), callsPath(endpoint, path, urlOf(caller).pathname), securitySchemes);
+
+  const guarded = async (caller: Caller, type: string, body: () => MaybePromise<string>): Promise<HttpReply> =>
+    (await refusal(endpoint, gate, caller)) ?? { status: 200, type, headers: PRIVATE, body: await body() };
+  const json = (name: string, document: (caller: Caller) => object): HttpRoute => ({
+    path: under(name),
+    transport: 'http',
+    get: (caller) => guarded(caller, JSON_TYPE, () => JSON.stringify(document(caller), null, 2)),
+  });
+  const html = (caller: Caller): MaybePromise<HttpReply> => {
+    const { pathname, searchParams } = urlOf(caller);
+    const asset = searchParams.get('asset');
+    if (page && asset !== null) return page.asset(asset);
+    const up = pathname.endsWith('/') ? '../' : '';
+    const urls = { openApi: `${up}openapi.json`, openRpc: `${up}openrpc.json` };
+    return guarded(caller, HTML_TYPE, () => (page ? page.html(openApi(caller), pathname) : ui!(urls)));
+  };
+  return [
+    { path: under('docs'), transport: 'http', get: html },
+    json('openrpc.json', current),
+    json('openapi.json', openApi),
+  ];
+}
+
+/** The guards see a call of `rpc.discover`. Where they deny, the reply has the status that a REST route would have. */
+async function refusal({ dispatcher }: Endpoint, gate: Method, caller: Caller): Promise<HttpReply | undefined> {
+  const call = new Call('rpc.discover', undefined, null, 'null', caller, dispatcher.version2);
+  call.deadline = Date.now() + dispatcher.limits.timeout;
+  try {
+    await gate.admit(call);
+    if (call.refusal) throw call.refusal;
+    return undefined;
+  } catch (thrown) {
+    const error = dispatcher.writer.toRpcError(call, thrown);
+    const otherwise = error.code === InternalError.code ? 500 : error.code === InvalidParamsError.code ? 400 : 403;
+    const status = error.code >= 300 && error.code < 600 ? error.code : otherwise;
+    return { status, type: JSON_TYPE, headers: PRIVATE, body: dispatcher.refuse(error) };
+  }
+}
+
+/** Where calls go for a reader of this URL: under the same prefix and version, whose `:params` that URL fills in. */
+function callsPath({ http, path }: Endpoint, docsPath: string, pathname: string): string {
+  const own = path === false ? docsPath : path;
+  if (own === docsPath) return `/${segments(pathname).slice(0, -1).join('/')}`;
+  const prefix = segments(pathname).slice(0, -segments(docsPath).length - 1);
+  const beside = `/${[...prefix, ...segments(own)].join('/')}`;
+  const served = http!.resolve(own);
+  return http!.matcher(served)(beside) ? beside : served[0];
+}
+
+function segments(path: string): string[] {
+  return path.split('/').filter(Boolean);
+}
+
+function urlOf({ request }: Caller): { pathname: string; searchParams: URLSearchParams } {
+  const { originalUrl, url = '/' } = request as { originalUrl?: string; url?: string };
+  const [, pathname, query] = /^([^?]*)\??(.*)$/s.exec(originalUrl ?? url)!;
+  return { pathname, searchParams: new URLSearchParams(query) };
+}

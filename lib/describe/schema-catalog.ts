@@ -1,0 +1,151 @@
+import { isDeepStrictEqual } from 'node:util';
+import type { ValidatorOptions } from 'class-validator';
+import { isRecord, type Class } from '../protocol/messages.js';
+import { apiSchema } from './api-property.js';
+import { dtoSchema, type Direction } from './dto-schema.js';
+import { freeName, mapSubschemas, SCHEMAS, type JsonSchema } from './json-schema.js';
+
+const BUILT_IN = new Map<unknown, JsonSchema>([
+  [String, { type: 'string' }],
+  [Number, { type: 'number' }],
+  [Boolean, { type: 'boolean' }],
+  [BigInt, { type: 'integer' }],
+  [Date, { type: 'string', format: 'date-time' }],
+  [Array, { type: 'array', items: {} }],
+  [Set, { type: 'array', items: {} }],
+  [Map, { type: 'object' }],
+  [Object, {}],
+  [Function, {}],
+  [Promise, {}],
+  [Buffer, {}],
+  [Uint8Array, {}],
+]);
+
+interface StandardSchema {
+  '~standard': { jsonSchema?: Record<Direction, (options: object) => JsonSchema> };
+}
+
+/** The key of a component: OpenRPC and OpenAPI allow few characters in one. */
+export function componentName(wanted: string): string {
+  return wanted.normalize('NFKD').replace(/[^\w.-]/g, '') || 'Unnamed';
+}
+
+/** Gives the schemas of types, and collects the named ones that they refer to. */
+export class SchemaCatalog {
+  readonly schemas = new Map<string, JsonSchema>();
+  private readonly names = { input: new Map<Class, string>(), output: new Map<Class, string>() };
+  private readonly hoisted: { source: unknown; name: string }[] = [];
+
+  constructor(private readonly validation: ValidatorOptions) {}
+
+  /** The schema of a class, of `[Class]` or of a Standard Schema. `hint` names a recursive schema that has no name. */
+  schemaOf(type: unknown, direction: Direction, hint = 'Schema'): JsonSchema {
+    if (Array.isArray(type)) return { type: 'array', items: this.schemaOf(type[0], direction, hint) };
+    if (isStandard(type)) return this.standard(type, direction, hint);
+    if (typeof type !== 'function') return {};
+    return structuredClone(BUILT_IN.get(type)) ?? { $ref: SCHEMAS + this.nameOf(type as Class, direction) };
+  }
+
+  /** Whether the type is a built-in one, or a class that describes its members. */
+  knows(type: unknown): boolean {
+    if (typeof type !== 'function' || BUILT_IN.has(type)) return type !== undefined;
+    const view = { direction: 'output', validation: this.validation, schemaOf: () => ({}) } as const;
+    return dtoSchema(type as Class, view).properties !== undefined;
+  }
+
+  /** The schema behind a reference of this catalog's. */
+  resolve(schema: JsonSchema): JsonSchema {
+    return (typeof schema.$ref === 'string' && this.schemas.get(schema.$ref.slice(SCHEMAS.length))) || schema;
+  }
+
+  private nameOf(type: Class, direction: Direction): string {
+    const known = this.names[direction].get(type);
+    if (known !== undefined) return known;
+    const twin = this.names[direction === 'input' ? 'output' : 'input'].get(type);
+    if (twin !== undefined && this.looksAlike(type, new Set())) return twin;
+
+    const suffix = twin === undefined ? '' : direction === 'input' ? 'Input' : 'Output';
+    const name = this.reserve((apiSchema(type).name ?? type.name) + suffix);
+    this.names[direction].set(type, name);
+    const schemaOf = (nested: Class): JsonSchema => this.schemaOf(nested, direction);
+    this.schemas.set(name, dtoSchema(type, { direction, validation: this.validation, schemaOf }));
+    return name;
+  }
+
+  /** Whether a class, and all that it holds, is the same read as written, so that one schema serves for both. */
+  private looksAlike(type: Class, seen: Set<Class>): boolean {
+    if (seen.has(type) || BUILT_IN.has(type)) return true;
+    seen.add(type);
+    const held: Class[] = [];
+    const schemaOf = (nested: Class): JsonSchema => {
+      held.push(nested);
+      return BUILT_IN.get(nested) ?? { $ref: nested.name };
+    };
+    const view = (direction: Direction) => dtoSchema(type, { direction, validation: this.validation, schemaOf });
+    return isDeepStrictEqual(view('input'), view('output')) && held.every((nested) => this.looksAlike(nested, seen));
+  }
+
+  private reserve(wanted: string): string {
+    const name = freeName(componentName(wanted), (candidate) => this.schemas.has(candidate));
+    this.schemas.set(name, {});
+    return name;
+  }
+
+  /** A Standard Schema comes as a document of its own, whose definitions have to move to the components. */
+  private standard(type: StandardSchema, direction: Direction, hint: string): JsonSchema {
+    const { $schema: _draft, definitions, $defs, ...root } = standardJsonSchema(type, direction);
+    const parts = new Map<string, unknown>([['#', root]]);
+    for (const [keyword, group] of Object.entries({ definitions, $defs })) {
+      for (const [key, part] of Object.entries(group ?? {})) parts.set(`#/${keyword}/${key}`, part);
+    }
+    const referred = new Set<string>();
+    const move = ({ $id: _id, id: _draft4Id, ...schema }: JsonSchema): JsonSchema => {
+      if (typeof schema.$ref !== 'string') return mapSubschemas(schema, move);
+      const { $ref, ...rest } = schema;
+      const ref = $ref.replaceAll('~1', '/').replaceAll('~0', '~');
+      return { ...(parts.has(ref) && { $ref: SCHEMAS + hoist(ref) }), ...mapSubschemas(rest, move) };
+    };
+    const hoist = (ref: string): string => {
+      const part = parts.get(ref);
+      const key = ref.split('/').slice(2).join('/');
+      const source = [key, reachable(ref, parts)];
+      let name = this.hoisted.find((entry) => isDeepStrictEqual(entry.source, source))?.name;
+      referred.add(ref);
+      if (name === undefined) {
+        name = this.reserve(key === '' || key.startsWith('__') ? hint : key);
+        this.hoisted.push({ source, name });
+        this.schemas.set(name, isRecord(part) ? move(part) : {});
+      }
+      return name;
+    };
+    const schema = move(root);
+    return referred.has('#') ? { $ref: SCHEMAS + hoist('#') } : schema;
+  }
+}
+
+function isStandard(type: unknown): type is StandardSchema {
+  return (typeof type === 'function' || isRecord(type)) && '~standard' in type;
+}
+
+function standardJsonSchema(type: StandardSchema, direction: Direction): JsonSchema {
+  // What JSON Schema cannot say, such as a transform's result, is left open and does not cost the rest.
+  const options = { target: 'draft-07', libraryOptions: { unrepresentable: 'any' } };
+  try {
+    return type['~standard'].jsonSchema?.[direction](options) ?? {};
+  } catch {
+    return {};
+  }
+}
+
+/** A definition with all that it refers to. Two that are equal in this are one schema. */
+function reachable(ref: string, parts: Map<string, unknown>, found = new Map<string, unknown>()): Map<string, unknown> {
+  const part = parts.get(ref);
+  if (found.has(ref) || !isRecord(part)) return found;
+  found.set(ref, part);
+  const visit = (schema: JsonSchema): JsonSchema => {
+    if (typeof schema.$ref === 'string') reachable(schema.$ref, parts, found);
+    return mapSubschemas(schema, visit);
+  };
+  visit(part);
+  return found;
+}
