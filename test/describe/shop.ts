@@ -97,7 +97,7 @@ export class OrdersRpc {
   }
 
   @RpcMethod()
-  total(@RpcParam({ type: [Number] }) ...prices: number[]): number {
+  total(...prices: number[]): number {
     return prices.reduce((sum, price) => sum + price, 0);
   }
 
@@ -121,3 +121,6 @@ export class OrdersRpc {
     return of('internal');
   }
 }
+
+// Unlike tsc, Vitest's compiler neither emits the type of a rest parameter nor takes a decorator on one.
+RpcParam({ type: [Number] })(OrdersRpc.prototype, 'total', 0);
