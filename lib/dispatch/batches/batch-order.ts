@@ -6,10 +6,13 @@ import type { Message } from '../messages/message-reader.js';
 import { BatchReferences } from './batch-references.js';
 import type { BatchOrder } from './batch.js';
 
-/** The order that the `RPC-Batch` header asks for: none for a concurrent batch, or an error for an unknown mode. */
+/**
+ * The order that the `RPC-Batch` header asks for: none for a concurrent batch, or an error for an unknown mode.
+ * A batch that is not JSON has no `message`, and no references.
+ */
 export function batchOrder(
   dispatcher: Dispatcher,
-  message: Message,
+  message: Message | undefined,
   caller: Caller,
 ): BatchOrder | RpcError | undefined {
   const mode = caller.header(BATCH_HEADER)?.toLowerCase();
@@ -18,7 +21,8 @@ export function batchOrder(
     const reason = 'The RPC-Batch header must be "sequential" or "abort-on-error"';
     return new InvalidRequestError(undefined, { reason });
   }
-  const references = dispatcher.options.batchReferences ? new BatchReferences(dispatcher, message) : undefined;
+  const references =
+    message && dispatcher.options.batchReferences ? new BatchReferences(dispatcher, message) : undefined;
   let skipped: RpcError | undefined;
   return {
     before(call) {
