@@ -27,6 +27,8 @@ const interrupted = new Promise((resolve) => process.on('SIGINT', resolve).on('S
 
 await tour(shop);
 console.log(`
+Try the catalogue in a browser:
+  ${rpcUrl}/docs
 Call the catalogue:
   curl ${rpcUrl} -d '{"jsonrpc":"2.0","id":1,"method":"products.find","params":[1]}'
 Order from the shop, and watch the stock change here:

@@ -10,7 +10,12 @@ import type { Method as Described, Service, Signature } from './service.js';
 type Example = Signature['examples'][number];
 
 /** Methods that answer with a document's examples, and `rpc.discover` with the document. */
-export function mockMethods({ methods, document }: Service): Method[] {
+export function mockMethods(service: Service): Method[] {
+  const { methods, document } = service;
+  // Made up at the start, so that a $ref which cannot be followed stops the command and not a call.
+  const samples = new Map(
+    methods.flatMap(({ signatures }) => signatures.map((each) => [each, sampleOf(each, service)])),
+  );
   const served = (name: string, invoke: Method['invoke'], subscription?: Method['subscription']): Method => ({
     name,
     source: `the document's method ${name}`,
@@ -23,9 +28,9 @@ export function mockMethods({ methods, document }: Service): Method[] {
   });
   const mocked = (method: Described): Method => {
     const { name, subscription } = method;
-    if (!subscription) return served(name, (call) => answers(method, call.params, document)[0]);
+    if (!subscription) return served(name, (call) => answers(method, call.params, samples)[0]);
     const { notification = name, unsubscribe } = subscription;
-    const invoke = (call: Call): string => stream(call, notification, answers(method, call.params, document));
+    const invoke = (call: Call): string => stream(call, notification, answers(method, call.params, samples));
     return served(name, invoke, { notification, unsubscribe });
   };
   const isOurs = ({ name }: Described): boolean =>
@@ -35,7 +40,7 @@ export function mockMethods({ methods, document }: Service): Method[] {
 }
 
 /** The results of the examples with these params; failing that of all examples; failing that, one made up. */
-function answers({ signatures }: Described, params: Params = [], document: unknown): unknown[] {
+function answers({ signatures }: Described, params: Params = [], samples: Map<Signature, unknown>): unknown[] {
   const fitting = signatures.filter((signature) => faults(signature, params).length === 0);
   if (fitting.length === 0) throw new InvalidParamsError(undefined, { errors: faults(signatures[0], params) });
 
@@ -46,7 +51,11 @@ function answers({ signatures }: Described, params: Params = [], document: unkno
   const results = [matching, fitting[0].examples]
     .map((examples) => examples.flatMap(({ result }) => (result ? [result.value] : [])))
     .find((values) => values.length > 0);
-  return results ?? [sampleValue(fitting[0].result?.value, document)];
+  return results ?? [samples.get(fitting[0])];
+}
+
+function sampleOf({ result }: Signature, service: Service): unknown {
+  return result && sampleValue(result.value, (ref) => service.target(ref, result.at).value);
 }
 
 function byName({ params }: Signature, values: unknown[]): Record<string, unknown> {

@@ -63,7 +63,8 @@ export function apiPropertySchema(
     if (Array.isArray(type)) return { type: 'array', items: typed(type[0]) };
     if (isRecord(type)) return convert({ type: 'object', properties: type });
     if (typeof type !== 'function') return TYPES.has(type) ? { type } : {};
-    return type.prototype ? schemaOf(type as Class) : typed((type as () => unknown)());
+    // A function under the key `type` gives the type later, where classes refer to each other.
+    return type.prototype && type.name !== 'type' ? schemaOf(type as Class) : typed((type as () => unknown)());
   };
 
   if (typeof options.$ref === 'string') {

@@ -152,7 +152,8 @@ function paramsSchema({ params, 'x-params': whole }: MethodObject): JsonSchema {
 
 /** The method's own examples, or one that is made up from its schemas. */
 function examplesOf(method: MethodObject, description: RpcOpenRpcDocument) {
-  const sample = (schema: JsonSchema): unknown => sampleValue(schema, description);
+  const sample = (schema: JsonSchema): unknown =>
+    sampleValue(schema, (ref) => resolvePointer(description, ref.slice(1)));
   const params = method.params.map(({ name, schema }) => ({ name, value: sample(schema) }));
   const pairings: ExamplePairing[] = method.examples?.length ? method.examples : [{ name: 'Example', params }];
   return pairings.map(({ name, params: given, result }) => ({

@@ -1,5 +1,4 @@
 import { isRecord } from '../protocol/messages.js';
-import { resolvePointer } from '../protocol/pointer.js';
 import { intersect, type JsonSchema } from './json-schema.js';
 
 const FORMATS = new Map<unknown, string>([
@@ -18,8 +17,8 @@ const FORMATS = new Map<unknown, string>([
 const MAX_VALUES = 500;
 const MAX_LENGTH = 1024;
 
-/** Makes up a value for a schema of `document`: the schema's own example where it has one. Patterns are not solved. */
-export function sampleValue(root: unknown, document: unknown): unknown {
+/** Makes up a value for a schema: the schema's own example where it has one. Patterns are not solved. */
+export function sampleValue(root: unknown, resolve: (ref: string) => unknown): unknown {
   let budget = MAX_VALUES;
 
   // `undefined` stands for a value that would hold itself.
@@ -34,7 +33,7 @@ export function sampleValue(root: unknown, document: unknown): unknown {
     if (typeof $ref === 'string') {
       if (within.includes($ref) || budget < -MAX_VALUES) return undefined;
       budget--;
-      return sample(resolvePointer(document, decodeURIComponent($ref.slice(1))), [...within, $ref]);
+      return sample(resolve($ref), [...within, $ref]);
     }
     const choices = anyOf ?? oneOf;
     if (Array.isArray(choices)) {

@@ -10,6 +10,9 @@ import type { RpcOpenApiDocument } from './documents.js';
 // Descriptions are Markdown, and an image in one must not make the reader's browser call on another host.
 const POLICY = "script-src 'self'; style-src 'self'; img-src 'self' data: blob:; object-src 'none'; base-uri 'none'";
 
+// A call has no parameters in OpenAPI's sense, and "No parameters" above its params would mislead.
+const STYLES = '\nbody{margin:0}.swagger-ui .parameters-container{display:none}.swagger-ui textarea{min-height:170px}';
+
 const START = `const { spec, pagePath } = JSON.parse(document.getElementById('description').textContent);
 // A proxy may serve the app under a path that the app does not know.
 const prefix = location.pathname.endsWith(pagePath) ? location.pathname.slice(0, -pagePath.length) : '';
@@ -47,7 +50,7 @@ export class SwaggerPage {
     this.links = {
       bundle: this.add('text/javascript; charset=utf-8', bundle),
       start: this.add('text/javascript; charset=utf-8', START),
-      styles: this.add('text/css; charset=utf-8', `body{margin:0}${linked}`),
+      styles: this.add('text/css; charset=utf-8', linked + STYLES),
       icon: this.add('image/png', icon),
     };
   }

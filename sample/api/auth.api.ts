@@ -1,9 +1,13 @@
+import { IsInt, IsJWT } from 'class-validator';
 import { RpcContract } from 'nestjs-jsonrpc/client';
 
-export interface Login {
-  token: string;
+export class Login {
+  @IsJWT()
+  token!: string;
+
   /** In seconds. */
-  expiresIn: number;
+  @IsInt()
+  expiresIn!: number;
 }
 
 @RpcContract('auth')

@@ -1,7 +1,25 @@
 import { Module } from '@nestjs/common';
 import { JsonRpcModule, webSocket } from 'nestjs-jsonrpc';
+import { Public } from './auth/access.decorators.js';
 import { AuthModule } from './auth/auth.module.js';
 import { ProductsModule } from './products/products.module.js';
 
-@Module({ imports: [JsonRpcModule.forRoot({ transports: [webSocket()] }), AuthModule, ProductsModule] })
+@Module({
+  imports: [
+    JsonRpcModule.forRoot({
+      transports: [webSocket()],
+      openRpc: {
+        info: {
+          title: 'Catalogue',
+          version: '1.0.0',
+          description: 'Call `auth.login`, and give its token to **Authorize**.',
+        },
+        decorators: [Public()],
+      },
+      docs: true,
+    }),
+    AuthModule,
+    ProductsModule,
+  ],
+})
 export class CatalogueModule {}

@@ -21,7 +21,8 @@ export function project() {
   }
   writeFileSync(join(folder, 'package.json'), '{"type":"module"}');
 
-  const start = (args: string[]) => spawn(process.execPath, args, { cwd: folder });
+  const env = { ...process.env, FORCE_COLOR: undefined };
+  const start = (args: string[]) => spawn(process.execPath, args, { cwd: folder, env });
   const node = (...args: string[]) => outcome(start(args));
   return {
     path: (name: string) => join(folder, name),

@@ -61,6 +61,12 @@ describe('mock', { timeout: 60_000 }, () => {
     ]);
   });
 
+  it('does not start on a $ref that leads out of the document', async () => {
+    const file = write('split.json', document([{ name: 'a', result: { name: 'r', schema: { $ref: 'other.json' } } }]));
+    const outcome = await run('mock', file, '--port', '0');
+    expect(outcome).toMatchObject({ code: 3, stderr: expect.stringContaining('leads out of the document') });
+  });
+
   it('says that its port is taken', async () => {
     const { url } = await mock(MATH);
     const outcome = await run('mock', MATH, '--port', new URL(url).port);

@@ -45,7 +45,7 @@ function judges(type: any, options: v.ValidatorOptions = {}) {
   const document = { allOf: [root], components: { schemas: Object.fromEntries(catalog.schemas) } };
   const check = formats.default(new Ajv({ strict: false })).compile(document);
   return {
-    sample: sampleValue(root, document),
+    sample: sampleValue(root, ($ref) => catalog.resolve({ $ref })),
     schema: (value: unknown) => check(value),
     validator: (value: unknown) => v.validateSync(plainToInstance(type, value), validation).length === 0,
   };
@@ -117,6 +117,7 @@ describe('the schema and class-validator agree', () => {
     'if defined': [v.ValidateIf((_, value) => value !== undefined)],
   };
   for (const [presence, marks] of Object.entries(presences)) {
+    // An optional member under IsDefined takes every value, which leaves nothing to compare.
     const rules = Object.entries(RULES).filter(([name]) => presence !== 'optional' || name !== 'IsDefined');
     it.each(rules)(`on %s, ${presence}`, (_name, decorators) => {
       class Dto {}
