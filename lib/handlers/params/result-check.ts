@@ -10,7 +10,7 @@ export function resultCheck(
   validation: ValidatorOptions | false,
 ): (result: unknown) => Promise<unknown> {
   const schema = asSchema(declared);
-  const options = { ...(validation || {}), whitelist: false };
+  const options = { ...(validation || undefined), whitelist: false };
   const check = schema ? schemaCheck(schema) : typeCheck(declared as RpcType, (type) => dtoCheck(type, options));
   return async (result) => {
     const place = Place.root('result');

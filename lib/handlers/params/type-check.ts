@@ -80,18 +80,20 @@ export function schemaCheck(schema: RpcSchema): Check {
   };
 }
 
+/** Maps an array, or gives `UNSURE` as soon as one element does. */
+export function quickEach(values: readonly unknown[], quick: (value: unknown) => unknown): unknown {
+  const checked: unknown[] = [];
+  for (const value of values) {
+    const one = quick(value);
+    if (one === UNSURE) return UNSURE;
+    checked.push(one);
+  }
+  return checked;
+}
+
 function arrayCheck(element: Check): Check {
   return {
-    quick(value) {
-      if (!Array.isArray(value)) return UNSURE;
-      const checked: unknown[] = [];
-      for (const item of value) {
-        const one = element.quick(item);
-        if (one === UNSURE) return UNSURE;
-        checked.push(one);
-      }
-      return checked;
-    },
+    quick: (value) => (Array.isArray(value) ? quickEach(value, (item) => element.quick(item)) : UNSURE),
     async full(value, place) {
       if (!Array.isArray(value)) return BUILT_IN.get(Array)!.full(value, place);
       const checked: unknown[] = [];
