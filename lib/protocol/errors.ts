@@ -115,6 +115,8 @@ const REMOTE = Symbol.for('nestjs-jsonrpc.remote');
 for (const [name, type] of Object.entries({ RpcError, RpcTransportError, RpcTimeoutError, ...STANDARD })) {
   const brand = Symbol.for(`nestjs-jsonrpc.${name}`);
   Object.defineProperty(type.prototype, brand, { value: true });
+  // A minifier renames the class, and `error.name` comes from it.
+  Object.defineProperty(type, 'name', { value: name });
   Object.defineProperty(type, Symbol.hasInstance, {
     value(this: Class, value: unknown): boolean {
       if (this !== type) return Function.prototype[Symbol.hasInstance].call(this, value);

@@ -23,7 +23,7 @@ export class Connection implements RpcConnection {
   private isClosed = false;
 
   constructor(
-    private readonly dispatcher: Dispatcher,
+    readonly dispatcher: Dispatcher,
     readonly channel: Channel,
     transport: string,
     request: RpcIncomingRequest,

@@ -43,9 +43,8 @@ export function unsubscribeMethod(name: string, source: string): Method {
 
 /** `{"jsonrpc":"2.0","method":"$/cancelRequest","params":{"id":7}}` answers call 7 with -32800. */
 const cancelMethod = controlMethod(CANCEL, 'the built-in method for cancelling', 'id', (connection, id) => {
-  // A custom `json` may have read the number as an object that prints as it was sent.
-  const idText =
-    id instanceof Object && typeof id.toString === 'function' && !Array.isArray(id) ? id.toString() : undefined;
+  // A custom `json` may have read the number as an object.
+  const idText = connection.dispatcher.version2.value(id);
   for (const call of connection.caller.running ?? []) {
     if (call.refusal || (call.id !== id && call.idText !== idText)) continue;
     call.stop(new RpcError(Code.Cancelled, 'Cancelled'));
