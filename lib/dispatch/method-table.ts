@@ -18,6 +18,18 @@ export class MethodTable {
     return this.excluded.some((pattern) => pattern.test(name));
   }
 
+  /** Adds all of them, or none where one's name is taken. */
+  addAll(methods: readonly Method[]): void {
+    const before = [...this.byName];
+    try {
+      for (const method of methods) this.add(method);
+    } catch (error) {
+      this.byName.clear();
+      for (const [name, kept] of before) this.byName.set(name, kept);
+      throw error;
+    }
+  }
+
   /** Throws, naming the fix, where the name is taken. */
   add(method: Method): void {
     if (this.excludes(method.name)) return;

@@ -26,10 +26,17 @@ function kindOf(type: RpcType | undefined): Kind | undefined {
  * chosen all the same, so that its guards run before its validation says what is wrong.
  */
 export function chooseOverload(methods: readonly Method[], params: Params = []): Method {
-  const shaped = methods.filter((method) => fitsShape(method, params));
+  const shaped = methods.filter((method) => countMisfits(method, params) === 0);
   const typed = shaped.filter((method) => fitsTypes(method, params));
   if (typed.length > 1) return ambiguous(typed[0]);
-  return typed[0] ?? shaped[0] ?? methods[0];
+  return typed[0] ?? shaped[0] ?? closest(methods, params);
+}
+
+/** The one that leaves the fewest params missing or over. Under a lenient `params` option it may well run. */
+function closest(methods: readonly Method[], params: Params): Method {
+  const misfits = methods.map((method) => countMisfits(method, params));
+  const nearest = methods.filter((_, index) => misfits[index] === Math.min(...misfits));
+  return nearest.find((method) => fitsTypes(method, params)) ?? nearest[0];
 }
 
 /** Whether no call by name fits both. A call by position still may, and is then asked for names. */
@@ -49,15 +56,14 @@ function isRequired(param: ParamDescription): boolean {
   return !param.optional && !param.rest;
 }
 
-function fitsShape({ params: declared }: Method, params: Params): boolean {
+function countMisfits({ params: declared }: Method, params: Params): number {
   if (Array.isArray(params)) {
-    const hasRoom = params.length <= declared.length || declared.at(-1)?.rest === true;
-    return hasRoom && params.length > declared.findLastIndex(isRequired);
+    const over = declared.at(-1)?.rest ? 0 : params.length - declared.length;
+    return Math.max(0, over, declared.findLastIndex(isRequired) + 1 - params.length);
   }
-  return (
-    declared.every((param) => !isRequired(param) || Object.hasOwn(params, param.name)) &&
-    Object.keys(params).every((name) => declared.some((param) => param.name === name))
-  );
+  const known = declared.filter(({ name }) => Object.hasOwn(params, name));
+  const missing = declared.filter((param) => isRequired(param) && !known.includes(param));
+  return Object.keys(params).length - known.length + missing.length;
 }
 
 function fitsTypes({ params: declared }: Method, params: Params): boolean {
@@ -74,7 +80,17 @@ function fitsType({ type, optional, nullable }: ParamDescription, value: unknown
   if (kind === undefined) return true;
   if (value === null) return optional || nullable;
   if (value instanceof Date) return type === Date;
-  return kind === (Array.isArray(value) ? 'array' : typeof value === 'bigint' ? 'number' : typeof value);
+  return kind === (Array.isArray(value) ? 'array' : isNumeric(value) ? 'number' : typeof value);
+}
+
+/** A lossless `json` gives a number as a `bigint`, or as an instance of its own class. */
+function isNumeric(value: unknown): boolean {
+  if (typeof value !== 'object' || value === null) return typeof value === 'bigint';
+  try {
+    return ['number', 'bigint'].includes(typeof value.valueOf());
+  } catch {
+    return false;
+  }
 }
 
 function ambiguous(method: Method): Method {

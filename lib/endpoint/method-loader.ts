@@ -40,8 +40,8 @@ export class MethodLoader {
   }
 
   private add(methods: readonly HandlerMethod[]): void {
+    this.table.addAll(methods);
     for (const method of methods) {
-      this.table.add(method);
       this.log.log(`Mapped {${method.name}} ${method.subscription ? 'subscription' : 'method'} to ${method.source}`);
       if (method.unchecked.length > 0) this.unchecked.push(`${method.name}(${method.unchecked.join(', ')})`);
     }

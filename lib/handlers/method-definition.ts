@@ -9,14 +9,16 @@ import {
   oneOf,
   type Rules,
 } from '../dispatch/option-rules.js';
-import type { RpcHandlerOptions } from './decorators/rpc-handler.decorator.js';
+import { HANDLER, type RpcHandlerOptions } from './decorators/rpc-handler.decorator.js';
 import { IGNORED, METHOD, type MethodMark } from './decorators/rpc-method.decorator.js';
+import { PARAMS } from './decorators/rpc-param.decorator.js';
 import { type Handler, prototypeChain } from './handler.explorer.js';
 import {
   EXCEPTION_FILTERS_METADATA,
   GUARDS_METADATA,
   INTERCEPTORS_METADATA,
   PIPES_METADATA,
+  ROUTE_ARGS_METADATA,
 } from './nest-internals.js';
 import { isTypeOrSchema } from './params/type-check.js';
 
@@ -74,20 +76,47 @@ export function defineMethods(handler: Handler): MethodDefinition[] {
   checkOptions(`@RpcHandler on ${handler.type.name}`, handler.options, HANDLER_RULES);
   const chain = prototypeChain(handler.prototype);
   const keys = new Set(chain.flatMap((prototype) => Object.getOwnPropertyNames(prototype)));
+  const exposed = exposedPrototypes(handler, chain);
   return [...keys].flatMap((key) => {
-    const implementer = chain.find((prototype) => Object.hasOwn(prototype, key))!;
-    const callback: unknown = Object.getOwnPropertyDescriptor(implementer, key)?.value;
-    if (key === 'constructor' || typeof callback !== 'function' || IGNORED.get(handler.prototype, key)) return [];
-    const owner = chain.find((prototype) => METHOD.getOwn(prototype, key));
-    if (!owner && !isExposed(handler, implementer, key)) return [];
-    return define(handler, key, callback as MethodFunction, owner ?? implementer);
+    const versions = chain.filter((prototype) => Object.hasOwn(prototype, key));
+    const callback = functionOf(versions[0], key);
+    if (key === 'constructor' || !callback || IGNORED.get(handler.prototype, key)) return [];
+    const isPublic = !key.startsWith('_') && !LIFECYCLE_HOOKS.includes(key);
+    const owner =
+      versions.find((prototype) => METHOD.getOwn(prototype, key)) ??
+      versions.findLast((prototype) => isPublic && exposed.includes(prototype));
+    if (!owner) return [];
+    inherit(versions.slice(0, versions.indexOf(owner) + 1), key, callback);
+    return define(handler, key, callback, owner);
   });
 }
 
-function isExposed({ options, prototype }: Handler, implementer: object, key: string): boolean {
-  return (
-    options.expose === 'all' && implementer === prototype && !key.startsWith('_') && !LIFECYCLE_HOOKS.includes(key)
-  );
+/** `expose: 'all'` covers the class that says it and those that extend it, never its own parents. */
+function exposedPrototypes({ options }: Handler, chain: readonly object[]): readonly object[] {
+  if (options.expose !== 'all') return [];
+  const marked = chain.findIndex((prototype) => HANDLER.getOwn(functionOf(prototype, 'constructor') ?? prototype));
+  return chain.slice(0, Math.max(marked, 0) + 1);
+}
+
+function functionOf(prototype: object, key: string): MethodFunction | undefined {
+  const value: unknown = Object.getOwnPropertyDescriptor(prototype, key)?.value;
+  return typeof value === 'function' ? (value as MethodFunction) : undefined;
+}
+
+/** `versions` are the prototypes that have the method, from the one that is called to the one that declares it. */
+function inherit(versions: readonly object[], key: string, callback: MethodFunction): void {
+  for (const override of versions.slice(0, -1)) {
+    const type = override.constructor;
+    if (PARAMS.getOwn(override, key) || Reflect.hasOwnMetadata(ROUTE_ARGS_METADATA, type, key)) {
+      throw new Error(
+        `${type.name}.${key} overrides an RPC method and decorates its parameters. Mark it with @RpcMethod() too, and repeat its guards.`,
+      );
+    }
+  }
+  const asMarked = METHOD.getOwn(versions.at(-1)!, key)?.functions.toReversed() ?? [];
+  for (const inner of new Set([...versions.map((prototype) => functionOf(prototype, key)), ...asMarked])) {
+    if (inner && inner !== callback) carryMetadata(inner, callback);
+  }
 }
 
 function define(handler: Handler, key: string, callback: MethodFunction, owner: object): MethodDefinition {
@@ -95,10 +124,6 @@ function define(handler: Handler, key: string, callback: MethodFunction, owner: 
   const mark = METHOD.getOwn(owner, key);
   if (mark) {
     checkOptions(`@${mark.isSubscription ? 'RpcSubscription' : 'RpcMethod'} on ${source}`, mark.options, METHOD_RULES);
-    const declared: unknown = Object.getOwnPropertyDescriptor(owner, key)?.value;
-    for (const inner of new Set([declared, ...mark.functions.toReversed()])) {
-      if (inner !== callback && typeof inner === 'function') carryMetadata(inner, callback);
-    }
   }
 
   const { options } = handler;

@@ -81,7 +81,7 @@ export class Binder {
       const slot = this.slots[position];
       const value = this.valueOf(slot, position, context);
       if (isAbsent(slot, value)) {
-        if (!slot.optional) return false;
+        if (!slot.optional && this.policy.missing !== 'ignore') return false;
       } else if (slot.rest) {
         if (!Array.isArray(value) || value.length > MAX_REST) return false;
         for (let offset = 0; offset < value.length; offset++) {

@@ -45,11 +45,10 @@ const PARAMTYPES = new Map<RouteParamtypes | undefined, Paramtype>([
   [RouteParamtypes.PARAM, 'param'],
 ]);
 
-/** By the parameter's index. */
+/** By the parameter's index. An override keeps its parent's, as on a controller, or callers could supply them. */
 export function routeArguments(owner: object, key: string): (RouteArgument | undefined)[] {
   const type: unknown = Object.getOwnPropertyDescriptor(owner, 'constructor')?.value;
-  const stored: unknown =
-    typeof type === 'function' ? Reflect.getOwnMetadata(ROUTE_ARGS_METADATA, type, key) : undefined;
+  const stored: unknown = typeof type === 'function' ? Reflect.getMetadata(ROUTE_ARGS_METADATA, type, key) : undefined;
   const byIndex: (RouteArgument | undefined)[] = [];
   for (const [id, argument] of Object.entries((stored ?? {}) as Record<string, RouteArgument>)) {
     const builtIn = id.includes(CUSTOM_ROUTE_ARGS_METADATA) ? undefined : Number.parseInt(id);

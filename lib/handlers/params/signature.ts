@@ -1,4 +1,5 @@
 import { DefaultValuePipe } from '@nestjs/common';
+import { RpcCall } from '../../dispatch/call.js';
 import type { ParamDescription, RpcType } from '../../dispatch/method.js';
 import { checkOptions, isBoolean, isString, type Rules } from '../../dispatch/option-rules.js';
 import { type ParamMark, PARAMS, type Pipe, type RpcParamOptions } from '../decorators/rpc-param.decorator.js';
@@ -46,7 +47,7 @@ export function readSignature(definition: MethodDefinition, nestParams: RoutePar
   const types = Reflect.getOwnMetadata('design:paramtypes', owner, key) as (RpcType | undefined)[] | undefined;
   const written = writtenParameters(definition, types?.length);
   const routeArgs = routeArguments(owner, key);
-  const marks = PARAMS.getOwn(owner, key) ?? [];
+  const marks = PARAMS.get(owner, key)?.slice(0, types?.length) ?? [];
   const count = Math.max(types?.length ?? written?.length ?? 0, marks.length, routeArgs.length);
   const takesOnlyBody = Array.from({ length: count }).every(
     (_, index) => routeArgs[index] ?? marks[index]?.kind === 'context',
@@ -116,6 +117,8 @@ function wireParam(
         "Name it with @RpcParam('name'), or take all params as one object with @RpcParams().",
     );
   }
+  if (!options.type && !options.schema && pipes.length === 0)
+    checkDeclared(`The param "${name}" of ${source}`, declared);
   const { rest = false, hasDefault = false, defaultValue } = written ?? {};
   const hasDefaultPipe = pipes.some((pipe) => pipe instanceof DefaultValuePipe);
   const literalType = Array.isArray(defaultValue) ? Array : LITERAL_TYPES[typeof defaultValue];
@@ -135,6 +138,16 @@ function wireParam(
     hasDefaultPipe,
     isExplicit: options.type !== undefined || options.schema !== undefined,
   };
+}
+
+/** Types that no caller could ever send. */
+function checkDeclared(what: string, declared: unknown): void {
+  if (declared === RpcCall) throw new Error(`${what} is an RpcCall. Mark it with @RpcContext().`);
+  if (declared === Function) {
+    throw new Error(
+      `${what} is a function, or a class that was imported with "import type". Import the class as a value, or write @RpcParam({ type }).`,
+    );
+  }
 }
 
 function checkWire(source: string, { wire, whole }: Signature): void {

@@ -84,7 +84,7 @@ export class CallContext implements ExecutionContext {
   }
 
   getResponse<T = object>(): T {
-    return (this.response ??= new CallResponse(this.call)).facade as T;
+    return (this.response ??= new CallResponse(this)).facade as T;
   }
 }
 

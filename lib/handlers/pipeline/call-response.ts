@@ -32,22 +32,46 @@ const NO_RESPONSE: Real = {
 /** These describe the body, which is the endpoint's to write. */
 const BODY_HEADER = /^(?:content-(?:type|length|encoding)|transfer-encoding)$/i;
 
+interface Owner {
+  readonly call: Call;
+  getRequest(): { raw?: object };
+}
+
 /** The response of one call. It keeps status and body to itself, and passes headers and cookies on to the real one. */
 export class CallResponse {
   readonly facade: object;
-  /** Set while a filter runs, whose caller reads what it wrote. */
-  isFiltering = false;
   readonly state: Writes;
+  private readonly call: Call;
+  private onFiltered: (() => void) | undefined = undefined;
 
-  constructor(private readonly call: Call) {
+  constructor(owner: Owner) {
+    this.call = owner.call;
     this.state = new Writes(() => this.ended());
-    this.facade = new Proxy(this.state, new Passer((call.caller.response as Real | undefined) ?? NO_RESPONSE));
+    const real = (this.call.caller.response as Real | undefined) ?? NO_RESPONSE;
+    this.facade = new Proxy(this.state, new Passer(real, () => owner.getRequest()));
+  }
+
+  /** Hands the response to a filter, whose caller reads what it writes. Resolves once it has written. */
+  reopen(): Promise<void> {
+    this.state.headersSent = false;
+    return new Promise((resolve) => (this.onFiltered = resolve));
+  }
+
+  /** A handler with `@Res()`, or an interceptor, may write the result instead of returning it. */
+  orWritten(returned: unknown): unknown {
+    return returned === undefined || returned === this.facade ? this.state.written : returned;
+  }
+
+  /** What a REST route would send under a failing status is no result. */
+  failByStatus(body: unknown): void {
+    const { statusCode } = this.state;
+    if (statusCode >= 300) this.call.stop(statusError(statusCode, undefined, body));
   }
 
   /** A guard may answer by itself, as Passport's redirects do, and then never settle. */
   private ended(): void {
-    const { statusCode, written } = this.state;
-    if (!this.isFiltering && statusCode >= 300) this.call.stop(statusError(statusCode, undefined, written));
+    if (this.onFiltered) this.onFiltered();
+    else this.failByStatus(this.state.written);
   }
 }
 
@@ -107,10 +131,12 @@ class Writes {
 
   end(chunk?: unknown): this {
     this.write(chunk);
+    const text = this.partial;
+    this.partial = '';
     try {
-      return this.json(JSON.parse(this.partial));
+      return this.json(JSON.parse(text));
     } catch {
-      return this.json(this.partial || undefined);
+      return this.json(text || undefined);
     }
   }
 
@@ -137,14 +163,20 @@ const DROPPED = new Set<PropertyKey>([
 const ENDING = new Set<PropertyKey>(['render', 'view', 'sendFile', 'download', 'callNotFound']);
 
 class Passer implements ProxyHandler<Writes> {
-  constructor(private readonly real: Real) {}
+  constructor(
+    private readonly real: Real,
+    private readonly request: Owner['getRequest'],
+  ) {}
 
   get(state: Writes, key: PropertyKey, facade: Writes): unknown {
     if (key in state) return Reflect.get(state, key, facade);
     // Fastify's reply settles when it is sent, so awaiting it here would never end.
     if (key === 'then') return undefined;
-    if (key === 'raw') return this.real.raw && new Proxy(state, new Passer(this.real.raw));
-    if (key === 'locals' && !this.real.locals) return Reflect.set(state, key, {}) && Reflect.get(state, key);
+    if (key === 'raw') return this.real.raw && new Proxy(state, new Passer(this.real.raw, () => this.request().raw!));
+    // What one call keeps on these, the others of its batch must not see.
+    if (key === 'req' || key === 'request') return this.request();
+    if (key === 'locals')
+      return Reflect.set(state, key, { ...(this.real.locals as object) }) && Reflect.get(state, key);
     if (DROPPED.has(key)) return () => facade;
     if (ENDING.has(key)) return () => facade.json();
     if (HEADER_WRITERS.has(key)) return (...args: unknown[]) => (this.writeHeader(key, args), facade);

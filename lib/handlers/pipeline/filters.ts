@@ -1,3 +1,4 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { type ArgumentsHost, type ExceptionFilter, HttpException, IntrinsicException } from '@nestjs/common';
 import { BaseExceptionFilter } from '@nestjs/core';
 import { isObservable, lastValueFrom } from 'rxjs';
@@ -37,18 +38,9 @@ export class Failures {
   private async filter(filter: ExceptionFilter, error: unknown, context: CallContext): Promise<unknown> {
     context.getResponse();
     const response = context.response!;
-    response.isFiltering = true;
-    response.state.headersSent = false;
-    let outcome: unknown;
-    try {
-      outcome = await withoutSecondLog(filter).catch(error, context);
-      if (isObservable(outcome)) outcome = await lastValueFrom(outcome, { defaultValue: undefined });
-    } catch (thrown) {
-      outcome = thrown;
-      const isDeliberate = thrown === error || thrown instanceof HttpException || isOwnError(thrown);
-      if (!isDeliberate)
-        logFailure(this.log, `${filter.constructor.name} failed on an error of ${context.call.method}`, thrown);
-    }
+    // A REST caller has its answer once the filter writes, whatever the filter goes on to wait for.
+    const hasWritten = response.reopen().then(() => nextTurn());
+    const outcome = await Promise.race([this.run(filter, error, context), hasWritten]);
 
     if (outcome !== error && isOwnError(outcome)) return outcome;
     const own = this.declared.match(error);
@@ -66,6 +58,19 @@ export class Failures {
         : statusError(statusCode, isSameStatus ? error.message : undefined, written);
     // A filter that gives an unexpected error a 4xx has recognised it.
     return expected || (statusCode >= 400 && statusCode < 500) ? answer : new AnsweredFailure(error, answer);
+  }
+
+  /** Gives what the filter returned or threw. */
+  private async run(filter: ExceptionFilter, error: unknown, context: CallContext): Promise<unknown> {
+    try {
+      const outcome: unknown = await withoutSecondLog(filter).catch(error, context);
+      return isObservable(outcome) ? await lastValueFrom(outcome, { defaultValue: undefined }) : outcome;
+    } catch (thrown) {
+      const isDeliberate = thrown === error || thrown instanceof HttpException || isOwnError(thrown);
+      if (!isDeliberate)
+        logFailure(this.log, `${filter.constructor.name} failed on an error of ${context.call.method}`, thrown);
+      return thrown;
+    }
   }
 }
 

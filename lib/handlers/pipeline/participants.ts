@@ -64,9 +64,12 @@ export class ParticipantSource {
     moduleRef: ModuleRef,
     onlyGuards?: readonly unknown[],
   ): Promise<ParticipantSource> {
+    // A registered object may have no class to put them on: `UseGuards(Guard)(object)`.
+    const object = 'object' in handler.source ? handler.source.object : {};
     const levels = async <Kind extends EnhancerKind>(kind: Kind): Promise<Provided<Enhancers[Kind]>[]> => [
       ...(await instances.global(kind, source)),
       ...(await instances.declared(kind, Reflect.getMetadata(KEYS[kind], handler.type) as unknown[], source)),
+      ...(await instances.declared(kind, Reflect.getOwnMetadata(KEYS[kind], object) as unknown[], source)),
       ...(await instances.declared(kind, Reflect.getMetadata(KEYS[kind], callback) as unknown[], source)),
     ];
     const methodPipes = await levels('pipe');

@@ -1,6 +1,6 @@
 import { AsyncResource } from 'node:async_hooks';
 import type { ExceptionFilter } from '@nestjs/common';
-import { concatMap, fromEvent, isObservable, lastValueFrom, type Observable, takeUntil } from 'rxjs';
+import { concatMap, fromEvent, isObservable, lastValueFrom, type Observable, Subject, takeUntil } from 'rxjs';
 import type { Call } from '../../dispatch/call.js';
 import type { MethodDefinition, MethodFunction } from '../method-definition.js';
 import { HEADERS_METADATA, InterceptorsConsumer } from '../nest-internals.js';
@@ -51,7 +51,8 @@ export class Pipeline implements ContextSource {
   protected enter(call: Call, step: Step): unknown {
     const context = new CallContext(call, this);
     const { shared } = this.parts.participants;
-    if (shared?.guards.length === 0 && shared.interceptors.length === 0) return this.guard(context, shared, step);
+    if (shared?.guards.length === 0 && shared.interceptors.length === 0 && !shared.pipes)
+      return this.guard(context, shared, step);
     // An enhancer may enter an AsyncLocalStorage store, which must not reach the next call of the batch or socket.
     const scope = new AsyncResource('RpcCall');
     return scope.runInAsyncScope(() => (shared ? this.guard(context, shared, step) : this.scope(context, step)));
@@ -120,14 +121,24 @@ export class Pipeline implements ContextSource {
 
   private readonly proceed: Step = (context, participants) => {
     if (this.headers.length > 0) this.setHeaders(context);
-    if (participants.interceptors.length > 0) {
-      const next = async (): Promise<unknown> => this.values(await this.callHandler(context, participants), context);
-      return this.intercept(context, participants, next).then(lastValue);
-    }
+    if (participants.interceptors.length > 0) return this.intercepted(context, participants);
     const returned = this.callHandler(context, participants);
     if (returned instanceof Promise) return returned.then((value) => this.result(value, context));
     return this.result(returned, context);
   };
+
+  private async intercepted(context: CallContext, participants: Participants): Promise<unknown> {
+    const { call } = context;
+    const givenUp = new Subject<never>();
+    let attempts = 0;
+    const next = async (): Promise<unknown> => {
+      // Each attempt at a call that was given up fails at once, so an interceptor that retries would never stop.
+      if (attempts++ > 0 && call.aborted) return givenUp.error(call.signal.reason);
+      return this.values(await this.callHandler(context, participants), context);
+    };
+    const values = await this.intercept(context, participants, next);
+    return conclude(await lastValue(values.pipe(takeUntil(givenUp))), context);
+  }
 
   private apply(context: CallContext, { instance }: Participants, args: unknown[]): unknown {
     // Its deadline passed, or a guard answered for it, while it waited.
@@ -138,18 +149,23 @@ export class Pipeline implements ContextSource {
 
   private result(returned: unknown, context: CallContext): unknown {
     const values = this.values(returned, context);
-    return isObservable(values) ? lastValue(values) : values;
+    const pending = isObservable(values) ? lastValue(values) : values;
+    return pending instanceof Promise ? pending.then((value) => conclude(value, context)) : conclude(pending, context);
   }
 
   /** The handler's result, as a value, a promise, or an `Observable` that ends when the call is given up. */
   private values(returned: unknown, context: CallContext): unknown {
     if (isObservable(returned)) return this.checked(untilAborted(returned, context.call));
-    // A handler with `@Res()` writes its result.
-    const { response } = context;
-    const value =
-      response && (returned === undefined || returned === response.facade) ? response.state.written : returned;
+    const value = context.response ? context.response.orWritten(returned) : returned;
     return this.parts.checkResult ? this.parts.checkResult(value) : value;
   }
+}
+
+function conclude(value: unknown, { response }: CallContext): unknown {
+  if (!response) return value;
+  const result = response.orWritten(value);
+  response.failByStatus(result);
+  return result;
 }
 
 function lastValue(values: Observable<unknown>): Promise<unknown> {
