@@ -25,6 +25,8 @@ export interface ContextSource {
 export class CallContext implements ExecutionContext {
   request: CallRequest | undefined = undefined;
   response: CallResponse | undefined = undefined;
+  /** Told when something other than a filter writes the response. */
+  onAnswer: (() => void) | undefined = undefined;
 
   constructor(
     readonly call: Call,

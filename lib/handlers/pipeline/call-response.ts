@@ -34,6 +34,7 @@ const BODY_HEADER = /^(?:content-(?:type|length|encoding)|transfer-encoding)$/i;
 
 interface Owner {
   readonly call: Call;
+  readonly onAnswer: (() => void) | undefined;
   getRequest(): { raw?: object };
 }
 
@@ -41,13 +42,11 @@ interface Owner {
 export class CallResponse {
   readonly facade: object;
   readonly state: Writes;
-  private readonly call: Call;
   private onFiltered: (() => void) | undefined = undefined;
 
-  constructor(owner: Owner) {
-    this.call = owner.call;
+  constructor(private readonly owner: Owner) {
     this.state = new Writes(() => this.ended());
-    const real = (this.call.caller.response as Real | undefined) ?? NO_RESPONSE;
+    const real = (owner.call.caller.response as Real | undefined) ?? NO_RESPONSE;
     this.facade = new Proxy(this.state, new Passer(real, () => owner.getRequest()));
   }
 
@@ -65,13 +64,13 @@ export class CallResponse {
   /** What a REST route would send under a failing status is no result. */
   failByStatus(body: unknown): void {
     const { statusCode } = this.state;
-    if (statusCode >= 300) this.call.stop(statusError(statusCode, undefined, body));
+    if (statusCode >= 300) this.owner.call.stop(statusError(statusCode, undefined, body));
   }
 
-  /** A guard may answer by itself, as Passport's redirects do, and then never settle. */
   private ended(): void {
-    if (this.onFiltered) this.onFiltered();
-    else this.failByStatus(this.state.written);
+    if (this.onFiltered) return this.onFiltered();
+    this.failByStatus(this.state.written);
+    this.owner.onAnswer?.();
   }
 }
 

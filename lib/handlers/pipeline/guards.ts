@@ -1,21 +1,33 @@
-import { type CanActivate, type ExecutionContext, ForbiddenException } from '@nestjs/common';
+import { type CanActivate, ForbiddenException } from '@nestjs/common';
 import { isObservable, lastValueFrom } from 'rxjs';
+import type { CallContext } from './call-context.js';
 
 /** Asks each guard in turn, and throws as Nest does where one denies. Gives a promise only if a guard did. */
-export function passGuards(
-  guards: readonly CanActivate[],
-  context: ExecutionContext,
-  from = 0,
-): Promise<void> | undefined {
-  for (let index = from; index < guards.length; index++) {
+export function passGuards(guards: readonly CanActivate[], context: CallContext): Promise<void> | undefined {
+  for (let index = 0; index < guards.length; index++) {
     const verdict = guards[index].canActivate(context);
-    if (verdict !== true) return awaitVerdict(verdict).then(() => passGuards(guards, context, index + 1));
+    if (verdict !== true) return unlessAnswered(askOn(verdict, guards, index, context), context);
   }
   return undefined;
 }
 
-async function awaitVerdict(pending: unknown): Promise<void> {
-  const verdict: unknown = await pending;
-  const isAllowed = isObservable(verdict) ? await lastValueFrom(verdict, { defaultValue: false }) : verdict;
-  if (!isAllowed) throw new ForbiddenException('Forbidden resource');
+async function askOn(first: unknown, guards: readonly CanActivate[], from: number, context: CallContext): Promise<void> {
+  for (let index = from; index < guards.length; index++) {
+    const verdict: unknown = await (index === from ? first : guards[index].canActivate(context));
+    const isAllowed = isObservable(verdict) ? await lastValueFrom(verdict, { defaultValue: false }) : verdict;
+    if (!isAllowed) throw denial();
+  }
+}
+
+/** A guard may answer by itself, as Passport's redirects do, and then never settle. The call must end all the same. */
+function unlessAnswered(asking: Promise<void>, context: CallContext): Promise<void> {
+  return new Promise((resolve, reject) => {
+    asking.then(resolve, reject);
+    context.onAnswer = () => reject(context.call.refusal ?? denial());
+    if (context.response?.state.headersSent) context.onAnswer();
+  });
+}
+
+function denial(): ForbiddenException {
+  return new ForbiddenException('Forbidden resource');
 }
