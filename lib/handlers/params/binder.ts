@@ -23,6 +23,7 @@ export type PipesByIndex = readonly (readonly PipeTransform[])[];
 /** More arguments than this can overflow the stack. */
 const MAX_REST = 50_000;
 const NONE: Params = [];
+const KNOWN_TO_PIPES = new Set<unknown>([String, Number, Boolean, Array, Date, Buffer]);
 
 interface Slot extends WireParam {
   /** For a rest parameter, the type and check of one element. */
@@ -163,7 +164,7 @@ export class Binder {
     const appValidator = schema ? undefined : pipes.find((pipe) => pipe instanceof ValidationPipe);
     if (appValidator && isDtoClass(type) && slot.pipes.length === 0 && !expectObject(sent, place)) return UNSURE;
 
-    const metatype = schema ? Object : Array.isArray(type) ? Array : (type ?? Object);
+    const metatype = schema ? Object : metatypeOf(type);
     const metadata = { type: 'body', metatype, data: this.whole ? undefined : slot.name } as ArgumentMetadata;
     const value = await applyPipes(pipes, sent, metadata, place);
     if (value === UNSURE) return value;
@@ -190,6 +191,12 @@ export class Binder {
       if (isExtra) root.at(key).report(`Unexpected param: the method takes ${known}`);
     }
   }
+}
+
+/** `ValidationPipe` takes any class that it does not know for a DTO, and would construct it. */
+function metatypeOf(type: RpcType | undefined): RpcType {
+  if (Array.isArray(type)) return Array;
+  return isDtoClass(type) || KNOWN_TO_PIPES.has(type) ? type! : Object;
 }
 
 function isAbsent({ optional, nullable }: Slot, value: unknown): boolean {

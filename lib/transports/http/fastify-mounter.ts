@@ -50,16 +50,24 @@ export class FastifyMounter implements Mounter {
 function parserFor(controller: HttpController): Parser {
   return (request, payload, done) => {
     if (request.method !== 'POST' || !controller.reader) return done(null);
+    const isInflated = payload !== request.raw && 'receivedEncodedLength' in payload;
     controller.reader.read(
       payload,
       request.headers,
       (read) => {
+        if (isInflated && read instanceof Refusal) stopInflating(request.raw!, payload);
         controller.keep(request, read);
         done(null, read instanceof Refusal ? undefined : read.body.value);
       },
-      payload !== request.raw && 'receivedEncodedLength' in payload,
+      isInflated,
     );
   };
+}
+
+/** The rest of a refused body is dropped as it comes: inflated, it could be a thousand times the limit. */
+function stopInflating(raw: Readable, inflating: Readable): void {
+  inflating.pause();
+  raw.unpipe().resume();
 }
 
 /** Fastify would answer a type such as "json" with a 415 of its own, where any type is to be taken. */

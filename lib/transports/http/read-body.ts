@@ -76,6 +76,8 @@ export class BodyReader {
         done((error as NodeJS.ErrnoException).code === 'ERR_BUFFER_TOO_LARGE' ? this.tooLarge() : unreadable(error));
       });
     });
+    // A plug-in or middleware may have paused it, and a listener alone does not undo that.
+    stream.resume();
   }
 
   /** Takes a body that the app's own parser has read, from its bytes where the app kept them. */
