@@ -104,11 +104,11 @@ class AccountById implements PipeTransform {
 }
 
 class OwnTransform extends ValidationPipe {
-  #calls = 0;
+  readonly #seen: unknown[] = [];
 
   override transform(...args: Parameters<ValidationPipe['transform']>) {
-    this.#calls += 1;
-    return this.#calls && super.transform(...args);
+    this.#seen.push(args[0]);
+    return super.transform(...args);
   }
 }
 

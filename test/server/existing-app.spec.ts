@@ -82,20 +82,26 @@ describe.each(ADAPTERS)('the route on %s', (adapter) => {
     expect(await served(app, ['/api/rpc', '/api/v1/rpc', '/api/v2/rpc', '/api/v3/rpc'])).toEqual(paths);
   });
 
-  it('follows header versioning, with two endpoints at one path, each with its own limit', async () => {
-    const app = await start({
-      rpc: { limits: { maxRequestBytes: 200 } },
-      imports: [JsonRpcModule.forRoot({ name: 'next', version: '2', params: { extra: 'ignore' } })],
-      providers: [DemoRpc, NextRpc],
-      configure: (app) =>
-        app.enableVersioning({ type: VersioningType.HEADER, header: 'x-version', defaultVersion: '1' }),
-    });
-    expect(await served(app, ['/rpc'], { 'x-version': '1' })).toEqual(['/rpc']);
-    expect(await served(app, ['/rpc'], { 'x-version': '3' })).toEqual([]);
-    const large = request('sum', ['x'.repeat(200)]);
-    expect((await app.post(large, { 'x-version': '1' })).status).toBe(413);
-    expect((await app.post(large, { 'x-version': '2' })).body.result).toBe('next');
-  });
+  it.each(['1', '2'])(
+    'follows header versioning, with two endpoints at one path and a lower limit for version %s',
+    async (small) => {
+      const limits = (version: string) => (version === small ? { maxRequestBytes: 200 } : {});
+      const app = await start({
+        rpc: { limits: limits('1') },
+        imports: [JsonRpcModule.forRoot({ name: 'next', version: '2', limits: limits('2') })],
+        providers: [DemoRpc, NextRpc],
+        configure: (app) =>
+          app.enableVersioning({ type: VersioningType.HEADER, header: 'x-version', defaultVersion: '1' }),
+      });
+      expect(await served(app, ['/rpc'], { 'x-version': '1' })).toEqual(['/rpc']);
+      expect(await served(app, ['/rpc'], { 'x-version': '3' })).toEqual([]);
+      expect((await app.post(request('sum'), { 'x-version': '2' })).body.result).toBe('next');
+      for (const version of ['1', '2']) {
+        const { status } = await app.post(JSON.stringify(request('sum')).padEnd(201), { 'x-version': version });
+        expect(status).toBe(version === small ? 413 : 200);
+      }
+    },
+  );
 
   it('is behind middleware that is bound by its path, however a caller spells that', async () => {
     let runs = 0;

@@ -27,7 +27,7 @@ export class AdapterHost implements HttpHost {
     private readonly dispatcher: Dispatcher,
   ) {
     const isFastify = adapter.getType() === 'fastify';
-    this.mounter = isFastify ? new FastifyMounter(adapter.getInstance<Fastify>()) : new MiddlewareMounter(adapter);
+    this.mounter = isFastify ? new FastifyMounter(adapter.getInstance<Fastify>()) : MiddlewareMounter.of(adapter);
   }
 
   get server(): Server {

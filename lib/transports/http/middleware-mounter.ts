@@ -5,12 +5,19 @@ import type { Mounter, RouteHandler } from './mounter.js';
 import { pathMatcher } from './path-matcher.js';
 import { Refusal } from './read-body.js';
 
+const mounters = new WeakMap<AbstractHttpAdapter, MiddlewareMounter>();
+
 /** For Express and the Node adapter, whose body parsers are middleware that passes over a body that has been read. */
 export class MiddlewareMounter implements Mounter {
   private readonly posts: { matches: (url: string) => boolean; controller: HttpController }[] = [];
 
-  /** To be made before the app adds its parser, which is before the paths are known. */
-  constructor(private readonly adapter: AbstractHttpAdapter) {
+  /** One for all endpoints. To be asked for before the app adds its parser, which is before the paths are known. */
+  static of(adapter: AbstractHttpAdapter): MiddlewareMounter {
+    if (!mounters.has(adapter)) mounters.set(adapter, new MiddlewareMounter(adapter));
+    return mounters.get(adapter)!;
+  }
+
+  private constructor(private readonly adapter: AbstractHttpAdapter) {
     const readRpcBody = (request: IncomingMessage, _response: unknown, next: () => void): void =>
       this.read(request, next);
     adapter.use(readRpcBody);
@@ -18,6 +25,8 @@ export class MiddlewareMounter implements Mounter {
 
   mount(paths: readonly string[], controller: HttpController, handler: RouteHandler): void {
     if (controller.reader) this.posts.push({ matches: pathMatcher(paths), controller });
+    // Under header versioning endpoints share a path. The one that takes most reads, and the others check what it read.
+    this.posts.sort((first, second) => second.controller.reader!.maxBytes - first.controller.reader!.maxBytes);
     for (const path of paths) this.adapter[controller.reader ? 'all' : 'get'](path, handler);
   }
 

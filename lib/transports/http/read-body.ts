@@ -38,6 +38,10 @@ export class BodyReader {
     private readonly limits: RpcLimits,
   ) {}
 
+  get maxBytes(): number {
+    return this.limits.maxRequestBytes;
+  }
+
   /** `isInflated` says that the stream comes from a plug-in that has undone the content encoding. */
   read(stream: Readable, headers: IncomingHttpHeaders, done: (read: Read) => void, isInflated = false): void {
     const encoding = isInflated ? undefined : headers['content-encoding']?.toLowerCase();
