@@ -1,0 +1,23 @@
+// npm run soak -- [calls] [restart] [scaling] [limits]. All traffic stays on loopback.
+import { mixedCalls } from './mixed-calls.js';
+import { pastLimits } from './past-limits.js';
+import { restartBehindNginx } from './restart.js';
+import { scaling } from './scaling.js';
+
+const MINUTES = 15;
+const PARTS: Record<string, () => Promise<void>> = {
+  calls: mixedCalls,
+  restart: restartBehindNginx,
+  scaling,
+  limits: pastLimits,
+};
+
+setTimeout(() => {
+  throw new Error(`The soak has not ended within ${MINUTES} minutes`);
+}, MINUTES * 60_000);
+
+const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(PARTS);
+if (!chosen.every((name) => Object.hasOwn(PARTS, name)))
+  throw new Error(`The parts are ${Object.keys(PARTS).join(', ')}`);
+for (const name of chosen) await PARTS[name]();
+process.exit();
