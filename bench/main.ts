@@ -5,7 +5,7 @@ import { parseArgs } from 'node:util';
 import { chart } from './chart.js';
 import { CONTESTS } from './contests.js';
 import { idleSocketCost, startUpCost } from './footprint.js';
-import { need } from './processes.js';
+import { exitOnSignals, need } from './processes.js';
 import { type Ratio, runContest } from './run-contest.js';
 import { markdownTable } from './statistics.js';
 
@@ -17,6 +17,7 @@ const chosen = values.only?.split(',') ?? known;
 const rounds = Number(values.rounds);
 if (!chosen.every((id) => known.includes(id)) || !(rounds >= 1))
   throw new Error(`--rounds takes a number, and --only some of ${known.join()}`);
+exitOnSignals();
 need('wrk', 'wrk');
 need('taskset', 'util-linux');
 console.log(`${cpus().length} cores of ${cpus()[0].model}, Node ${process.version}, ${rounds} rounds of one second\n`);

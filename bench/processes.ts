@@ -8,7 +8,11 @@ export const LOAD_CORE = 1;
 
 const running = new Set<ChildProcess>();
 process.on('exit', () => running.forEach((child) => child.kill('SIGKILL')));
-for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => process.exit(1));
+
+/** A signal would end this process without the event above, and leave its children running. */
+export function exitOnSignals(): void {
+  for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => process.exit(1));
+}
 
 export function need(command: string, debianPackage: string): void {
   if (spawnSync(command, ['-h']).error) throw new Error(`This needs ${command}: apt-get install ${debianPackage}`);

@@ -1,4 +1,5 @@
 // npm run soak -- [calls] [restart] [scaling] [limits]. All traffic stays on loopback.
+import { exitOnSignals } from '../processes.js';
 import { mixedCalls } from './mixed-calls.js';
 import { pastLimits } from './past-limits.js';
 import { restartBehindNginx } from './restart.js';
@@ -12,6 +13,7 @@ const PARTS: Record<string, () => Promise<void>> = {
   limits: pastLimits,
 };
 
+exitOnSignals();
 setTimeout(() => {
   throw new Error(`The soak has not ended within ${MINUTES} minutes`);
 }, MINUTES * 60_000);
