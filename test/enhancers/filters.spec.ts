@@ -125,6 +125,14 @@ describe.each(ADAPTERS)('a catch-all filter on %s', (adapter) => {
       expect(await app.error(method)).toEqual({ code: 7, message: 'Replaced' });
   });
 
+  it('has a response to write to where the call did not come by HTTP', async () => {
+    for (behave of [writes, (_error, _host, inherited) => inherited()] satisfies (typeof behave)[]) {
+      const { error } = JSON.parse((await app.it.server.handle(JSON.stringify(request('missing'))))!);
+      expect(error).toMatchObject({ code: 404, data: expect.any(Object) });
+    }
+    expect(app.it.log.errors).toEqual([]);
+  });
+
   it('is logged where it crashes', async () => {
     behave = () => Promise.reject(new Error('Broken filter'));
     await app.it.call('missing');

@@ -211,6 +211,12 @@ describe.each(ADAPTERS)('the throttler on %s', (adapter) => {
     expect([headers.get('x-ratelimit-limit'), headers.get('x-ratelimit-remaining')]).toEqual(['3', '2']);
   });
 
+  it('counts calls that did not come by HTTP, by their address', async () => {
+    const batch = JSON.stringify([0, 1, 2, 3].map((id) => request('first', [], id)));
+    const replies = JSON.parse((await app.it.server.handle(batch, { address: '127.0.0.9' }))!);
+    expect(replies.map(({ error }: any) => error?.code ?? 0)).toEqual([0, 0, 0, 429]);
+  });
+
   it('counts each call of a batch', async () => {
     const methods = [...Array(5).fill('second'), ...Array(4).fill('free')];
     const { status, headers, body } = await app.it.post(methods.map((method, id) => request(method, [], id)));
@@ -224,6 +230,7 @@ const responseOf = (context: ExecutionContext) => context.switchToHttp().getResp
 const VERDICTS: Record<string, (context: ExecutionContext) => any> = {
   'a promise of true': () => Promise.resolve(true),
   'an Observable of true': () => of(true),
+  'a status that it never sends, and true': (context) => responseOf(context).status(401) && true,
   false: () => false,
   nothing: () => {},
   'a promise of false': () => Promise.resolve(false),
@@ -269,9 +276,12 @@ describe.each(ADAPTERS)('a guard on %s', (adapter) => {
     configure: (nest) => nest.useGlobalGuards(watcher),
   });
 
-  it.each(['a promise of true', 'an Observable of true'])('allows with %s', async (verdict) => {
-    expect(await app.result('gate.open', [verdict])).toBe('through');
-  });
+  it.each(['a promise of true', 'an Observable of true', 'a status that it never sends, and true'])(
+    'allows with %s',
+    async (verdict) => {
+      expect(await app.result('gate.open', [verdict])).toBe('through');
+    },
+  );
 
   it.each([
     ['false', 403],

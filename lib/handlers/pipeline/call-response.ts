@@ -171,6 +171,7 @@ class Passer implements ProxyHandler<Writes> {
     if (key in state) return Reflect.get(state, key, facade);
     // Fastify's reply settles when it is sent, so awaiting it here would never end.
     if (key === 'then') return undefined;
+    if (key === 'raw' && this.real === NO_RESPONSE) return facade;
     if (key === 'raw') return this.real.raw && new Proxy(state, new Passer(this.real.raw, () => this.request().raw!));
     // What one call keeps on these, the others of its batch must not see.
     if (key === 'req' || key === 'request') return this.request();

@@ -120,6 +120,8 @@ export class Pipeline implements ContextSource {
   }
 
   private readonly proceed: Step = (context, participants) => {
+    // As on a REST route, a status that a guard set without answering does not count.
+    if (context.response) context.response.state.statusCode = 200;
     if (this.headers.length > 0) this.setHeaders(context);
     if (participants.interceptors.length > 0) return this.intercepted(context, participants);
     const returned = this.callHandler(context, participants);
