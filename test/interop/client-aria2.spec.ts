@@ -1,30 +1,13 @@
-import { mkdtempSync, rmSync } from 'node:fs';
 import { createServer } from 'node:http';
-import { tmpdir } from 'node:os';
-import { join } from 'node:path';
 import { RpcContract, RpcError } from 'nestjs-jsonrpc/client';
-import { describe, expect, it, onTestFinished, vi } from 'vitest';
-import { clientOf, closedPort, failureOf, listen } from '../client/servers.js';
-import { need, serve } from './client-programs.js';
+import { describe, expect, it, vi } from 'vitest';
+import { clientOf, failureOf, listen } from '../client/servers.js';
+import { startAria2, TOKEN } from './aria2.js';
 
 @RpcContract({ namespace: 'aria2', path: 'jsonrpc' })
 abstract class Aria2 {
   abstract getVersion(token: string): Promise<{ version: string }>;
   abstract addUri(token: string, uris: string[]): Promise<string>;
-}
-
-const TOKEN = 'token:s';
-const LOOPBACK_ONLY = `--no-conf --no-netrc --enable-rpc --rpc-listen-all=false --rpc-secret=s --enable-dht=false
-  --enable-dht6=false --bt-enable-lpd=false --enable-peer-exchange=false --disable-ipv6 --async-dns=false
-  --no-proxy=127.0.0.1`.split(/\s+/);
-
-async function startAria2(): Promise<number> {
-  need('aria2', 'aria2c', '--version');
-  const folder = mkdtempSync(join(tmpdir(), 'aria2-'));
-  onTestFinished(() => rmSync(folder, { recursive: true }));
-  const port = await closedPort();
-  await serve(port, 'aria2c', [...LOOPBACK_ONLY, `--rpc-listen-port=${port}`, `--dir=${folder}`]);
-  return port;
 }
 
 describe('our client against aria2', () => {

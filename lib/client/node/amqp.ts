@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { ChannelModel, ConfirmChannel, Message } from 'amqplib';
+import { closeWithin, SOCKET_OPTIONS } from '../../protocol/amqp-connection.js';
 import { BrokerUrl } from '../../protocol/broker-url.js';
 import { RpcTransportError } from '../../protocol/errors.js';
 import { MAX_DELAY } from '../../protocol/messages.js';
@@ -36,7 +37,6 @@ interface Session {
   waiting: Waiting;
 }
 
-const CONNECT_TIMEOUT = 10_000;
 const CLOSE_TIMEOUT = 1000;
 
 /**
@@ -53,7 +53,6 @@ class AmqpTransport implements RpcClientTransport {
   readonly carriesHeaders = true;
   readonly #url: BrokerUrl;
   readonly #options: RpcAmqpClientOptions;
-  readonly #sockets = new AbortController();
   #session?: Promise<Session>;
   #hasConnected = false;
   #isClosed = false;
@@ -83,9 +82,8 @@ class AmqpTransport implements RpcClientTransport {
 
   async close(): Promise<void> {
     this.#isClosed = true;
-    const closed = this.#session?.then(({ model }) => model.close()).catch(() => {});
-    await Promise.race([closed, sleep(CLOSE_TIMEOUT, undefined, { ref: false })]);
-    this.#sockets.abort();
+    const session = await this.#session?.catch(() => undefined);
+    await closeWithin(CLOSE_TIMEOUT, session?.model, () => session?.model.close().catch(() => {}));
   }
 
   /** A broker that was there before is waited for, within the call's timeout. A wrong address shows at once. */
@@ -105,7 +103,7 @@ class AmqpTransport implements RpcClientTransport {
 
   async #connect(): Promise<Session> {
     const { connect } = await loadPeer('amqplib', 'amqpClient()', () => import('amqplib'));
-    const settings = { ...this.#options.tls, noDelay: true, timeout: CONNECT_TIMEOUT, signal: this.#sockets.signal };
+    const settings = { ...this.#options.tls, ...SOCKET_OPTIONS };
     let model: ChannelModel | undefined;
     try {
       model = await connect(this.#url.reveal(), settings as object);

@@ -1,10 +1,10 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import type { ConnectionOptions } from 'node:tls';
 import type * as Amqplib from 'amqplib';
 import type { AttachedTransport, Endpoint, RpcTransport } from '../../dispatch/endpoint.js';
 import { oneLine } from '../../dispatch/log.js';
 import { checkOptions, isFunction, isObject, isString, isText, type Rules } from '../../dispatch/option-rules.js';
 import { announce, type RpcAuthorize } from '../../dispatch/request.js';
+import { closeWithin, SOCKET_OPTIONS } from '../../protocol/amqp-connection.js';
 import { BrokerUrl } from '../../protocol/broker-url.js';
 import { loadPeer } from '../../protocol/optional-peer.js';
 import { Consumer } from './consumer.js';
@@ -34,7 +34,6 @@ const RULES: Rules<RpcAmqpOptions> = {
   authorize: isFunction,
 };
 
-const CONNECT_TIMEOUT = 10_000;
 /** How long the broker gets to take the last replies and acknowledgements. */
 const CLOSE_TIMEOUT = 5000;
 
@@ -57,7 +56,6 @@ export function amqp(options: RpcAmqpOptions): RpcTransport {
 class AmqpWorker implements AttachedTransport {
   private connection: Amqplib.RecoveringChannelModel | undefined;
   private consumer: Consumer | undefined;
-  private readonly sockets = new AbortController();
 
   constructor(
     private readonly endpoint: Endpoint,
@@ -72,7 +70,7 @@ class AmqpWorker implements AttachedTransport {
     const where = `the queue "${options.queue}" at ${url.name}`;
     const setup = (model: Amqplib.ChannelModel): Promise<void> =>
       (this.consumer = new Consumer(this.endpoint, model, url, options)).start();
-    const settings = { ...options.tls, noDelay: true, timeout: CONNECT_TIMEOUT, signal: this.sockets.signal };
+    const settings = { ...options.tls, ...SOCKET_OPTIONS };
     const recovery = { setup, initialMaxRetries: 0, maxDelay: 5000 };
     const connection = await this.amqplib.connect(url.reveal(), { ...settings, recovery }).catch((error: unknown) => {
       throw new Error(`amqp() cannot serve ${where}: ${url.reason(error)}. Start the broker, or correct the url.`);
@@ -98,11 +96,10 @@ class AmqpWorker implements AttachedTransport {
     this.consumer?.stop();
   }
 
-  async close(): Promise<void> {
-    const closed = Promise.resolve(this.consumer?.finish()).then(() => this.connection?.close());
-    await Promise.race([closed, sleep(CLOSE_TIMEOUT, undefined, { ref: false })]);
-    // A broker that is short of memory reads nothing, not even a goodbye.
-    void this.connection?.close();
-    this.sockets.abort();
+  close(): Promise<void> {
+    return closeWithin(CLOSE_TIMEOUT, this.consumer?.model, async () => {
+      await this.consumer?.finish();
+      await this.connection?.close();
+    });
   }
 }

@@ -17,6 +17,7 @@ const NOT_FOUND = 404;
 export class Consumer {
   private readonly replies: Replies;
   private readonly working = new Map<Caller, Promise<void>>();
+  private readonly admitted = new WeakSet<Caller>();
   private channel: Channel | undefined;
   private tag: string | undefined;
   private cancelled: Promise<unknown> | undefined;
@@ -24,7 +25,7 @@ export class Consumer {
 
   constructor(
     private readonly endpoint: Endpoint,
-    private readonly model: ChannelModel,
+    readonly model: ChannelModel,
     private readonly url: BrokerUrl,
     private readonly options: { queue: string; prefetch?: number; authorize?: RpcAuthorize },
   ) {
@@ -50,7 +51,8 @@ export class Consumer {
 
   async finish(): Promise<void> {
     await this.cancelled;
-    await Promise.all(this.working.values());
+    // What is still in `authorize` has not run, and goes back to the queue as the channel closes.
+    await Promise.all([...this.working].flatMap(([caller, done]) => (this.admitted.has(caller) ? [done] : [])));
     // Closing the connection at once could overtake the last acknowledgements.
     if (!this.isLost) await this.channel?.close().catch(() => {});
   }
@@ -99,6 +101,7 @@ export class Consumer {
     const { dispatcher, log } = this.endpoint;
     const isAllowed = await isAuthorized(this.options.authorize, request, log);
     if (dispatcher.running.closing || this.isLost) return 'requeue';
+    this.admitted.add(caller);
 
     const { replyTo, correlationId, contentType, contentEncoding } = properties as Partial<
       Record<keyof typeof properties, string>

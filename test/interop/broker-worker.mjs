@@ -1,0 +1,49 @@
+// One instance of an app, on the built package. Its settings are its first argument.
+import { setTimeout as sleep } from 'node:timers/promises';
+import { NestFactory } from '@nestjs/core';
+import { JsonRpcModule, RpcHandler, RpcMethod, RpcPubSub, RpcSubscription, webSocket } from 'nestjs-jsonrpc';
+import { amqp } from 'nestjs-jsonrpc/amqp';
+import { redisPubSub } from 'nestjs-jsonrpc/redis';
+
+const settings = JSON.parse(process.argv[2]);
+
+class WorkerRpc {
+  /** Never ends on the worker that it names. */
+  async work(stuckOn) {
+    console.log('working');
+    await sleep(stuckOn === settings.name ? 1e9 : 20);
+    return settings.name;
+  }
+
+  publish(topic, events) {
+    return Promise.all(events.map((event) => app.get(RpcPubSub).publish(topic, event)));
+  }
+
+  watch(topic) {
+    return app.get(RpcPubSub).topic(topic);
+  }
+}
+
+for (const [name, decorator, types] of [
+  ['work', RpcMethod(), [String]],
+  ['publish', RpcMethod(), [String, Array]],
+  ['watch', RpcSubscription(), [String]],
+]) {
+  Reflect.decorate(
+    [decorator, Reflect.metadata('design:paramtypes', types)],
+    WorkerRpc.prototype,
+    name,
+    Object.getOwnPropertyDescriptor(WorkerRpc.prototype, name),
+  );
+}
+RpcHandler()(WorkerRpc);
+
+const rpc = JsonRpcModule.forRoot({
+  transports: [settings.amqp ? amqp(settings.amqp) : webSocket()],
+  pubSub: settings.redis && redisPubSub(settings.redis),
+});
+const app = await NestFactory.create({ module: class WorkerModule {}, imports: [rpc], providers: [WorkerRpc] });
+// Unlike Nest's shutdown hooks this does not end the process, so one that exits has let go of everything.
+process.once('SIGTERM', () => void app.close());
+await app.listen(0, '127.0.0.1');
+console.log(`ready on ${app.getHttpServer().address().port}`);
