@@ -55,7 +55,7 @@ export class FreshApp {
     private readonly kind: AppKind,
   ) {}
 
-  async install(source: string): Promise<void> {
+  async install(source: string, ...more: string[]): Promise<void> {
     const { type, nest, typescript, module = 'nodenext', swc } = this.kind;
     this.write('package.json', { private: true, type });
     this.write('nest-cli.json', { sourceRoot: 'src' });
@@ -65,6 +65,7 @@ export class FreshApp {
         target: 'es2023',
         types: ['node'],
         strict: true,
+        isolatedModules: true,
         esModuleInterop: true,
         experimentalDecorators: true,
         emitDecoratorMetadata: true,
@@ -79,6 +80,7 @@ export class FreshApp {
 
     const packages = [
       source,
+      ...more,
       ...['common', 'core', 'testing', 'platform-express', 'platform-fastify'].map((name) => `@nestjs/${name}@${nest}`),
       `typescript@${typescript}`,
       '@types/node@20',

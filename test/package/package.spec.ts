@@ -98,6 +98,8 @@ function freshApp(kind: AppKind, source: () => string): () => FreshApp {
     await vi.waitUntil(() => server.exitCode !== null || log.includes('successfully started'), 120_000);
     expect(log).toContain('successfully started');
     expect(await vi.waitFor(() => app.run(curl.replace(':3000/', `:${port}/`)), 30_000)).toBe(reply);
+    const call = `node_modules/.bin/nestjs-jsonrpc call http://127.0.0.1:${port}/rpc math.add '[4,5]'`;
+    expect(await app.run(call)).toBe('9\n');
     expect(log).not.toMatch(/WARN|ERROR/);
   });
   return () => app;
@@ -129,6 +131,30 @@ describe.each([...NEWEST, ...OLDEST])('from the tarball, $name', (kind) => {
     const script = `console.log(typeof (${load}('nestjs-jsonrpc/client')).RpcClient, typeof (${load}('nestjs-jsonrpc/testing')).mockContract)`;
     expect(await app().run(`node --input-type=${kind.type} -e "${script}"`)).toBe('function function\n');
   });
+});
+
+it("runs under Jest on Nest 11, with the README's configuration", async () => {
+  const app = new FreshApp(join(home, 'jest'), { name: 'Jest', type: 'commonjs', nest: '11', typescript: '5' });
+  await app.install(tarball, 'jest@30', 'ts-jest', '@types/jest@30', '@swc/jest', '@swc/core');
+  app.write('jest.config.json', /Jest's configuration:\s+```json\n(.*?)```/s.exec(readme)![1]);
+  app.write(
+    'src/app.spec.ts',
+    `/// <reference types="jest" />
+    import { Test } from '@nestjs/testing';
+    import { JsonRpcModule } from 'nestjs-jsonrpc';
+    import { createTestClient } from 'nestjs-jsonrpc/testing';
+    import { HandlersModule } from './handlers';
+
+    it('calls', async () => {
+      const module = await Test.createTestingModule({ imports: [JsonRpcModule.forRoot(), HandlersModule] }).compile();
+      const app = await module.createNestApplication().init();
+      expect(await createTestClient(app).call('plain.ping')).toBe('pong');
+      await app.close();
+    }, 120_000);`,
+  );
+  cpSync(join(import.meta.dirname, 'app/handlers.ts'), join(app.folder, 'src/handlers.ts'));
+  const report = JSON.parse(await app.run('node_modules/.bin/jest --json --no-cache'));
+  expect(report).toMatchObject({ success: true, numPassedTests: 1 });
 });
 
 describe.each(NEWEST)('from a git URL, $name', (kind) => {

@@ -8,10 +8,13 @@ import { ExpressAdapter } from '@nestjs/platform-express';
 import { FastifyAdapter } from '@nestjs/platform-fastify';
 import { Test } from '@nestjs/testing';
 import { JsonRpcClientModule, JsonRpcModule, RpcClient, RpcContract, webSocket } from 'nestjs-jsonrpc';
+import { createTestClient } from 'nestjs-jsonrpc/testing';
 import { lastValueFrom, toArray } from 'rxjs';
 import { Database, HandlersModule, SCOPES } from './handlers.js';
 
-@Module({ imports: [JsonRpcModule.forRoot({ transports: [webSocket()] }), HandlersModule] })
+const docs = { ui: () => '<p>Docs</p>' };
+
+@Module({ imports: [JsonRpcModule.forRoot({ transports: [webSocket()], openRpc: {}, docs }), HandlersModule] })
 class ServerModule {}
 
 @RpcContract('plain')
@@ -118,9 +121,20 @@ for (const Adapter of [ExpressAdapter, FastifyAdapter]) {
 
     void it('serves under @nestjs/testing', async (t) => {
       const module = await Test.createTestingModule({ imports: [ServerModule] }).compile();
-      const { as } = await listen(t, module.createNestApplication(new Adapter(), { logger: false }), '/rpc');
+      const { app, as } = await listen(t, module.createNestApplication(new Adapter(), { logger: false }), '/rpc');
       assert.equal(await as('admin').call('request.transient.factory.count'), 1);
       await assert.rejects(as('user').call('request.transient.factory.count'), { code: 403 });
+      await assert.rejects(createTestClient(app).call('plain.wrapped'), { code: 401 });
+    });
+
+    void it('describes itself, behind the global guards', async (t) => {
+      const { url, as } = await start(t);
+      await assert.rejects(as().call('rpc.discover'), { code: 401 });
+      assert.match(JSON.stringify(await as('user').call('rpc.discover')), /"zip":\{[^}]*"minLength":5/);
+      for (const page of ['docs', 'openrpc.json', 'openapi.json']) {
+        const status = async (headers = {}) => (await fetch(`${url}/${page}`, { headers })).status;
+        assert.deepEqual([await status(), await status({ authorization: 'user' })], [401, 200]);
+      }
     });
 
     void it('guards and serves a subscription over WebSocket', async (t) => {
