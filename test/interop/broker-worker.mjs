@@ -42,8 +42,9 @@ const rpc = JsonRpcModule.forRoot({
   transports: [settings.amqp ? amqp(settings.amqp) : webSocket()],
   pubSub: settings.redis && redisPubSub(settings.redis),
 });
-const app = await NestFactory.create({ module: class WorkerModule {}, imports: [rpc], providers: [WorkerRpc] });
+const root = { module: class WorkerModule {}, imports: [rpc], providers: [WorkerRpc] };
+const app = await (settings.amqp ? NestFactory.createApplicationContext(root) : NestFactory.create(root));
 // Unlike Nest's shutdown hooks this does not end the process, so one that exits has let go of everything.
 process.once('SIGTERM', () => void app.close());
-await app.listen(0, '127.0.0.1');
-console.log(`ready on ${app.getHttpServer().address().port}`);
+const server = settings.amqp ? undefined : await app.listen(0, '127.0.0.1');
+console.log(`ready on ${server?.address().port ?? 0}`);
