@@ -14,7 +14,7 @@ import {
   type RpcServerOptions,
   RpcSubscription,
 } from 'nestjs-jsonrpc';
-import { concat, finalize, map, NEVER, type Observable, of, range, Subject, throwError } from 'rxjs';
+import { concat, finalize, map, NEVER, type Observable, of, range, retry, Subject, throwError } from 'rxjs';
 import { describe, expect, it } from 'vitest';
 import { notification, request } from '../support/apps.js';
 import { type Peer, startOn, until, type Wire } from './peers.js';
@@ -90,6 +90,19 @@ class FeedRpc {
       of(1),
       throwError(() => (kind === 'range' ? new RangeError() : new Error('CANARY'))),
     );
+  }
+
+  @RpcSubscription({ timeout: 20 })
+  @UseInterceptors({ intercept: (_context: unknown, next: any) => next.handle().pipe(retry()) })
+  async retried() {
+    await sleep(40);
+    throw new RangeError();
+  }
+
+  @RpcSubscription()
+  @UseInterceptors({ intercept: (context: any) => (context.switchToHttp().getResponse().status(402), of('unpaid')) })
+  refusedByStatus() {
+    return NEVER;
   }
 
   @RpcSubscription({ result: Number })
@@ -223,6 +236,14 @@ describe('a subscription', () => {
       expect.stringContaining('typed failed: The result is invalid: result must be a number'),
       'fails failed: An @RpcSubscription must return an Observable or an AsyncIterable',
     ]);
+  });
+
+  it('fails as a call does where an interceptor sets a failing status, or retries past the deadline', async () => {
+    const { app, peer } = await start('tcp');
+    expect(await peer.call('refusedByStatus')).toMatchObject({ error: { code: 402 } });
+    peer.send([request('retried'), request('late')]);
+    expect(await peer.next()).toMatchObject([{ error: { code: -32002 } }, { error: { code: -32002 } }]);
+    await until(() => expect(app.server.status()).toMatchObject({ calls: 0, subscriptions: 0 }));
   });
 
   it('has a request scope of its own', async () => {

@@ -11,7 +11,12 @@ export function passGuards(guards: readonly CanActivate[], context: CallContext)
   return undefined;
 }
 
-async function askOn(first: unknown, guards: readonly CanActivate[], from: number, context: CallContext): Promise<void> {
+async function askOn(
+  first: unknown,
+  guards: readonly CanActivate[],
+  from: number,
+  context: CallContext,
+): Promise<void> {
   for (let index = from; index < guards.length; index++) {
     const verdict: unknown = await (index === from ? first : guards[index].canActivate(context));
     const isAllowed = isObservable(verdict) ? await lastValueFrom(verdict, { defaultValue: false }) : verdict;

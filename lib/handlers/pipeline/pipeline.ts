@@ -85,7 +85,9 @@ export class Pipeline implements ContextSource {
     return checkResult ? values.pipe(concatMap(checkResult)) : values;
   }
 
-  protected setHeaders(context: CallContext): void {
+  protected prepareResponse(context: CallContext): void {
+    // As on a REST route, a status that a guard set without answering does not count.
+    if (context.response) context.response.state.statusCode = 200;
     for (const { name, value } of this.headers) {
       const response = context.getResponse<{ setHeader(name: string, value: string): void }>();
       response.setHeader(name, typeof value === 'function' ? value() : value);
@@ -120,9 +122,7 @@ export class Pipeline implements ContextSource {
   }
 
   private readonly proceed: Step = (context, participants) => {
-    // As on a REST route, a status that a guard set without answering does not count.
-    if (context.response) context.response.state.statusCode = 200;
-    if (this.headers.length > 0) this.setHeaders(context);
+    this.prepareResponse(context);
     if (participants.interceptors.length > 0) return this.intercepted(context, participants);
     const returned = this.callHandler(context, participants);
     if (returned instanceof Promise) return returned.then((value) => this.result(value, context));

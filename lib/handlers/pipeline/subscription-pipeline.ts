@@ -21,7 +21,9 @@ export class SubscriptionPipeline extends Pipeline {
   override invoke(call: Call): unknown {
     const subscription = connectionOf(call).subscriptions.open(call, this.notification);
     return this.enter(call, async (context, participants) => {
+      this.prepareResponse(context);
       await this.start(context, participants, subscription);
+      context.response?.failByStatus(undefined);
       // Whoever has the id may count on the next event, from any instance.
       await this.pubSub.listening();
       return subscription.id;
@@ -44,6 +46,8 @@ export class SubscriptionPipeline extends Pipeline {
       const isDirect = participants.interceptors.length === 0 && !this.parts.checkResult;
 
       const open = async (): Promise<Observable<unknown>> => {
+        // Each attempt at a call that was given up fails at once, so an interceptor that retries would never stop.
+        if (context.call.refusal) subscription.close();
         const source = await this.callHandler(context, participants);
         const events = eventsOf(source, subscription, (error) => subscription.fail(error));
         return defer(() => {

@@ -1,5 +1,6 @@
 import type { IncomingMessage } from 'node:http';
 import type { AbstractHttpAdapter } from '@nestjs/core';
+import { addBeforeWildcards } from './express-order.js';
 import type { HttpController } from './http.controller.js';
 import type { Mounter, RouteHandler } from './mounter.js';
 import { pathMatcher } from './path-matcher.js';
@@ -27,7 +28,9 @@ export class MiddlewareMounter implements Mounter {
     if (controller.reader) this.posts.push({ matches: pathMatcher(paths), controller });
     // Under header versioning endpoints share a path. The one that takes most reads, and the others check what it read.
     this.posts.sort((first, second) => second.controller.reader!.maxBytes - first.controller.reader!.maxBytes);
-    for (const path of paths) this.adapter[controller.reader ? 'all' : 'get'](path, handler);
+    for (const path of paths) {
+      addBeforeWildcards(this.adapter, path, () => this.adapter[controller.reader ? 'all' : 'get'](path, handler));
+    }
   }
 
   private read(request: IncomingMessage, next: () => void): void {
