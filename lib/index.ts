@@ -42,7 +42,6 @@ export {
 export { RpcCall, type RpcConnection } from './dispatch/call.js';
 export type { RpcTransport } from './dispatch/endpoint.js';
 export type { RpcLimits } from './dispatch/limits.js';
-export type { RpcExample, RpcSchema, RpcType } from './dispatch/method.js';
 export { RpcPubSub, type RpcPubSubBroker } from './dispatch/pub-sub.js';
 export type { RpcAuthorize, RpcIncomingRequest } from './dispatch/request.js';
 export type { RpcServerOptions } from './endpoint/options.js';

@@ -24,8 +24,8 @@ export interface Registration {
 export const OWN_CLIENT = Symbol('RpcClient');
 
 /** The token of a registered `RpcClient`, for `app.get`, `inject` and `overrideProvider`. */
-export function getRpcClientToken(name?: string): InjectionToken {
-  return name ? `RpcClient:${name}` : RpcClient;
+export function getRpcClientToken(name?: string): InjectionToken<RpcClient> {
+  return name ? `RpcClient(${name})` : RpcClient;
 }
 
 /** Injects the `RpcClient` that `JsonRpcClientModule` registered under this name, or without one. */
@@ -39,6 +39,7 @@ export const { ConfigurableModuleClass, MODULE_OPTIONS_TOKEN } = new Configurabl
   moduleName: 'JsonRpcClient',
   alwaysTransient: true,
 })
+  .setFactoryMethodName('createJsonRpcClientOptions')
   .setExtras(defaults, (definition, { contracts = [], name, isGlobal }) => {
     contracts.forEach(describeContract);
     const token = getRpcClientToken(name);

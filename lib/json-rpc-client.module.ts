@@ -1,4 +1,4 @@
-import { Inject, Module, type OnApplicationShutdown } from '@nestjs/common';
+import { type ConfigurableModuleAsyncOptions, type DynamicModule, Inject, Module } from '@nestjs/common';
 import { plainToInstance } from 'class-transformer';
 import { RpcClient } from './client/node/client.js';
 import { ClientInterceptors } from './json-rpc-client.interceptors.js';
@@ -6,6 +6,7 @@ import {
   ConfigurableModuleClass,
   MODULE_OPTIONS_TOKEN,
   OWN_CLIENT,
+  type Registration,
   type RpcClientModuleOptions,
 } from './json-rpc-client.module-definition.js';
 
@@ -35,12 +36,26 @@ function createClient(options: RpcClientModuleOptions, interceptors: ClientInter
     },
   ],
 })
-export class JsonRpcClientModule extends ConfigurableModuleClass implements OnApplicationShutdown {
-  constructor(@Inject(OWN_CLIENT) private readonly client: RpcClient) {
-    super();
+export class JsonRpcClientModule {
+  /** @internal */
+  constructor(@Inject(OWN_CLIENT) private readonly client: RpcClient) {}
+
+  /** A client with options that are known at import. */
+  static register(options: RpcClientModuleOptions & Registration): DynamicModule {
+    return { ...ConfigurableModuleClass.register(options), module: JsonRpcClientModule };
   }
 
-  /** The last hook of all, so that the others can still make calls. */
+  /** A client whose options come from `useFactory`, `useClass` or `useExisting`. `contracts` and `name` stand beside those. */
+  static registerAsync(
+    options: ConfigurableModuleAsyncOptions<RpcClientModuleOptions, 'createJsonRpcClientOptions'> & Registration,
+  ): DynamicModule {
+    return { ...ConfigurableModuleClass.registerAsync(options), module: JsonRpcClientModule };
+  }
+
+  /**
+   * The last hook of all, so that the others can still make calls.
+   * @internal
+   */
   onApplicationShutdown(): Promise<void> {
     return this.client.close();
   }

@@ -32,6 +32,7 @@ export abstract class BaseClient {
   readonly #caller: Caller;
   readonly #reviver: () => RpcClientOptions['revive'];
 
+  /** @internal */
   protected constructor(options: RpcClientOptions, platform: Platform) {
     checkOptions(options);
     this.#caller = new Caller(options, platform);

@@ -20,6 +20,9 @@ export interface LinkListener {
 export interface RpcConnector {
   /** Whether the client's headers can go with the opening. */
   readonly carriesHeaders: boolean;
-  /** Tells `listener` nothing before it has returned. */
+  /**
+   * Tells `listener` nothing before it has returned.
+   * @internal
+   */
   connect(listener: LinkListener, settings: { headers: Headers; maxBytes: number }): Link | Promise<Link>;
 }

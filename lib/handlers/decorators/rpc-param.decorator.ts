@@ -50,6 +50,7 @@ function mark(kind: ParamMark['kind'], parts: (string | RpcParamOptions | Pipe |
  * ```
  */
 export function RpcParam(name?: string, options?: RpcParamOptions | Pipe, ...pipes: Pipe[]): ParameterDecorator;
+/** Describes one param that keeps its name from the source: options, then pipes. */
 export function RpcParam(options: RpcParamOptions | Pipe, ...pipes: Pipe[]): ParameterDecorator;
 export function RpcParam(...parts: (string | RpcParamOptions | Pipe | undefined)[]): ParameterDecorator {
   return mark('param', parts);
