@@ -64,7 +64,8 @@ class Traffic {
     if (kind === 0) {
       this.aborted++;
       const id = ++this.sent;
-      return void (await post(port, call(id, 'slow', id, 60_000), { signal: AbortSignal.timeout(20) }).catch(() => {}));
+      await post(port, call(id, 'slow', id, 60_000), { signal: AbortSignal.timeout(20) }).catch(() => {});
+      return;
     }
     if (kind === 1) {
       if (!(await post(port, '{"jsonrpc":"2.0","id":')).includes('-32700')) this.crossed++;
