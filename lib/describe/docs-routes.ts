@@ -51,7 +51,7 @@ export async function docsRoutes(
 /** The guards see a call of `rpc.discover`. Where they deny, the reply has the status that a REST route would have. */
 async function refusal({ dispatcher }: Endpoint, gate: Method, caller: Caller): Promise<HttpReply | undefined> {
   const call = new Call('rpc.discover', undefined, null, 'null', caller, dispatcher.version2);
-  call.deadline = Date.now() + dispatcher.limits.timeout;
+  call.timeout = dispatcher.limits.timeout;
   try {
     await gate.admit(call);
     if (call.refusal) throw call.refusal;

@@ -46,7 +46,10 @@ export abstract class RpcCall {
 
 /** A request on its way through the dispatcher. */
 export class Call extends RpcCall {
-  deadline = Infinity;
+  /** What `RPC-Timeout` allows, in milliseconds since the epoch. */
+  latest: number | undefined = undefined;
+  /** What the method allows, in milliseconds. */
+  timeout = 0;
   /** The method, once it is found. A transport that offers other methods than the table's sets it beforehand. */
   target: Method | undefined = undefined;
   /** The message that it came in. A subscription holds its events until that is answered. */
@@ -58,6 +61,7 @@ export class Call extends RpcCall {
   /** The error that it was answered with. */
   error: RpcError | undefined = undefined;
   onStop: (() => void) | undefined = undefined;
+  private fixedDeadline: number | undefined = undefined;
   private abortReason: Error | undefined = undefined;
   private controller: AbortController | undefined = undefined;
 
@@ -79,6 +83,14 @@ export class Call extends RpcCall {
 
   get connection(): RpcConnection | undefined {
     return this.caller.connection;
+  }
+
+  /** Counts from when it is first needed, at the latest when the call first waits: a synchronous one reads no clock. */
+  get deadline(): number {
+    const { timeout, latest = Infinity } = this;
+    // Before the call is admitted, only an observer asks.
+    if (timeout === 0) return latest;
+    return (this.fixedDeadline ??= Math.min(latest, Date.now() + timeout));
   }
 
   /** Made on first use: an `AbortController` costs more than a whole simple call. */

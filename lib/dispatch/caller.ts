@@ -1,4 +1,5 @@
 import { Code, RpcError } from '../protocol/errors.js';
+import type { LinkedSet } from '../protocol/linked-set.js';
 import type { Call } from './call.js';
 import type { Connection } from './connections/connection.js';
 
@@ -14,7 +15,7 @@ export class Caller {
   /** Whether the answer to a message waits for its notifications to end. */
   awaitsNotifications = true;
   /** Its calls that have not ended. */
-  running: Set<Call> | undefined = undefined;
+  running: LinkedSet<Call> | undefined = undefined;
   gone: RpcError | undefined = undefined;
 
   constructor(
@@ -31,7 +32,7 @@ export class Caller {
   /** Aborts the signals of its calls. Notifications run on: their sender never meant to wait. */
   hangUp(): void {
     this.gone ??= new RpcError(Code.Cancelled, 'The caller went away');
-    for (const call of this.running ?? []) {
+    for (const call of this.running?.values() ?? []) {
       if (call.id !== undefined) call.abort(this.gone);
     }
   }

@@ -115,10 +115,9 @@ export class Dispatcher {
     const limit = this.running.passedLimit(call);
     if (limit) throw limitError(this.limits, limit);
 
-    const now = Date.now();
-    if (!call.accepted) call.deadline = callerDeadline(call.caller, now);
-    if (!(call.deadline > now)) throw Number.isNaN(call.deadline) ? badTimeout() : deadlineError();
-    call.deadline = Math.min(call.deadline, now + (method.timeout ?? this.limits.timeout));
+    const latest = call.accepted ? call.latest : (call.latest = callerDeadline(call.caller));
+    if (latest !== undefined && !(latest > Date.now())) throw Number.isNaN(latest) ? badTimeout() : deadlineError();
+    call.timeout = method.timeout ?? this.limits.timeout;
     if (call.caller.gone && call.id !== undefined) call.abort(call.caller.gone);
     return method;
   }
@@ -126,20 +125,20 @@ export class Dispatcher {
   /** Marks the calls of a batch as taken now, however long they wait for their turn. */
   private accept(entries: readonly Entry[], caller: Caller): void {
     if (this.running.closing) return;
-    const deadline = callerDeadline(caller, Date.now());
+    const latest = callerDeadline(caller);
     for (const entry of entries) {
       if (typeof entry === 'string') continue;
       entry.accepted = true;
-      entry.deadline = deadline;
+      entry.latest = latest;
     }
   }
 }
 
-/** The deadline that `RPC-Timeout` asks for: `Infinity` without the header, and `NaN` where it is no number. */
-function callerDeadline(caller: Caller, now: number): number {
+/** The deadline that `RPC-Timeout` asks for, if any: `NaN` where it is no number. */
+function callerDeadline(caller: Caller): number | undefined {
   const header = caller.header(TIMEOUT_HEADER);
-  if (header === undefined) return Infinity;
-  return /^\d+(?:\.\d+)?$/.test(header) ? now + Number(header) : NaN;
+  if (header === undefined) return undefined;
+  return /^\d+(?:\.\d+)?$/.test(header) ? Date.now() + Number(header) : NaN;
 }
 
 function badTimeout(): RpcError {
@@ -147,9 +146,6 @@ function badTimeout(): RpcError {
 }
 
 function joinReplies(replies: Replies): string | undefined {
-  let text = '';
-  for (const reply of replies) {
-    if (reply !== undefined) text += text === '' ? reply : `,${reply}`;
-  }
-  return text === '' ? undefined : `[${text}]`;
+  const texts = replies.includes(undefined) ? replies.filter((reply) => reply !== undefined) : replies;
+  return texts.length === 0 ? undefined : `[${texts.join(',')}]`;
 }

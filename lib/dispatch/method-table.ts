@@ -20,12 +20,15 @@ export class MethodTable {
 
   /** Adds all of them, or none where one's name is taken. */
   addAll(methods: readonly Method[]): void {
-    const before = [...this.byName];
+    const names = methods.flatMap(({ name, subscription }) => [name, subscription?.unsubscribe ?? name]);
+    const before = names.map((name) => [name, this.byName.get(name)] as const);
     try {
       for (const method of methods) this.add(method);
     } catch (error) {
-      this.byName.clear();
-      for (const [name, kept] of before) this.byName.set(name, kept);
+      for (const [name, kept] of before) {
+        if (kept) this.byName.set(name, kept);
+        else this.byName.delete(name);
+      }
       throw error;
     }
   }

@@ -1,5 +1,7 @@
+import { AsyncResource } from 'node:async_hooks';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { Code, RpcError } from '../protocol/errors.js';
+import { LinkedSet } from '../protocol/linked-set.js';
 import { MAX_DELAY } from '../protocol/messages.js';
 import type { Call } from './call.js';
 import type { RpcLimits } from './limits.js';
@@ -12,10 +14,15 @@ export function deadlineError(): RpcError {
 /** The calls whose handlers have not ended: their deadlines, their number, and the wait for them at shutdown. */
 export class RunningCalls {
   closing = false;
-  /** The wait at shutdown is over: whatever is answered from now on was cut short. */
+  /** The grace is over, and what was still running has been stopped. */
   closed = false;
-  private readonly calls = new Set<Call>();
+  private readonly calls = new LinkedSet<Call>();
   private onIdle: (() => void) | undefined;
+  /** One timer serves all calls. It is set for the earliest deadline, whose call has mostly ended by then. */
+  private timer: NodeJS.Timeout | undefined;
+  private timerIsFor = Infinity;
+  /** The timer must not run in the async context of whichever call it was set for. */
+  private readonly outside = new AsyncResource('RpcDeadlines');
 
   constructor(
     private readonly limits: RpcLimits,
@@ -37,24 +44,32 @@ export class RunningCalls {
 
   /** The reply comes when the handler ends or the call is stopped. Only the first frees the call's place. */
   await(call: Call, result: Promise<unknown>): Promise<string | undefined> {
-    return new Promise((resolve) => {
-      const left = call.deadline - Date.now();
-      const timer = left <= MAX_DELAY ? setTimeout(expire, Math.max(left, 1), call) : undefined;
-      this.calls.add(call);
-      (call.caller.running ??= new Set()).add(call);
-      call.onStop = () => {
-        clearTimeout(timer);
-        resolve(this.writer.error(call, call.refusal));
-      };
-      if (call.refusal) call.onStop();
+    const ofCaller = (call.caller.running ??= new LinkedSet());
+    const slot = this.calls.add(call);
+    const callerSlot = ofCaller.add(call);
+    this.wakeAt(call.deadline);
+    if (this.calls.size === 1) this.timer?.ref();
 
+    return new Promise((resolve) => {
+      const remove = (): void => {
+        call.onStop = undefined;
+        ofCaller.remove(callerSlot);
+        this.calls.remove(slot);
+        if (this.calls.size > 0) return;
+        this.timer?.unref();
+        this.onIdle?.();
+      };
+      // Not assigned in one step: V8 would put the function in the old heap, where it keeps the whole request alive.
+      const onStop = (): void => resolve(this.writer.error(call, call.refusal));
+      call.onStop = onStop;
+      if (call.refusal) onStop();
       result.then(
         (value) => {
-          this.remove(call, timer);
+          remove();
           if (!call.refusal) resolve(this.writer.result(call, value));
         },
         (error: unknown) => {
-          this.remove(call, timer);
+          remove();
           // Too late for the caller, but an unexpected error still belongs in the log.
           if (call.refusal) this.writer.toRpcError(call, error);
           else resolve(this.writer.error(call, error));
@@ -66,33 +81,44 @@ export class RunningCalls {
   /** Refuses new calls, waits for the running ones until the grace is over, and stops what is left. */
   async drain(): Promise<void> {
     this.closing = true;
-    const wake = (): void => this.onIdle?.();
     const giveUp = (): void => {
       this.closed = true;
-      wake();
+      this.onIdle?.();
     };
-    const timer = setTimeout(giveUp, Math.min(this.limits.shutdownGrace, MAX_DELAY));
+    const grace = setTimeout(giveUp, Math.min(this.limits.shutdownGrace, MAX_DELAY));
     while (this.calls.size > 0 && !this.closed) {
       await new Promise<void>((resolve) => (this.onIdle = resolve));
-      // A batch starts its next call, and a transport writes its reply, just after a call ends.
+      // A batch starts its next call just after one ends.
       await nextTurn();
     }
-    clearTimeout(timer);
+    clearTimeout(grace);
+    clearTimeout(this.timer);
     this.closed = true;
     // Not -32009, which tells a client that the call never ran and may be sent again.
-    for (const call of this.calls) call.stop(new RpcError(Code.DeadlinePassed, 'The server closed during the call'));
+    for (const call of this.calls.values())
+      call.stop(new RpcError(Code.DeadlinePassed, 'The server closed during the call'));
+    // One turn in which the transports get the last replies, and one in which they write them.
+    await nextTurn();
     await nextTurn();
   }
 
-  private remove(call: Call, timer: NodeJS.Timeout | undefined): void {
-    clearTimeout(timer);
-    call.onStop = undefined;
-    this.calls.delete(call);
-    call.caller.running!.delete(call);
-    if (this.calls.size === 0) this.onIdle?.();
+  private wakeAt(deadline: number): void {
+    if (deadline >= this.timerIsFor) return;
+    clearTimeout(this.timer);
+    this.timerIsFor = deadline;
+    const delay = Math.min(Math.max(deadline - Date.now(), 1), MAX_DELAY);
+    this.timer = this.outside.runInAsyncScope(() => setTimeout(() => this.expire(), delay));
   }
-}
 
-function expire(call: Call): void {
-  call.stop(deadlineError());
+  private expire(): void {
+    this.timerIsFor = Infinity;
+    const now = Date.now();
+    let next = Infinity;
+    for (const call of this.calls.values()) {
+      if (call.refusal) continue;
+      if (call.deadline <= now) call.stop(deadlineError());
+      else next = Math.min(next, call.deadline);
+    }
+    this.wakeAt(next);
+  }
 }

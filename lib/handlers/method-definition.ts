@@ -13,14 +13,9 @@ import { HANDLER, type RpcHandlerOptions } from './decorators/rpc-handler.decora
 import { IGNORED, METHOD, type MethodMark } from './decorators/rpc-method.decorator.js';
 import { PARAMS } from './decorators/rpc-param.decorator.js';
 import { type Handler, prototypeChain } from './handler.explorer.js';
-import {
-  EXCEPTION_FILTERS_METADATA,
-  GUARDS_METADATA,
-  INTERCEPTORS_METADATA,
-  PIPES_METADATA,
-  ROUTE_ARGS_METADATA,
-} from './nest-internals.js';
+import { ROUTE_ARGS_METADATA } from './nest-internals.js';
 import { isTypeOrSchema } from './params/type-check.js';
+import { ENHANCER_KEYS } from './pipeline/enhancers.js';
 
 export type MethodFunction = (...args: unknown[]) => unknown;
 
@@ -47,7 +42,6 @@ const LIFECYCLE_HOOKS = [
   'beforeApplicationShutdown',
   'onApplicationShutdown',
 ];
-const ENHANCER_KEYS: unknown[] = [GUARDS_METADATA, INTERCEPTORS_METADATA, PIPES_METADATA, EXCEPTION_FILTERS_METADATA];
 
 const HANDLER_RULES: Rules<RpcHandlerOptions> = {
   namespace: isString,
@@ -159,6 +153,7 @@ function carryMetadata(inner: object, outer: object): void {
     const value: unknown = Reflect.getOwnMetadata(key, inner);
     const present: unknown = Reflect.getOwnMetadata(key, outer);
     if (present === undefined) Reflect.defineMetadata(key, value, outer);
-    else if (ENHANCER_KEYS.includes(key)) Reflect.defineMetadata(key, [...new Set([value, present].flat())], outer);
+    else if (Object.values<unknown>(ENHANCER_KEYS).includes(key))
+      Reflect.defineMetadata(key, [...new Set([value, present].flat())], outer);
   }
 }

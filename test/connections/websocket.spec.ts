@@ -4,6 +4,7 @@ import { IoAdapter } from '@nestjs/platform-socket.io';
 import { WsAdapter } from '@nestjs/platform-ws';
 import { SubscribeMessage, WebSocketGateway } from '@nestjs/websockets';
 import { JsonRpcModule, RpcHandler, RpcMethod, type RpcWebSocketOptions, webSocket } from 'nestjs-jsonrpc';
+import fc from 'fast-check';
 import { io } from 'socket.io-client';
 import { describe, expect, it, onTestFinished } from 'vitest';
 import { ADAPTERS, type AppSetup, request, startApp } from '../support/apps.js';
@@ -118,6 +119,22 @@ describe('webSocket()', () => {
     ]) {
       expect(await passes(origin)).toBe(403);
     }
+  });
+
+  it('frames replies of every length and alphabet so that ws reads them whole and in order', async () => {
+    const peer = await webSocketPeer((await start()).url);
+    const envelope = JSON.stringify({ jsonrpc: '2.0', id: 1, result: '' }).length;
+    const length = fc.tuple(fc.constantFrom(100, 126, 255, 32_768, 65_535), fc.integer({ min: -2, max: 2 }));
+    const text = fc
+      .tuple(length, fc.constantFrom('a', 'a', '\x7f', 'é', '€'))
+      .map(([[near, off], first]) => first.padEnd(near + off - envelope, 'x'));
+    await fc.assert(
+      fc.asyncProperty(fc.array(text, { maxLength: 4 }), async (texts) => {
+        for (const each of texts) peer.send(request('echo', [each]));
+        for (const each of texts) expect((await peer.next()).result).toBe(each);
+      }),
+      { seed: 6455, numRuns: 200 },
+    );
   });
 
   it('drops a peer that answers no ping, and keeps one that does', async () => {

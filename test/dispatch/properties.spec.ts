@@ -1,5 +1,10 @@
+import { runInThisContext } from 'node:vm';
 import fc from 'fast-check';
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
+import { Dispatcher } from '../../lib/dispatch/dispatcher.js';
+import { DEFAULT_LIMITS } from '../../lib/dispatch/limits.js';
+import { MethodTable } from '../../lib/dispatch/method-table.js';
+import { readParameters, readUsualHead } from '../../lib/handlers/params/parameter-names.js';
 import { outline, passedLimit } from '../../lib/dispatch/messages/outline.js';
 import { frame, frameReader } from '../../lib/protocol/framing.js';
 import { openApp, type TestApp } from '../support/apps.js';
@@ -176,6 +181,68 @@ describe('the outline of a text', () => {
       ),
       { ...RUNS, numRuns: 3000 },
     );
+  });
+});
+
+describe('the short ways', () => {
+  it('take only a message that the checked way takes too, with the same value', () => {
+    const limits = { ...DEFAULT_LIMITS, maxDepth: 3, maxBatchSize: 3 };
+    const { reader } = new Dispatcher(new MethodTable(), { limits, log: console });
+    const seen = { taken: 0, refused: 0 };
+    fc.assert(
+      fc.property(fc.oneof(anyRequest, fc.array(anyRequest, { maxLength: 5 })), (value) => {
+        const text = JSON.stringify(value);
+        const [short, checked] = [reader.parseShort(text), reader.parseChecked(text)];
+        if (checked.error ?? checked.outline) seen.refused++;
+        if (!short) return;
+        seen.taken++;
+        expect(short).toEqual(checked);
+      }),
+      { ...RUNS, numRuns: 2000 },
+    );
+    expect(Math.min(seen.taken, seen.refused)).toBeGreaterThan(100);
+  });
+
+  it('read the parameters that the parser reads', () => {
+    const defaults = [
+      '1',
+      '0',
+      '-1',
+      '1e3',
+      'true',
+      'null',
+      "''",
+      '"a b"',
+      "'a,b'",
+      "'\\n'",
+      '") {"',
+      '[]',
+      '{ a: 1, b: 2 }',
+      'f(1)',
+      'c',
+    ];
+    const parameter = fc.tuple(
+      fc.constantFrom('', '', ' ', '\n', '/* x, y */'),
+      fc.option(fc.constantFrom(...defaults), { freq: 2 }),
+    );
+    let read = 0;
+    fc.assert(
+      fc.property(
+        fc.array(parameter, { maxLength: 3 }),
+        fc.constantFrom('', '', '...rest', '{ a }'),
+        (parameters, last) => {
+          const list = parameters.map(([before, value], index) => `${before}$p${index}${value ? ` = ${value}` : ''}`);
+          const source = `async find(${[...list, last].filter(Boolean).join(',')}) { return (1); }`;
+          const literal = runInThisContext(`({ ${source} })`);
+          const usual = readUsualHead(source, 'find');
+          if (!usual) return;
+          read++;
+          expect(usual).toEqual(readParameters(literal, 'find', literal.find));
+        },
+      ),
+      RUNS,
+    );
+    expect(read).toBeGreaterThan(100);
   });
 });
 

@@ -80,6 +80,16 @@ describe('a deadline', () => {
     expect(app.server.status()).toMatchObject({ calls: 1, subscriptions: 1 });
   });
 
+  it('ends each of several calls at its own time, whatever their order', async () => {
+    const { app, work } = await start();
+    const timeouts = { c: '900', a: '100', never: '60000', b: '500' };
+    const replies = Object.entries(timeouts).map(([name, ms]) => app.call('work.hold', [name], { 'rpc-timeout': ms }));
+    await replies[0];
+    expect(work.events.filter((event) => event.endsWith('aborted'))).toEqual(['a aborted', 'b aborted', 'c aborted']);
+    work.release('never');
+    expect(await Promise.all(replies)).toMatchObject([TIMED_OUT, TIMED_OUT, { result: 'never' }, TIMED_OUT]);
+  });
+
   it('can be lifted', async () => {
     const { app } = await start({ rpc: { limits: { timeout: Infinity } } });
     expect(await app.call('wait', [20])).toMatchObject({ result: 20 });

@@ -54,7 +54,8 @@ export class Session {
       const pending = { exchange, keys, replies: [], unawaited: this.#unawaited, resolve, reject };
       for (const key of keys) this.#pending.set(key, pending);
       if (exchange.attempts[0].call.subscriber) this.#events.expect();
-      exchange.onAbandon = () => this.#cancel(pending);
+      const cancel = (): void => this.#cancel(pending);
+      exchange.onAbandon = cancel;
       this.link.send(exchange.text);
     });
   }

@@ -91,9 +91,10 @@ class Post implements Dispatcher.DispatchHandler {
   ) {}
 
   onRequestStart(controller: Dispatcher.DispatchController): void {
-    if (this.exchange.abandoned) return controller.abort(new Error('The call was given up'));
+    const giveUp = (): void => controller.abort(new Error('The call was given up'));
+    if (this.exchange.abandoned) return giveUp();
     this.sent = true;
-    this.exchange.onAbandon = () => controller.abort(new Error('The call was given up'));
+    this.exchange.onAbandon = giveUp;
   }
 
   onResponseStart(_: Dispatcher.DispatchController, status: number, headers: ResponseHeaders): void {

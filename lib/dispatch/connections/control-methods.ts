@@ -45,7 +45,7 @@ export function unsubscribeMethod(name: string, source: string): Method {
 const cancelMethod = controlMethod(CANCEL, 'the built-in method for cancelling', 'id', (connection, id) => {
   // A custom `json` may have read the number as an object.
   const idText = connection.dispatcher.version2.value(id);
-  for (const call of connection.caller.running ?? []) {
+  for (const call of connection.caller.running?.values() ?? []) {
     if (call.refusal || (call.id !== id && call.idText !== idText)) continue;
     call.stop(new RpcError(Code.Cancelled, 'Cancelled'));
     return true;

@@ -18,16 +18,17 @@ const FLUSH_BYTES = 64 * 1024;
 /** With this much unread, the peer's further calls wait. */
 const CONGESTED_BYTES = 1024 * 1024;
 
-let corked: Outbox[] = [];
+let busy: Outbox[] = [];
 
-function flushAll(): void {
-  const outboxes = corked;
-  corked = [];
-  for (const outbox of outboxes) outbox.flush();
+function endTick(): void {
+  const outboxes = busy;
+  busy = [];
+  for (const outbox of outboxes) outbox.endTick();
 }
 
 /** The sending half of a connection: joins the writes of a tick, and keeps count of what the peer has not read. */
 export class Outbox {
+  private hasSentThisTick = false;
   private isCorked = false;
   private isClosed = false;
   private joined = 0;
@@ -49,10 +50,15 @@ export class Outbox {
 
   send(text: string): void {
     if (this.isClosed) return;
+    // The first message of a tick is mostly its only one, and goes out at once.
+    if (!this.hasSentThisTick) {
+      this.hasSentThisTick = true;
+      if (busy.push(this) === 1) process.nextTick(endTick);
+      return this.channel.send(text);
+    }
     if (!this.isCorked) {
       this.isCorked = true;
       this.channel.output.cork();
-      if (corked.push(this) === 1) process.nextTick(flushAll);
     }
     this.channel.send(text);
     this.joined += text.length;
@@ -83,7 +89,12 @@ export class Outbox {
     return new Promise((resolve) => (this.waiting ??= []).push(resolve));
   }
 
-  flush(): void {
+  endTick(): void {
+    this.hasSentThisTick = false;
+    this.flush();
+  }
+
+  private flush(): void {
     if (!this.isCorked) return;
     this.isCorked = false;
     this.joined = 0;

@@ -23,6 +23,8 @@ export type Entry = Call | string;
 /** A numeric id that would not come back digit for digit. A match within params costs only a second look. */
 const UNUSUAL_ID = /"id"\s*:\s*(?:-0|-?\d+[.eE])/;
 
+const SHORT_TEXT = 64 * 1024;
+
 /** Turns text into calls. */
 export class MessageReader {
   constructor(
@@ -86,8 +88,26 @@ export class MessageReader {
     return call;
   }
 
-  /** Applies the limits on depth and length first: parsing is what they protect. */
   private parseText(text: string): Message {
+    return (this.json === JSON && text.length <= SHORT_TEXT && this.parseShort(text)) || this.parseChecked(text);
+  }
+
+  /** A short text is cheap to parse whatever it holds, and its value is quicker to measure. Gives up on any fault. */
+  parseShort(text: string): Message | undefined {
+    const { maxDepth, maxBatchSize } = this.limits;
+    try {
+      const value: unknown = JSON.parse(text);
+      const isBatch = Array.isArray(value);
+      if ((isBatch && value.length > maxBatchSize) || UNUSUAL_ID.test(text)) return undefined;
+      const isShallow = text.length <= maxDepth || fitsDepth(value, isBatch ? maxDepth + 1 : maxDepth);
+      return isShallow ? { text, value, outline: undefined, error: undefined } : undefined;
+    } catch {
+      return undefined;
+    }
+  }
+
+  /** Applies the limits on depth and length first: parsing is what they protect. */
+  parseChecked(text: string): Message {
     const { maxDepth, maxBatchSize } = this.limits;
     const passed = passedLimit(text, maxDepth, maxBatchSize);
     if (passed === 'batch') return refused(limitError(this.limits, 'maxBatchSize'));
@@ -120,6 +140,20 @@ function wrongVersion(dialect: Dialect, idText: string, request: Record<string, 
   const isLegacy = typeof request.method === 'string' && [undefined, '1.0', '1.1'].includes(request.jsonrpc as string);
   const hint = isLegacy ? '. JSON-RPC 1.0 and 1.1 need the server option "legacy: true"' : '';
   return invalid(dialect, idText, `"jsonrpc" must be "2.0"${hint}`);
+}
+
+function fitsDepth(value: unknown, levels: number): boolean {
+  if (typeof value !== 'object' || value === null) return true;
+  if (levels === 0) return false;
+  if (Array.isArray(value)) {
+    for (const item of value) if (typeof item === 'object' && !fitsDepth(item, levels - 1)) return false;
+  } else {
+    for (const name in value) {
+      const member = (value as Record<string, unknown>)[name];
+      if (typeof member === 'object' && !fitsDepth(member, levels - 1)) return false;
+    }
+  }
+  return true;
 }
 
 function isId(id: unknown): id is RpcId {

@@ -38,6 +38,8 @@ export class Binder {
   private readonly names: ReadonlySet<string>;
   private readonly whole: boolean;
   private readonly positions: number;
+  /** A place for each argument but a rest parameter's. An empty array would grow to 17 places for the first. */
+  private readonly blank: readonly unknown[];
 
   constructor(
     { wire, injected, whole }: Signature,
@@ -52,6 +54,7 @@ export class Binder {
     this.names = new Set(wire.map(({ name }) => name));
     this.whole = whole;
     this.positions = wire.at(-1)?.rest ? Infinity : wire.length;
+    this.blank = [...injected, ...wire.filter(({ rest }) => !rest)].map(() => undefined);
   }
 
   /** The params keyed by name, however they were sent. */
@@ -68,7 +71,7 @@ export class Binder {
 
   /** `pipes` is missing where there are none. */
   bind(context: CallContext, pipes: PipesByIndex | undefined): MaybePromise<unknown[]> {
-    const args: unknown[] = [];
+    const args = this.blank.slice();
     const injecting = this.injected.length > 0 ? this.inject(args, context, pipes) : undefined;
     if (injecting) return injecting.then(() => this.supply(args, context, pipes));
     return this.supply(args, context, pipes);

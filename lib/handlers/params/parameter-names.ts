@@ -18,8 +18,24 @@ const parsedClasses = new WeakMap<object, Map<string, FunctionNode>>();
  */
 export function readParameters(owner: object, key: string, written: object): WrittenParameter[] | undefined {
   const type: unknown = Object.getOwnPropertyDescriptor(owner, 'constructor')?.value;
-  const node = (typeof type === 'function' ? methodsOf(type).get(key) : undefined) ?? parseFunction(written);
-  return node?.params.map(describe);
+  if (typeof type !== 'function') return parseFunction(written)?.params.map(describe);
+  const source = sourceOf(written);
+  const usual = sourceOf(type).includes(source) ? readUsualHead(source, key) : undefined;
+  return usual ?? (methodsOf(type).get(key) ?? parseFunction(written))?.params.map(describe);
+}
+
+/** Reads plain names with simple defaults, as most methods have, without parsing the class. Gives up on all else. */
+export function readUsualHead(source: string, key: string): WrittenParameter[] | undefined {
+  const [, name, list] = /^(?:async\s+)?([\w$]+)\s*\(([^()]*)\)\s*\{/.exec(source) ?? [];
+  if (name !== key) return undefined;
+  const parameters: WrittenParameter[] = [];
+  for (const text of list === '' ? [] : list.split(',')) {
+    const match = /^\s*([\w$]+)\s*(?:=\s*(?:(true|false|null|0|[1-9]\d*)|(['"])([\w .-]*)\3)\s*)?$/.exec(text);
+    if (!match) return undefined;
+    const defaultValue: unknown = match[2] === undefined ? match[4] : JSON.parse(match[2]);
+    parameters.push({ name: match[1], rest: false, hasDefault: defaultValue !== undefined, defaultValue });
+  }
+  return parameters;
 }
 
 function methodsOf(type: object): Map<string, FunctionNode> {

@@ -2,17 +2,11 @@ import type { ArgumentsHost, ContextType, ExecutionContext, Type } from '@nestjs
 import type { Call } from '../../dispatch/call.js';
 import type { Params } from '../../protocol/messages.js';
 import type { MethodDefinition } from '../method-definition.js';
-import { REQUEST_CONTEXT_ID } from '../nest-internals.js';
 import { CallResponse } from './call-response.js';
+import { requestView } from './request-view.js';
 
 export interface CallRequest {
   body: unknown;
-  method?: string;
-  /** Express's way from the request to the response. */
-  res?: object;
-  /** Fastify's way to Node's request. */
-  raw?: object;
-  [REQUEST_CONTEXT_ID]?: unknown;
 }
 
 /** What a context needs of its method. */
@@ -75,31 +69,11 @@ export class CallContext implements ExecutionContext {
   }
 
   getRequest<T = CallRequest>(): T {
-    if (!this.request) {
-      const request = (this.request = viewOf(this.call.caller.request));
-      request.body = this.source.binder.body(this.call.params);
-      if (request.res) request.res = this.getResponse();
-      // Libraries key their per-request state by `raw`, so calls must not share it.
-      if (request.raw) request.raw = viewOf(request.raw);
-    }
-    return this.request as T;
+    const { caller, params } = this.call;
+    return (this.request ??= requestView(caller.request, this.source.binder.body(params), this) as CallRequest) as T;
   }
 
   getResponse<T = object>(): T {
     return (this.response ??= new CallResponse(this)).facade as T;
   }
-}
-
-/** Reads what the caller's request has, and keeps to itself what is set on it. */
-function viewOf(shared: object): CallRequest {
-  const view = Object.create(shared) as CallRequest;
-  // Caches and CSRF guards take a GET for harmless.
-  if (view.method !== 'POST') shadow(view, 'method', 'POST');
-  // Request-scoped middleware has left its scope on the request, and each call needs one of its own.
-  if (view[REQUEST_CONTEXT_ID]) shadow(view, REQUEST_CONTEXT_ID, undefined);
-  return view;
-}
-
-export function shadow(view: object, key: PropertyKey, value: unknown): void {
-  Object.defineProperty(view, key, { value, writable: true, configurable: true });
 }

@@ -8,7 +8,16 @@ import {
 } from '@nestjs/core';
 import { messageOf } from '../../protocol/errors.js';
 import type { Handler } from '../handler.explorer.js';
-import { type Injector, type InstanceWrapper, type Module, STATIC_CONTEXT } from '../nest-internals.js';
+import {
+  EXCEPTION_FILTERS_METADATA,
+  GUARDS_METADATA,
+  INTERCEPTORS_METADATA,
+  PIPES_METADATA,
+  type Injector,
+  type InstanceWrapper,
+  type Module,
+  STATIC_CONTEXT,
+} from '../nest-internals.js';
 
 export interface Enhancers {
   guard: CanActivate;
@@ -22,6 +31,14 @@ export type EnhancerKind = keyof Enhancers;
 /** An instance that every call shares, or the way to make one for each call's scope. */
 export type Provided<T> = { instance: T } | { durable: boolean; create(contextId: ContextId): Promise<T> };
 
+/** Where `@UseGuards` and its kin keep what they are given. */
+export const ENHANCER_KEYS = {
+  guard: GUARDS_METADATA,
+  interceptor: INTERCEPTORS_METADATA,
+  pipe: PIPES_METADATA,
+  filter: EXCEPTION_FILTERS_METADATA,
+};
+
 const METHODS = { guard: 'canActivate', interceptor: 'intercept', pipe: 'transform', filter: 'catch' } as const;
 
 /**
@@ -33,6 +50,7 @@ export class HandlerInstances {
   private readonly wrapper: InstanceWrapper | undefined;
   /** Holds the transient providers of a handler that is not request-scoped. */
   private readonly ownContext = ContextIdFactory.create();
+  private readonly commons = new Map<EnhancerKind, Promise<Provided<unknown>[]>>();
   private readonly classes = new Map<unknown, Provided<unknown>>();
 
   constructor(
@@ -52,8 +70,25 @@ export class HandlerInstances {
     return this.provide(source.wrapper, host!.providers.has(token) ? host!.providers : host!.controllers);
   }
 
+  /** Those that all the handler's methods have: the global ones, then its own. */
+  common<Kind extends EnhancerKind>(kind: Kind, where: string): Promise<Provided<Enhancers[Kind]>[]> {
+    if (!this.commons.has(kind)) this.commons.set(kind, this.findCommon(kind, where));
+    return this.commons.get(kind) as Promise<Provided<Enhancers[Kind]>[]>;
+  }
+
+  private async findCommon(kind: EnhancerKind, where: string): Promise<Provided<unknown>[]> {
+    const { type, source } = this.handler;
+    // A registered object may have no class to put them on: `UseGuards(Guard)(object)`.
+    const object = 'object' in source ? source.object : {};
+    return [
+      ...(await this.global(kind, where)),
+      ...(await this.declared(kind, Reflect.getMetadata(ENHANCER_KEYS[kind], type) as unknown[], where)),
+      ...(await this.declared(kind, Reflect.getOwnMetadata(ENHANCER_KEYS[kind], object) as unknown[], where)),
+    ];
+  }
+
   /** Those of `useGlobalGuards` and `APP_GUARD`, and their kin, in the order that a REST route has them. */
-  async global<Kind extends EnhancerKind>(kind: Kind, where: string): Promise<Provided<Enhancers[Kind]>[]> {
+  private async global<Kind extends EnhancerKind>(kind: Kind, where: string): Promise<Provided<Enhancers[Kind]>[]> {
     const { config } = this;
     const [shared, scoped] = {
       guard: () => [config.getGlobalGuards(), config.getGlobalRequestGuards()] as const,

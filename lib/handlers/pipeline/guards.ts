@@ -28,8 +28,9 @@ async function askOn(
 function unlessAnswered(asking: Promise<void>, context: CallContext): Promise<void> {
   return new Promise((resolve, reject) => {
     asking.then(resolve, reject);
-    context.onAnswer = () => reject(context.call.refusal ?? denial());
-    if (context.response?.state.headersSent) context.onAnswer();
+    const onAnswer = (): void => reject(context.call.refusal ?? denial());
+    context.onAnswer = onAnswer;
+    if (context.response?.state.headersSent) onAnswer();
   });
 }
 

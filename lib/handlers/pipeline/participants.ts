@@ -1,17 +1,11 @@
 import type { CanActivate, ExceptionFilter, NestInterceptor, PipeTransform } from '@nestjs/common';
 import { type ContextId, ContextIdFactory, type ModuleRef } from '@nestjs/core';
 import type { MethodDefinition } from '../method-definition.js';
-import {
-  EXCEPTION_FILTERS_METADATA,
-  GUARDS_METADATA,
-  INTERCEPTORS_METADATA,
-  PIPES_METADATA,
-  REQUEST_CONTEXT_ID,
-} from '../nest-internals.js';
+import { REQUEST_CONTEXT_ID } from '../nest-internals.js';
 import type { PipesByIndex } from '../params/binder.js';
 import type { Signature } from '../params/signature.js';
-import { type CallContext, shadow } from './call-context.js';
-import type { EnhancerKind, Enhancers, HandlerInstances, Provided } from './enhancers.js';
+import type { CallContext } from './call-context.js';
+import { ENHANCER_KEYS, type EnhancerKind, type Enhancers, type HandlerInstances, type Provided } from './enhancers.js';
 
 /** The instances that take part in one call. Enhancers are in Nest's order: global, class, method, parameter. */
 export interface Participants {
@@ -30,13 +24,6 @@ interface Plan {
   pipes: Provided<PipeTransform>[][];
   filters: Provided<ExceptionFilter>[];
 }
-
-const KEYS = {
-  guard: GUARDS_METADATA,
-  interceptor: INTERCEPTORS_METADATA,
-  pipe: PIPES_METADATA,
-  filter: EXCEPTION_FILTERS_METADATA,
-};
 
 /** Provides a method's participants: once for all calls, or for each call where any is request-scoped. */
 export class ParticipantSource {
@@ -58,24 +45,22 @@ export class ParticipantSource {
 
   /** `onlyGuards` replaces every guard that the method would have, the global ones too. */
   static async plan(
-    { handler, callback, source }: MethodDefinition,
+    { callback, source }: MethodDefinition,
     { wire, injected }: Signature,
     instances: HandlerInstances,
     moduleRef: ModuleRef,
     onlyGuards?: readonly unknown[],
   ): Promise<ParticipantSource> {
-    // A registered object may have no class to put them on: `UseGuards(Guard)(object)`.
-    const object = 'object' in handler.source ? handler.source.object : {};
-    const levels = async <Kind extends EnhancerKind>(kind: Kind): Promise<Provided<Enhancers[Kind]>[]> => [
-      ...(await instances.global(kind, source)),
-      ...(await instances.declared(kind, Reflect.getMetadata(KEYS[kind], handler.type) as unknown[], source)),
-      ...(await instances.declared(kind, Reflect.getOwnMetadata(KEYS[kind], object) as unknown[], source)),
-      ...(await instances.declared(kind, Reflect.getMetadata(KEYS[kind], callback) as unknown[], source)),
-    ];
+    const levels = async <Kind extends EnhancerKind>(kind: Kind): Promise<Provided<Enhancers[Kind]>[]> => {
+      const own = Reflect.getMetadata(ENHANCER_KEYS[kind], callback) as unknown[] | undefined;
+      const common = await instances.common(kind, source);
+      return own ? [...common, ...(await instances.declared(kind, own, source))] : common;
+    };
     const methodPipes = await levels('pipe');
     const pipes: Plan['pipes'] = [];
     for (const param of [...wire, ...injected.filter(({ metadata }) => metadata)]) {
-      pipes[param.index] = [...methodPipes, ...(await instances.declared('pipe', param.pipes, source))];
+      const own = param.pipes.length > 0 ? await instances.declared('pipe', param.pipes, source) : [];
+      pipes[param.index] = [...methodPipes, ...own];
     }
     const guards = onlyGuards ? await instances.declared('guard', onlyGuards, source) : await levels('guard');
     const [interceptors, filters] = [await levels('interceptor'), await levels('filter')];
@@ -86,7 +71,7 @@ export class ParticipantSource {
   async inScope(context: CallContext): Promise<Participants> {
     const request = context.getRequest<object>();
     const contextId: ContextId = ContextIdFactory.getByRequest(request);
-    shadow(request, REQUEST_CONTEXT_ID, contextId);
+    Object.defineProperty(request, REQUEST_CONTEXT_ID, { value: contextId });
     // A durable tree outlives the call, so it gets the strategy's payload and never the request.
     const isDurable = this.scoped.every(({ durable }) => durable);
     this.moduleRef.registerRequestByContextId(

@@ -1,5 +1,6 @@
 import { AsyncResource } from 'node:async_hooks';
 import type { IncomingHttpHeaders, IncomingMessage, ServerResponse } from 'node:http';
+import { setImmediate } from 'node:timers';
 import { Caller } from '../../dispatch/caller.js';
 import type { Dispatcher } from '../../dispatch/dispatcher.js';
 import type { HttpReply, HttpRoute } from '../../dispatch/endpoint.js';
@@ -70,11 +71,14 @@ export class HttpController {
     caller.awaitsNotifications = false;
     try {
       const reply = this.serve(caller, request.method, read);
-      if (!(reply instanceof Promise)) return this.send(response, reply);
+      if (!(reply instanceof Promise)) return this.sendSoon(response, reply);
       const raw = rawResponse(response);
       if (raw.destroyed) caller.hangUp();
       else raw.on('close', () => raw.writableEnded || caller.hangUp());
-      reply.then((ready) => this.send(response, ready)).catch((error: unknown) => this.crash(response, error));
+      reply.then(
+        (ready) => this.sendSoon(response, ready),
+        (error: unknown) => this.crash(response, error),
+      );
     } catch (error) {
       this.crash(response, error);
     }
@@ -89,6 +93,20 @@ export class HttpController {
     return { ...post!.refuse(405, error), headers: { allow } };
   }
 
+  /**
+   * Waits until the event loop has read the other requests that are ready. Writing their replies back to back, rather
+   * than each between two reads, costs far less time in the kernel.
+   */
+  private sendSoon(response: HttpResponse, reply: HttpReply): void {
+    setImmediate(() => {
+      try {
+        this.send(response, reply);
+      } catch (error) {
+        this.crash(response, error);
+      }
+    });
+  }
+
   private send(response: HttpResponse, { status, type, headers: more, body }: HttpReply): void {
     const raw = rawResponse(response);
     // The app's own timeout middleware may have answered.
@@ -98,9 +116,11 @@ export class HttpController {
     // A connection that stayed open would hold up the server's close.
     if (this.dispatcher.running.closing && raw.req.httpVersionMajor === 1) headers.connection = 'close';
     if (raw !== response) return void (response as FastifyReply).code(status).headers(headers).send(body);
-    if (status !== 204) headers['content-length'] = body === undefined ? 0 : Buffer.byteLength(body);
+    const length = body === undefined ? 0 : Buffer.byteLength(body);
+    if (status !== 204) headers['content-length'] = length;
     raw.writeHead(status, headers);
-    raw.end(body);
+    // Text with a byte for each character is ASCII, which Node can copy without encoding it.
+    raw.end(body, length === body?.length ? 'latin1' : 'utf8');
   }
 
   private crash(response: HttpResponse, error: unknown): void {

@@ -7,6 +7,8 @@ import { limitError } from '../../dispatch/limits.js';
 const NORMAL = 1000;
 const GOING_AWAY = 1001;
 const TOO_BIG = 1009;
+/** The first byte of a frame that holds a whole text message. */
+const WHOLE_TEXT = '\x81';
 
 /** ws closes by itself on a message over its limit. This says why first, in JSON-RPC's terms. */
 class ExplainingWebSocket extends WebSocket {
@@ -35,7 +37,13 @@ export class WebSocketChannel implements Channel {
   }
 
   send(text: string): void {
-    if (this.peer.readyState === WebSocket.OPEN) this.peer.send(text);
+    if (this.peer.readyState !== WebSocket.OPEN) return;
+    const { length } = text;
+    if (length > 0xffff || Buffer.byteLength(text) !== length) return this.peer.send(text);
+    // Short ASCII is framed here (RFC 6455, 5.2): one string costs less to write than ws's header and payload apart.
+    // Without compression ws queues nothing, so this cannot overtake a frame of its own.
+    const size = length < 126 ? String.fromCharCode(length) : String.fromCharCode(126, length >> 8, length & 0xff);
+    this.output.write(WHOLE_TEXT + size + text, 'latin1');
   }
 
   pause(): void {
