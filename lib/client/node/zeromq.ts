@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import type { Dealer } from 'zeromq';
 import { RpcTransportError } from '../../protocol/errors.js';
 import { loadPeer } from '../../protocol/optional-peer.js';
@@ -18,6 +19,7 @@ export interface RpcZeromqClientOptions {
 
 /** How long a send waits for the server before it looks whether its call was given up. */
 const SEND_SLICE = 100;
+const CONNECT_POLL = 10;
 /** The news that the server is gone can overtake its last replies. */
 const LAST_REPLIES = 250;
 
@@ -39,6 +41,7 @@ class ZeromqTransport implements RpcClientTransport {
   #socket?: Promise<Dealer>;
   /** A socket takes one send at a time. */
   #sending: Promise<void> = Promise.resolve();
+  #isConnected = false;
   #isClosed = false;
 
   constructor(options: RpcZeromqClientOptions) {
@@ -67,6 +70,11 @@ class ZeromqTransport implements RpcClientTransport {
 
   async #write(socket: Dealer, key: string, { text, signal, expectsReply }: RpcExchange): Promise<void> {
     while (!signal.aborted && !socket.closed) {
+      // ZeroMQ would queue the call, and deliver it when the server comes, however long ago it timed out.
+      if (!this.#isConnected) {
+        await sleep(CONNECT_POLL);
+        continue;
+      }
       try {
         // Servers send back whatever stands before the empty frame.
         await socket.send([key, '', text]);
@@ -90,11 +98,14 @@ class ZeromqTransport implements RpcClientTransport {
       // A reply a little over the limit fails its own call. Beyond that, ZeroMQ can only drop the connection.
       maxMessageSize: Number.isFinite(maxResponseBytes) ? Math.max(maxResponseBytes * 2, 2 ** 20) : -1,
       ...this.#options.socket,
-      // Otherwise a call that has timed out would still be delivered when the server comes.
-      immediate: true,
+      // With this on, ZeroMQ drops the replies that are still unread when the server closes.
+      immediate: false,
       sendTimeout: SEND_SLICE,
     });
+    this.#isConnected = address.startsWith('inproc:');
+    socket.events.on('handshake', () => (this.#isConnected = true));
     socket.events.on('disconnect', () => {
+      this.#isConnected = false;
       const lost = [...this.#sent];
       const error = new RpcTransportError(`The connection to ${address} was lost`);
       setTimeout(() => lost.forEach((key) => this.#waiting.reject(key, error)), LAST_REPLIES).unref();
