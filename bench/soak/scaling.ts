@@ -1,4 +1,4 @@
-import { once } from 'node:events';
+import { once, setMaxListeners } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { RawWebSocket } from '../loads/raw-websocket.js';
 import { median } from '../statistics.js';
@@ -37,6 +37,7 @@ const batchLength: Measure = async (server, size) => {
   const ms = await timeOf(() => post(server.port, text));
   const { all } = await server.state();
   const hangUp = new AbortController();
+  setMaxListeners(0, hangUp.signal);
   const held = Array.from({ length: 20 }, () =>
     post(server.port, batch('slow', 60_000), { signal: hangUp.signal }).catch(() => {}),
   );

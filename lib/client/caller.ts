@@ -1,5 +1,6 @@
 import { ambient } from '../protocol/ambient-call.js';
 import { Code, type RpcError } from '../protocol/errors.js';
+import { LinkedSet } from '../protocol/linked-set.js';
 import { BATCH_HEADER } from '../protocol/messages.js';
 import { AutoBatch, Gathering } from './batching.js';
 import type { Call } from './call.js';
@@ -38,7 +39,7 @@ export class Caller {
   readonly #interceptors: RpcClientInterceptorFn[];
   readonly #retry?: RetryPolicy;
   readonly #autoBatch?: AutoBatch;
-  readonly #running = new Set<Lifetime>();
+  readonly #running = new LinkedSet<Lifetime>();
   #closing?: Promise<void>;
 
   constructor(
@@ -124,8 +125,11 @@ export class Caller {
   }
 
   async #drain(): Promise<void> {
-    const timer = setTimeout(() => this.#running.forEach((lifetime) => lifetime.abort(closedError())), CLOSE_GRACE);
-    await Promise.allSettled(Array.from(this.#running, ({ promise }) => promise));
+    const timer = setTimeout(
+      () => this.#running.values().forEach((lifetime) => lifetime.abort(closedError())),
+      CLOSE_GRACE,
+    );
+    await Promise.allSettled(this.#running.values().map(({ promise }) => promise));
     clearTimeout(timer);
   }
 

@@ -1,5 +1,6 @@
 import type { AmbientCall } from '../protocol/ambient-call.js';
 import { RpcTimeoutError } from '../protocol/errors.js';
+import type { LinkedSet, Slot } from '../protocol/linked-set.js';
 import { MAX_DELAY, type RpcId } from '../protocol/messages.js';
 import type { Trace } from './call.js';
 import { follow, unfollow } from './signals.js';
@@ -30,6 +31,7 @@ export class Lifetime {
   #resolve!: (value: unknown) => void;
   #reject!: (reason: unknown) => void;
   readonly #deadline: number;
+  readonly #slot: Slot<Lifetime>;
   #timer?: ReturnType<typeof setTimeout>;
   #signals?: AbortSignal[];
   readonly #waits: Wait[] = [];
@@ -37,7 +39,7 @@ export class Lifetime {
   constructor(
     private readonly method: string,
     private readonly timeout: number,
-    private readonly running: Set<Lifetime>,
+    private readonly running: LinkedSet<Lifetime>,
     outer: AmbientCall | undefined,
   ) {
     this.promise = new Promise((resolve, reject) => {
@@ -46,7 +48,7 @@ export class Lifetime {
     });
     const now = Date.now();
     this.#deadline = now + timeout;
-    running.add(this);
+    this.#slot = running.add(this);
     if (outer) {
       this.#deadline = Math.min(this.#deadline, outer.deadline);
       this.timeout = timeout = Math.min(timeout, outer.deadline - now + DEADLINE_SLACK);
@@ -126,7 +128,7 @@ export class Lifetime {
     if (this.ended) return;
     this.ended = true;
     this.#reason = reason;
-    this.running.delete(this);
+    this.running.remove(this.#slot);
     if (this.#signals) for (const signal of this.#signals) unfollow(signal, this);
     while (this.#waits.length > 0) this.#waits.pop()!.stop(reason ?? new Error(`The call of ${this.method} is over`));
   }

@@ -1,3 +1,4 @@
+import { setImmediate } from 'node:timers';
 import { promisify } from 'node:util';
 import { brotliDecompress, gunzip, inflate, inflateRaw } from 'node:zlib';
 import type { Dispatcher } from 'undici';
@@ -45,7 +46,16 @@ export class HttpTransport implements RpcClientTransport {
 
   send(exchange: Exchange): Promise<unknown> {
     if (!this.dispatcher) return (this.loading ??= this.load()).then(() => this.send(exchange));
-    return new Promise((resolve, reject) => this.post(this.path, new Post(this, exchange, resolve, reject)));
+    // After the other replies that are ready have been read: writing back to back costs less time in the kernel.
+    return new Promise((resolve, reject) => {
+      setImmediate(() => {
+        try {
+          this.post(this.path, new Post(this, exchange, resolve, reject));
+        } catch (error) {
+          reject(networkError(this.name, error, false));
+        }
+      });
+    });
   }
 
   post(path: string, handler: Post): void {
