@@ -6,7 +6,7 @@ export function parseUrl(url: string | URL, option: string, base?: string): URL 
   try {
     return new URL(url, base);
   } catch {
-    throw new TypeError(`RpcClient: "${option}" is not a valid URL`);
+    throw new TypeError(`RpcClient: "${option}" is not a valid URL, such as http://host`);
   }
 }
 

@@ -77,5 +77,6 @@ function unusable({ head }: Exchange, body: unknown): RpcTransportError {
   const what = body === undefined ? 'is empty' : body === NOT_JSON ? 'is not JSON' : 'is not JSON-RPC';
   const type = head?.contentType && body !== undefined ? `, ${head.contentType.split(';')[0]}` : '';
   const detail = head ? ` (HTTP ${head.status}${type})` : '';
-  return new RpcTransportError(`The server's response ${what}${detail}`, { status: head?.status });
+  const advice = head?.status === 404 ? '. Check the path of "url"' : '';
+  return new RpcTransportError(`The server's response ${what}${detail}${advice}`, { status: head?.status });
 }

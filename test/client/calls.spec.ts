@@ -91,6 +91,7 @@ describe('a call', () => {
   it.each<[any, string]>([
     [{ url: undefined }, 'give either "url" or "transport"'],
     [{ url: 'localhost:3000' }, '"url" must begin with http'],
+    [{ url: '127.0.0.1:3000/rpc' }, '"url" is not a valid URL, such as http://host'],
     [{ url: 'tcp://127.0.0.1' }, 'needs a port'],
     [{ url: 'tcp://127.0.0.1:1', headers: { a: 'b' } }, 'cannot carry headers'],
     [{ url: 'ws://127.0.0.1:1', proxy: 'http://127.0.0.1:2' }, '"proxy" works with http'],

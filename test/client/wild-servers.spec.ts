@@ -1,8 +1,8 @@
-import type { ServerResponse } from 'node:http';
+import { createServer, type ServerResponse } from 'node:http';
 import fc from 'fast-check';
 import { RpcError, RpcNotSentError, RpcTransportError } from 'nestjs-jsonrpc/client';
 import { describe, expect, it } from 'vitest';
-import { clientOf, echo, failed, failureOf, httpPair, ok, outcomes } from './servers.js';
+import { clientOf, echo, failed, failureOf, httpPair, listen, ok, outcomes } from './servers.js';
 
 const replying = (status: number, body: string | Buffer, type = 'application/json') =>
   httpPair((_, response) => void response.writeHead(status, { 'content-type': type }).end(body));
@@ -38,6 +38,7 @@ describe('a reply to one call', () => {
     [502, '<html>Bad Gateway</html>', 'is not JSON (HTTP 502'],
     [200, '<html>Log in</html>', 'is not JSON (HTTP 200'],
     [401, '{"statusCode":401,"error":"Unauthorized"}', 'is not JSON-RPC (HTTP 401'],
+    [404, '{"statusCode":404}', '(HTTP 404, application/json). Check the path of "url"'],
     [500, '{"result":"failed"}', 'is not JSON-RPC (HTTP 500'],
     [200, '', 'is empty (HTTP 200)'],
     [204, '', 'is empty (HTTP 204)'],
@@ -132,5 +133,19 @@ describe('the replies to a batch', () => {
       }),
       { seed: 4, numRuns: 1000 },
     );
+  });
+});
+
+describe('a refused WebSocket', () => {
+  it.each([
+    [404, true],
+    [405, true],
+    [401, false],
+  ])('under HTTP %i points to the path and to webSocket(): %s', async (status, advises) => {
+    const port = await listen(createServer((_, response) => response.writeHead(status).end()));
+    const error = await failureOf(clientOf({ url: `ws://127.0.0.1:${port}/rpc` }).call('a'));
+    expect(error).toBeInstanceOf(RpcNotSentError);
+    expect(error.message).toContain(`refused the WebSocket (HTTP ${status})`);
+    expect(/path of "url".*webSocket\(\)/.test(error.message)).toBe(advises);
   });
 });

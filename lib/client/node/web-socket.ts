@@ -7,6 +7,13 @@ import { CLOSE_TIMEOUT, joinWrites } from './socket.js';
 
 const PING_INTERVAL = 30_000;
 
+/** A server that takes no upgrades at a path answers as it would any GET there. */
+function adviceOn(status: number | undefined): string {
+  return status === 404 || status === 405
+    ? '. Check the path of "url", and that the server takes WebSockets there: JsonRpcModule needs transports: [webSocket()]'
+    : '';
+}
+
 /** Connects to a `ws:` or `wss:` URL. It follows no redirect. */
 export function webSocketConnector(url: URL, { tls }: RpcClientOptions): RpcConnector {
   const name = nameOf(url);
@@ -32,7 +39,9 @@ export function webSocketConnector(url: URL, { tls }: RpcClientOptions): RpcConn
       });
       socket.on('message', (data) => listener.message(data as Buffer));
       socket.on('unexpected-response', (_, { statusCode: status }) =>
-        listener.closed(new RpcNotSentError(`${name} refused the WebSocket (HTTP ${status})`, { status })),
+        listener.closed(
+          new RpcNotSentError(`${name} refused the WebSocket (HTTP ${status})${adviceOn(status)}`, { status }),
+        ),
       );
       socket.on('error', (error: Error & { code?: string }) =>
         error.code === 'WS_ERR_UNSUPPORTED_MESSAGE_LENGTH' ? listener.closed(tooLargeError(maxBytes)) : lose(error),
