@@ -8,7 +8,7 @@ import {
 } from '@nestjs/common';
 import { ModulesContainer } from '@nestjs/core';
 import { PubSub, RpcPubSub } from '../dispatch/pub-sub.js';
-import { findHandlers } from '../handlers/handler.explorer.js';
+import { findHandlers, servesNothing } from '../handlers/handler.explorer.js';
 import type { ServedEndpoint } from './served-endpoint.js';
 
 /** All the endpoints of an app: checks them against each other, and starts and closes them with it. */
@@ -70,6 +70,8 @@ export class Endpoints implements OnApplicationBootstrap, OnModuleDestroy, OnApp
     }
     for (const { name } of unmarked)
       this.log.warn(`${name} has an @RpcMethod, but is not served. Mark the class with @RpcHandler().`);
+    for (const { type } of handlers.filter(servesNothing))
+      this.log.warn(`${type.name} is an @RpcHandler, but serves nothing. Mark its methods with @RpcMethod().`);
     this.checkPaths();
 
     const brokers = [...new Set(this.all.flatMap(({ options }) => options.pubSub ?? []))];

@@ -57,6 +57,11 @@ export function registeredHandler(object: object, options: RpcHandlerOptions): H
   return { type, prototype, options: { expose, ...HANDLER.get(type), ...options }, source: { object } };
 }
 
+/** Whether a handler neither marks a method nor exposes its unmarked ones. */
+export function servesNothing({ options, prototype }: Handler): boolean {
+  return options.expose !== 'all' && !hasMarkedMethod(prototype);
+}
+
 /** The object and its ancestors, nearest first. */
 export function prototypeChain(prototype: object | null | undefined): object[] {
   if (!prototype || prototype === Object.prototype) return [];

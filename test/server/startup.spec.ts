@@ -283,6 +283,27 @@ describe('the start-up log', () => {
     ]);
   });
 
+  it('warns of a handler that lacks @RpcMethod, among others that serve', async () => {
+    @RpcHandler('bare')
+    class Bare {
+      find() {}
+    }
+    @RpcHandler({ namespace: 'open', expose: 'all' })
+    class Open {
+      find() {}
+    }
+    @RpcHandler('feed')
+    class Feed {
+      @RpcSubscription()
+      async *watch() {}
+    }
+    @RpcHandler('heir')
+    class Heir extends Feed {}
+
+    const { log } = await startApp({ providers: [Bare, Open, Feed, Heir] });
+    expect(log.warnings).toEqual(['Bare is an @RpcHandler, but serves nothing. Mark its methods with @RpcMethod().']);
+  });
+
   it('lists the params that nothing checks in one warning', async () => {
     class NoRules {}
 
