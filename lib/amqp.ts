@@ -1,2 +1,2 @@
-export { amqpClient, type RpcAmqpClientOptions } from './client/node/amqp.js';
-export { amqp, type RpcAmqpOptions } from './transports/amqp/amqp.js';
+export { amqpClient, type RpcAmqpClientOptions } from './integrations/amqp/client.js';
+export { amqp, type RpcAmqpOptions } from './integrations/amqp/server.js';

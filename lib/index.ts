@@ -25,13 +25,13 @@ export type {
   RpcClientInterceptorFn,
   RpcClientOptions,
 } from './client/options.js';
-export { withOptions } from './client/proxy.js';
+export { withOptions } from './client/contracts/proxy.js';
 export {
   RpcNotSentError,
   type RpcClientTransport,
   type RpcExchange,
   type RpcClientRequest,
-} from './client/transport.js';
+} from './client/transport/transport.js';
 export { JsonRpcClientModule } from './json-rpc-client.module.js';
 export {
   getRpcClientToken,

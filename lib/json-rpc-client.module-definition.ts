@@ -1,8 +1,8 @@
 import { ConfigurableModuleBuilder, Inject, type InjectionToken, type Provider, type Type } from '@nestjs/common';
+import { describeContract } from './client/contracts/proxy.js';
 import { RpcClient } from './client/node/client.js';
 import type { RpcClientInterceptor, RpcClientInterceptorFn, RpcClientOptions } from './client/options.js';
-import { describeContract } from './client/proxy.js';
-import type { Class } from './protocol/messages.js';
+import type { Class } from './protocol/types.js';
 
 /** Options of `JsonRpcClientModule.register`, and what the factory of `registerAsync` returns. */
 export interface RpcClientModuleOptions extends Omit<RpcClientOptions, 'interceptors'> {

@@ -5,11 +5,11 @@ import {
   Module,
 } from '@nestjs/common';
 import { ApplicationConfig, HttpAdapterHost, ModuleRef, ModulesContainer } from '@nestjs/core';
-import { checkOptions, isText } from './dispatch/option-rules.js';
-import { Endpoints, EndpointsModule } from './endpoint/endpoints.js';
+import { EndpointRegistry, EndpointsModule } from './endpoint/endpoint-registry.js';
 import type { RpcServerOptions } from './endpoint/options.js';
 import { getRpcServerToken } from './endpoint/rpc-server.js';
 import { ServedEndpoint } from './endpoint/served-endpoint.js';
+import { checkOptions, isText } from './runtime/option-rules.js';
 
 interface Named {
   /** Tells a second endpoint from the first. Its handlers say `@RpcHandler({ endpoint: name })`. */
@@ -34,7 +34,7 @@ const { ConfigurableModuleClass, MODULE_OPTIONS_TOKEN } = new ConfigurableModule
 @Module({})
 export class JsonRpcModule {
   /** @internal */
-  constructor(private readonly endpoints: Endpoints) {}
+  constructor(private readonly endpoints: EndpointRegistry) {}
 
   /** An endpoint with options that are known at import. */
   static forRoot({ name, ...options }: RpcServerOptions & Named = {}): DynamicModule {
@@ -67,10 +67,10 @@ function withEndpoint({ imports = [], providers = [] }: DynamicModule, name: str
   const provide = getRpcServerToken(name);
   const endpoint = {
     provide,
-    inject: [MODULE_OPTIONS_TOKEN, Endpoints, HttpAdapterHost, ModulesContainer, ApplicationConfig, ModuleRef],
+    inject: [MODULE_OPTIONS_TOKEN, EndpointRegistry, HttpAdapterHost, ModulesContainer, ApplicationConfig, ModuleRef],
     useFactory: (
       options: RpcServerOptions,
-      endpoints: Endpoints,
+      endpoints: EndpointRegistry,
       adapterHost: HttpAdapterHost,
       modules: ModulesContainer,
       config: ApplicationConfig,

@@ -1,2 +1,2 @@
-export { type RpcXmlRpcClientOptions, xmlRpcClient } from './client/node/xml-rpc.js';
-export { type RpcXmlRpcOptions, xmlRpc } from './transports/xml-rpc/xml-rpc.js';
+export { type RpcXmlRpcClientOptions, xmlRpcClient } from './integrations/xml-rpc/client.js';
+export { type RpcXmlRpcOptions, xmlRpc } from './integrations/xml-rpc/server.js';

@@ -1,2 +1,2 @@
-export { type RpcZeromqClientOptions, zeromqClient } from './client/node/zeromq.js';
-export { type RpcZeromqOptions, zeromq } from './transports/zeromq/zeromq.js';
+export { type RpcZeromqClientOptions, zeromqClient } from './integrations/zeromq/client.js';
+export { type RpcZeromqOptions, zeromq } from './integrations/zeromq/server.js';

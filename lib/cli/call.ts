@@ -3,13 +3,13 @@ import { buffer } from 'node:stream/consumers';
 import { Code, RpcError } from '../protocol/errors.js';
 import { isRecord, type Params } from '../protocol/messages.js';
 import { decodeText } from '../protocol/text.js';
-import { connect, isUrl, type Reach } from './connect.js';
-import { Exit, Failure, oneLine, printable, systemCause } from './failure.js';
+import { connect, isUrl, type ServerAccess } from './connect.js';
+import { CommandError, Exit, oneLine, printable, systemCause } from './failure.js';
 import { exactJson, jsonFault } from './json-text.js';
 import { readService } from './read-document.js';
-import type { Method, Signature } from './service.js';
+import type { DocumentMethod, DocumentSignature } from './service.js';
 
-export interface CallOptions extends Reach {
+export interface CallOptions extends ServerAccess {
   notify?: boolean;
   subscribe?: boolean;
 }
@@ -31,14 +31,17 @@ export async function call(url: string, method: string, text: string | undefined
 }
 
 /** Prints a line for each method of the service. */
-export async function list(url: string, reach: Reach): Promise<void> {
+export async function list(url: string, reach: ServerAccess): Promise<void> {
   const { methods } = await readService(url, reach);
   const rows = methods.flatMap((method) => method.signatures.map((signature) => row(method, signature)));
   const width = Math.min(Math.max(0, ...rows.map(([usage]) => usage.length)), 48);
   for (const [usage, notes] of rows) console.log(`${usage.padEnd(width)}  ${notes}`.trimEnd());
 }
 
-function row({ name, subscription }: Method, { params, summary, description, deprecated }: Signature): string[] {
+function row(
+  { name, subscription }: DocumentMethod,
+  { params, summary, description, deprecated }: DocumentSignature,
+): string[] {
   const names = params.map((param) => (param.rest ? `...${param.name}` : param.name + (param.required ? '' : '?')));
   const notes = [
     subscription && '[subscription]',
@@ -64,12 +67,12 @@ async function send(url: string, method: string, params: Params | undefined, opt
   }
 }
 
-async function subscriptionOf(url: string, name: string, reach: Reach): Promise<Method['subscription']> {
+async function subscriptionOf(url: string, name: string, reach: ServerAccess): Promise<DocumentMethod['subscription']> {
   if (!isUrl(url)) return undefined;
   try {
     return (await readService(url, reach)).methods.find((method) => method.name === name)?.subscription;
   } catch (error) {
-    if (error instanceof RpcError || error instanceof Failure) return undefined;
+    if (error instanceof RpcError || error instanceof CommandError) return undefined;
     throw error;
   }
 }
@@ -87,7 +90,7 @@ async function readParams(given: string | undefined): Promise<Params | undefined
       text = decodeText(await (given === '-' ? buffer(process.stdin) : readFile(given.slice(1))));
     } catch (error) {
       const cause = error instanceof RpcError ? 'it is neither UTF-8 nor UTF-16' : systemCause(error);
-      throw new Failure(Exit.File, `cannot read the params from ${given.replace(/^@/, '')}: ${cause}`);
+      throw new CommandError(Exit.File, `cannot read the params from ${given.replace(/^@/, '')}: ${cause}`);
     }
   }
   const advice = `write them like '[1, "a"]' or '{"id": 1}'`;
@@ -95,8 +98,8 @@ async function readParams(given: string | undefined): Promise<Params | undefined
   try {
     params = exactJson.parse(text);
   } catch {
-    throw new Failure(Exit.Usage, `params:${jsonFault(text)}; ${advice}`);
+    throw new CommandError(Exit.Usage, `params:${jsonFault(text)}; ${advice}`);
   }
   if (Array.isArray(params) || isRecord(params)) return params;
-  throw new Failure(Exit.Usage, `params are an array or an object: ${advice}`);
+  throw new CommandError(Exit.Usage, `params are an array or an object: ${advice}`);
 }

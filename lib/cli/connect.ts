@@ -1,10 +1,10 @@
-import type { RpcClient } from '../client/index.js';
+import type { RpcClient } from '../client/node/client.js';
 import { messageOf } from '../protocol/errors.js';
 import type { RpcJson } from '../protocol/messages.js';
-import { Exit, Failure } from './failure.js';
+import { CommandError, Exit } from './failure.js';
 
 /** How to talk to a server. */
-export interface Reach {
+export interface ServerAccess {
   headers: Record<string, string>;
   timeout: number;
 }
@@ -18,12 +18,13 @@ export function shown(url: string): string {
   return url.replace(/\/\/[^/]*@/, '//').replace(/\?.*/s, '');
 }
 
-export async function connect(url: string, { headers, timeout }: Reach, json: RpcJson): Promise<RpcClient> {
-  if (!isUrl(url)) throw new Failure(Exit.Usage, `"${shown(url)}" is no URL: write it like http://localhost:3000/rpc`);
-  const { RpcClient } = await import('../client/index.js');
+export async function connect(url: string, { headers, timeout }: ServerAccess, json: RpcJson): Promise<RpcClient> {
+  if (!isUrl(url))
+    throw new CommandError(Exit.Usage, `"${shown(url)}" is no URL: write it like http://localhost:3000/rpc`);
+  const { RpcClient } = await import('../client/node/client.js');
   try {
     return new RpcClient({ url, timeout, json, ...(Object.keys(headers).length > 0 && { headers }) });
   } catch (error) {
-    throw new Failure(Exit.Usage, messageOf(error));
+    throw new CommandError(Exit.Usage, messageOf(error));
   }
 }

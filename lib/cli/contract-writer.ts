@@ -1,15 +1,15 @@
-import { UNSUBSCRIBE, isRecord } from '../protocol/messages.js';
-import { loadPeer } from '../protocol/optional-peer.js';
+import { isRecord, UNSUBSCRIBE } from '../protocol/messages.js';
 import { pointerTo, resolvePointer } from '../protocol/pointer.js';
-import type { Method, Service, Signature } from './service.js';
+import { loadPeer } from '../runtime/optional-peer.js';
+import type { DocumentMethod, DocumentSignature, Service } from './service.js';
 import {
   camelCase,
   commentText,
   docComment,
   isIdentifier,
+  NameScope,
   pascalCase,
   quoted,
-  Scope,
   variableName,
 } from './source-text.js';
 import { sortedByKey, TypeWriter } from './type-writer.js';
@@ -31,14 +31,14 @@ interface Contract {
   namespace?: string;
   separator?: string;
   name: string;
-  methods: { method: Method; local: string }[];
+  methods: { method: DocumentMethod; local: string }[];
 }
 
 /** The source of a module with a service's contracts, types and error classes. */
 export async function writeContracts(service: Service): Promise<string> {
   const peer = 'json-schema-to-typescript';
   const { compile } = await loadPeer(peer, 'generate', () => import('json-schema-to-typescript'));
-  const scope = new Scope(IN_USE);
+  const scope = new NameScope(IN_USE);
   const types = new TypeWriter(service, scope, compile);
   const methods = service.methods.filter(({ name }) => !name.startsWith('rpc.'));
   const contracts = group(methods, service.title, scope);
@@ -69,7 +69,7 @@ export async function writeContracts(service: Service): Promise<string> {
 }
 
 /** One contract for each namespace, and one named after the service for the methods that have none. */
-function group(methods: Method[], title: string, scope: Scope): Contract[] {
+function group(methods: DocumentMethod[], title: string, scope: NameScope): Contract[] {
   const contracts = new Map<string, Contract>();
   for (const method of methods) {
     const [, namespace, separator, local = method.name] = /^(.+?)(\.|\/|::?)([^./:]+)$/s.exec(method.name) ?? [];
@@ -85,7 +85,7 @@ function group(methods: Method[], title: string, scope: Scope): Contract[] {
 type ErrorClasses = Map<number, { name: string; message: string }>;
 
 /** A client tells errors apart by their code, so each code gets one class. */
-function errorClasses(methods: Method[], scope: Scope): ErrorClasses {
+function errorClasses(methods: DocumentMethod[], scope: NameScope): ErrorClasses {
   const classes: ErrorClasses = new Map();
   for (const { code, message, name } of methods.flatMap((method) =>
     method.signatures.flatMap(({ errors }) => errors),
@@ -112,7 +112,7 @@ function errorClass(code: number, { name, message }: { name: string; message: st
 
 async function contractClass(contract: Contract, types: TypeWriter, errors: ErrorClasses): Promise<string> {
   const keepsName = (local: string): boolean => isIdentifier(local) && !NOT_SENT.includes(local);
-  const keys = new Scope([...NOT_SENT, ...contract.methods.map(({ local }) => local)]);
+  const keys = new NameScope([...NOT_SENT, ...contract.methods.map(({ local }) => local)]);
   const members: string[] = [];
   const exceptions: string[] = [];
   for (const { method, local } of contract.methods) {
@@ -141,12 +141,12 @@ async function contractClass(contract: Contract, types: TypeWriter, errors: Erro
 }
 
 /** Params that go by name have no order, so the optional ones can come last. */
-function inCallOrder(signature: Signature): Signature {
+function inCallOrder(signature: DocumentSignature): DocumentSignature {
   if (!signature.byName) return signature;
   return { ...signature, params: signature.params.toSorted((a, b) => Number(b.required) - Number(a.required)) };
 }
 
-function methodOptions({ subscription }: Method, signatures: Signature[], name?: string): string[] {
+function methodOptions({ subscription }: DocumentMethod, signatures: DocumentSignature[], name?: string): string[] {
   const options = name === undefined ? [] : [`name: ${quoted(name)}`];
   if (signatures.length === 1 && signatures[0].byName) {
     options.push(`params: [${signatures[0].params.map((param) => quoted(param.name)).join(', ')}]`);
@@ -160,11 +160,17 @@ function methodOptions({ subscription }: Method, signatures: Signature[], name?:
   return options;
 }
 
-async function declare(signature: Signature, streams: boolean, hint: string, types: TypeWriter, errors: ErrorClasses) {
+async function declare(
+  signature: DocumentSignature,
+  streams: boolean,
+  hint: string,
+  types: TypeWriter,
+  errors: ErrorClasses,
+) {
   const { summary, description, deprecated, params, result } = signature;
   const prose = [summary, description].flatMap((text) => (text ? [commentText(text)] : []));
   const notes = prose.length > 0 ? [prose.join('\n\n')] : [];
-  const variables = new Scope();
+  const variables = new NameScope();
   const lastRequired = params.findLastIndex((param) => param.required);
   const declared: string[] = [];
   for (const [index, param] of params.entries()) {

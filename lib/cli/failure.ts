@@ -13,7 +13,7 @@ export const Exit = {
 } as const;
 
 /** A failure that the command expects, told in one line. */
-export class Failure extends Error {
+export class CommandError extends Error {
   constructor(
     readonly exit: number,
     message: string,

@@ -1,19 +1,19 @@
 import { mkdir, readFile, realpath, rename, rm, writeFile } from 'node:fs/promises';
 import { dirname } from 'node:path';
-import type { Reach } from './connect.js';
+import type { ServerAccess } from './connect.js';
 import { HEADER, writeContracts } from './contract-writer.js';
-import { Exit, Failure, systemCause } from './failure.js';
+import { CommandError, Exit, systemCause } from './failure.js';
 import { readService } from './read-document.js';
 
-export interface GenerateOptions extends Reach {
+export interface GenerateOptions extends ServerAccess {
   out?: string;
   check?: boolean;
 }
 
 export async function generate(source: string, { out, check, ...reach }: GenerateOptions): Promise<void> {
-  if (check && out === undefined) throw new Failure(Exit.Usage, '--check needs --out, the file to check');
+  if (check && out === undefined) throw new CommandError(Exit.Usage, '--check needs --out, the file to check');
   if (out !== undefined && !/\.[cm]?ts$/.test(out))
-    throw new Failure(Exit.Usage, `--out takes a .ts file, not "${out}"`);
+    throw new CommandError(Exit.Usage, `--out takes a .ts file, not "${out}"`);
   const text = await writeContracts(await readService(source, reach));
   if (out === undefined) return void process.stdout.write(text);
 
@@ -21,10 +21,10 @@ export async function generate(source: string, { out, check, ...reach }: Generat
   if (present === text) return;
   if (check) {
     const state = present === undefined ? 'does not exist' : 'is out of date';
-    throw new Failure(Exit.Refused, `${out} ${state}: run the same command without --check`);
+    throw new CommandError(Exit.Refused, `${out} ${state}: run the same command without --check`);
   }
   if (present?.trim() && !present.includes(HEADER)) {
-    throw new Failure(Exit.File, `${out} was not written by this command: delete it, or give another --out`);
+    throw new CommandError(Exit.File, `${out} was not written by this command: delete it, or give another --out`);
   }
   await replace(out, text);
 }
@@ -35,7 +35,7 @@ async function contentOf(file: string): Promise<string | undefined> {
     return (await readFile(file, 'utf8')).replace(/^\uFEFF/, '').replaceAll('\r\n', '\n');
   } catch (error) {
     if ((error as NodeJS.ErrnoException).code === 'ENOENT') return undefined;
-    throw new Failure(Exit.File, `cannot read ${file}: ${systemCause(error)}`);
+    throw new CommandError(Exit.File, `cannot read ${file}: ${systemCause(error)}`);
   }
 }
 
@@ -49,6 +49,6 @@ async function replace(file: string, text: string): Promise<void> {
     await rename(draft, target);
   } catch (error) {
     await rm(draft, { force: true }).catch(() => undefined);
-    throw new Failure(Exit.File, `cannot write ${file}: ${systemCause(error)}`);
+    throw new CommandError(Exit.File, `cannot write ${file}: ${systemCause(error)}`);
   }
 }

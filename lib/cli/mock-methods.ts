@@ -1,13 +1,13 @@
 import { isDeepStrictEqual } from 'node:util';
 import { sampleValue } from '../describe/sample-value.js';
 import type { Call } from '../dispatch/call.js';
-import type { Method } from '../dispatch/method.js';
+import type { Method } from '../dispatch/methods/method-description.js';
 import { Code, InvalidParamsError, RpcError } from '../protocol/errors.js';
 import type { Params } from '../protocol/messages.js';
 import { pointerTo } from '../protocol/pointer.js';
-import type { Method as Described, Service, Signature } from './service.js';
+import type { DocumentMethod as Described, DocumentSignature, Service } from './service.js';
 
-type Example = Signature['examples'][number];
+type Example = DocumentSignature['examples'][number];
 
 /** Methods that answer with a document's examples, and `rpc.discover` with the document. */
 export function mockMethods(service: Service): Method[] {
@@ -40,12 +40,12 @@ export function mockMethods(service: Service): Method[] {
 }
 
 /** The results of the examples with these params; failing that of all examples; failing that, one made up. */
-function answers({ signatures }: Described, params: Params = [], samples: Map<Signature, unknown>): unknown[] {
+function answers({ signatures }: Described, params: Params = [], samples: Map<DocumentSignature, unknown>): unknown[] {
   const fitting = signatures.filter((signature) => faults(signature, params).length === 0);
   if (fitting.length === 0) throw new InvalidParamsError(undefined, { errors: faults(signatures[0], params) });
 
-  const sent = (signature: Signature) => (Array.isArray(params) ? byName(signature, params) : params);
-  const isSent = (signature: Signature, example: Example): boolean =>
+  const sent = (signature: DocumentSignature) => (Array.isArray(params) ? byName(signature, params) : params);
+  const isSent = (signature: DocumentSignature, example: Example): boolean =>
     isDeepStrictEqual(exampleParams(signature, example), { ...sent(signature) });
   const matching = fitting.flatMap((signature) => signature.examples.filter((example) => isSent(signature, example)));
   const results = [matching, fitting[0].examples]
@@ -54,17 +54,17 @@ function answers({ signatures }: Described, params: Params = [], samples: Map<Si
   return results ?? [samples.get(fitting[0])];
 }
 
-function sampleOf({ result }: Signature, service: Service): unknown {
+function sampleOf({ result }: DocumentSignature, service: Service): unknown {
   return result && sampleValue(result.value, (ref) => service.target(ref, result.at).value);
 }
 
-function byName({ params }: Signature, values: unknown[]): Record<string, unknown> {
+function byName({ params }: DocumentSignature, values: unknown[]): Record<string, unknown> {
   const given = params.slice(0, values.length);
   return Object.fromEntries(given.map(({ name, rest }, index) => [name, rest ? values.slice(index) : values[index]]));
 }
 
 /** An example's params go by position, unless each bears the name of a param: then some may be left out. */
-function exampleParams(signature: Signature, { params }: Example): Record<string, unknown> {
+function exampleParams(signature: DocumentSignature, { params }: Example): Record<string, unknown> {
   const names = new Set(params.map(({ name }) => name));
   const named = signature.params.filter(({ name, rest }) => names.has(name) && !rest).length === params.length;
   if (named) return Object.fromEntries(params.map(({ name, value }) => [name!, value]));
@@ -74,7 +74,7 @@ function exampleParams(signature: Signature, { params }: Example): Record<string
   );
 }
 
-function faults({ params: declared }: Signature, params: Params): object[] {
+function faults({ params: declared }: DocumentSignature, params: Params): object[] {
   const byPosition = Array.isArray(params);
   const keys = declared.map(({ name }, index) => (byPosition ? String(index) : name));
   const missing = declared.flatMap(({ name, required }, index) =>

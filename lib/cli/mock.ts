@@ -6,12 +6,12 @@ import { Dispatcher } from '../dispatch/dispatcher.js';
 import type { HttpHost } from '../dispatch/endpoint.js';
 import { DEFAULT_LIMITS } from '../dispatch/limits.js';
 import type { Log } from '../dispatch/log.js';
-import { MethodTable } from '../dispatch/method-table.js';
-import { HttpController } from '../transports/http/http.controller.js';
+import { MethodTable } from '../dispatch/methods/method-table.js';
 import { jsonRpcRoute } from '../transports/http/json-rpc-route.js';
+import { RouteServer } from '../transports/http/route-server.js';
 import { webSocket } from '../transports/websocket/websocket.js';
-import type { Reach } from './connect.js';
-import { Exit, Failure, oneLine, systemCause } from './failure.js';
+import type { ServerAccess } from './connect.js';
+import { CommandError, Exit, oneLine, systemCause } from './failure.js';
 import { exactJson } from './json-text.js';
 import { mockMethods } from './mock-methods.js';
 import { readService } from './read-document.js';
@@ -21,21 +21,21 @@ const HOST = '127.0.0.1';
 const LOCAL_ORIGIN = /^https?:\/\/(localhost|127\.0\.0\.1|\[::1\])(:\d+)?$/;
 
 /** Serves a document's examples, through the same dispatcher as a real endpoint, until the process is ended. */
-export async function mock(source: string, port: number, reach: Reach): Promise<void> {
+export async function mock(source: string, port: number, reach: ServerAccess): Promise<void> {
   const service = await readService(source, reach, exactJson);
   const table = new MethodTable();
   for (const method of mockMethods(service)) table.add(method);
   const complain = (message: string): void => console.error(oneLine(message));
   const log: Log = { log: () => undefined, warn: complain, error: complain };
   const dispatcher = new Dispatcher(table, { limits: DEFAULT_LIMITS, log, json: exactJson });
-  const controller = new HttpController(jsonRpcRoute(dispatcher, '', 200), dispatcher);
+  const controller = new RouteServer(jsonRpcRoute(dispatcher, '', 200), dispatcher);
 
   const server = createServer((request, response) => {
     if (!answersPreflight(request, response)) controller.handle(request, response);
   });
   await once(server.listen(port, HOST), 'listening').catch((error: NodeJS.ErrnoException) => {
     const cause = error.code === 'EADDRINUSE' ? 'it is in use' : systemCause(error);
-    throw new Failure(Exit.Network, `cannot listen on port ${port}: ${cause}; give another with --port`);
+    throw new CommandError(Exit.Network, `cannot listen on port ${port}: ${cause}; give another with --port`);
   });
   const http: HttpHost = { server, resolve: () => ['/'], matcher: () => () => true, mount: () => [] };
   const endpoint = { dispatcher, connections: new Connections(dispatcher), log, path: '', http };

@@ -3,22 +3,22 @@ import { buffer } from 'node:stream/consumers';
 import { messageOf, MethodNotFoundError, RpcTransportError } from '../protocol/errors.js';
 import { isRecord, type RpcJson } from '../protocol/messages.js';
 import { charsetOf, decodeText } from '../protocol/text.js';
-import { connect, isUrl, shown, type Reach } from './connect.js';
-import { Exit, Failure, systemCause } from './failure.js';
+import { connect, isUrl, type ServerAccess, shown } from './connect.js';
+import { CommandError, Exit, systemCause } from './failure.js';
 import { jsonFault } from './json-text.js';
 import { Service } from './service.js';
 
 /** Reads the OpenRPC document in a file, on standard input (`-`), at a URL, or behind an endpoint's `rpc.discover`. */
-export async function readService(source: string, reach: Reach, json: RpcJson = JSON): Promise<Service> {
+export async function readService(source: string, reach: ServerAccess, json: RpcJson = JSON): Promise<Service> {
   if (isUrl(source)) return new Service(await remoteDocument(source, reach, json), shown(source));
   const name = source === '-' ? 'standard input' : source;
   const bytes = await (source === '-' ? buffer(process.stdin) : readFile(source)).catch((error: unknown) => {
-    throw new Failure(Exit.File, `cannot read ${name}: ${systemCause(error)}`);
+    throw new CommandError(Exit.File, `cannot read ${name}: ${systemCause(error)}`);
   });
   return new Service(parse(bytes, name, json), name);
 }
 
-async function remoteDocument(url: string, reach: Reach, json: RpcJson): Promise<unknown> {
+async function remoteDocument(url: string, reach: ServerAccess, json: RpcJson): Promise<unknown> {
   if (/^https?:[^?#]*\.json([?#]|$)/i.test(url)) return download(url, reach, json);
   const client = await connect(url, reach, json);
   try {
@@ -28,7 +28,7 @@ async function remoteDocument(url: string, reach: Reach, json: RpcJson): Promise
       const missing = `${shown(url)} has no rpc.discover; in a Nest app, the openRpc option turns it on`;
       // The docs option serves the document beside the endpoint, even without that method.
       const beside = url.replace(/^ws/i, 'http').replace(/\/?(?=[?#]|$)/, '/openrpc.json');
-      return await download(beside, reach, json).catch(() => Promise.reject(new Failure(Exit.Refused, missing)));
+      return await download(beside, reach, json).catch(() => Promise.reject(new CommandError(Exit.Refused, missing)));
     }
     // Something answered, but not as an endpoint: the URL may be that of the document itself.
     if (!(error instanceof RpcTransportError) || error.status === undefined) throw error;
@@ -38,9 +38,9 @@ async function remoteDocument(url: string, reach: Reach, json: RpcJson): Promise
   }
 }
 
-async function download(url: string, { headers, timeout }: Reach, json: RpcJson): Promise<unknown> {
+async function download(url: string, { headers, timeout }: ServerAccess, json: RpcJson): Promise<unknown> {
   const unreachable = (error: Error): never => {
-    throw new Failure(Exit.Network, `cannot fetch ${shown(url)}: ${messageOf(error.cause ?? error)}`);
+    throw new CommandError(Exit.Network, `cannot fetch ${shown(url)}: ${messageOf(error.cause ?? error)}`);
   };
   // A redirect would take the caller's headers to a host that they were not meant for.
   const redirect = Object.keys(headers).length > 0 ? 'manual' : 'follow';
@@ -49,7 +49,7 @@ async function download(url: string, { headers, timeout }: Reach, json: RpcJson)
   if (response.ok) return parse(bytes, shown(url), json, charsetOf(response.headers.get('content-type')));
   const location = response.headers.get('location');
   const hint = location ? `, to ${location}` : '';
-  throw new Failure(Exit.Network, `cannot fetch ${shown(url)}: HTTP status ${response.status}${hint}`);
+  throw new CommandError(Exit.Network, `cannot fetch ${shown(url)}: HTTP status ${response.status}${hint}`);
 }
 
 function parse(bytes: Uint8Array, name: string, json: RpcJson, charset?: string): unknown {
@@ -57,15 +57,17 @@ function parse(bytes: Uint8Array, name: string, json: RpcJson, charset?: string)
   try {
     text = decodeText(bytes, charset);
   } catch {
-    throw new Failure(Exit.File, `${name}:${encodingFault(bytes)}; save it as UTF-8`);
+    throw new CommandError(Exit.File, `${name}:${encodingFault(bytes)}; save it as UTF-8`);
   }
   let value: unknown;
   try {
     value = json.parse(text);
   } catch {
-    if (/^(---\s|openrpc\s*:)/m.test(text)) throw new Failure(Exit.File, `${name}: it is YAML; convert it to JSON`);
-    if (text.includes('\0')) throw new Failure(Exit.File, `${name}: it is neither UTF-8 nor UTF-16; save it as UTF-8`);
-    throw new Failure(Exit.File, `${name}:${jsonFault(text)}`);
+    if (/^(---\s|openrpc\s*:)/m.test(text))
+      throw new CommandError(Exit.File, `${name}: it is YAML; convert it to JSON`);
+    if (text.includes('\0'))
+      throw new CommandError(Exit.File, `${name}: it is neither UTF-8 nor UTF-16; save it as UTF-8`);
+    throw new CommandError(Exit.File, `${name}:${jsonFault(text)}`);
   }
   // What `curl` saves of rpc.discover is the whole reply.
   return isRecord(value) && 'jsonrpc' in value && isRecord(value.result) ? value.result : value;

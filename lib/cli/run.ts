@@ -2,8 +2,8 @@ import { validateHeaderName, validateHeaderValue } from 'node:http';
 import { createRequire } from 'node:module';
 import { parseArgs } from 'node:util';
 import { messageOf, RpcError, RpcTimeoutError, RpcTransportError } from '../protocol/errors.js';
-import { MAX_DELAY } from '../protocol/messages.js';
-import { Exit, Failure, oneLine } from './failure.js';
+import { MAX_DELAY } from '../runtime/timers.js';
+import { CommandError, Exit, oneLine } from './failure.js';
 import { HELP } from './help.js';
 import { exactJson } from './json-text.js';
 
@@ -100,16 +100,16 @@ function integer(option: string, text: string, least: number, most: number): num
   throw usage(`--${option} takes a whole number from ${least} to ${most}, not "${text}"`);
 }
 
-function usage(message: string): Failure {
-  return new Failure(Exit.Usage, `${message} (see --help)`);
+function usage(message: string): CommandError {
+  return new CommandError(Exit.Usage, `${message} (see --help)`);
 }
 
-function asFailure(error: unknown): Failure {
-  if (error instanceof Failure) return error;
+function asFailure(error: unknown): CommandError {
+  if (error instanceof CommandError) return error;
   if (error instanceof RpcError) {
     const data = error.data === undefined ? '' : ` ${exactJson.stringify(error.data)}`;
-    return new Failure(Exit.Refused, `error ${error.code}: ${error.message}${data}`);
+    return new CommandError(Exit.Refused, `error ${error.code}: ${error.message}${data}`);
   }
   const unreachable = error instanceof RpcTransportError || error instanceof RpcTimeoutError;
-  return new Failure(unreachable ? Exit.Network : Exit.Other, messageOf(error));
+  return new CommandError(unreachable ? Exit.Network : Exit.Other, messageOf(error));
 }

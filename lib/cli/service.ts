@@ -1,6 +1,6 @@
 import { isRecord } from '../protocol/messages.js';
 import { pointerTo, resolvePointer } from '../protocol/pointer.js';
-import { Exit, Failure } from './failure.js';
+import { CommandError, Exit } from './failure.js';
 
 /** A value of the document, with the pointer that leads to it. */
 export interface Located<Value = unknown> {
@@ -17,7 +17,7 @@ export interface Param {
   schema: Located;
 }
 
-export interface Signature {
+export interface DocumentSignature {
   summary?: string;
   description?: string;
   deprecated: boolean;
@@ -29,10 +29,10 @@ export interface Signature {
   examples: { params: { name?: string; value: unknown }[]; result?: { value: unknown } }[];
 }
 
-export interface Method {
+export interface DocumentMethod {
   name: string;
   /** More than one where the method is overloaded. */
-  signatures: Signature[];
+  signatures: DocumentSignature[];
   subscription?: { notification?: string; unsubscribe?: string };
 }
 
@@ -41,7 +41,7 @@ type Part = Located<Record<string, unknown>>;
 /** An OpenRPC document, checked as far as the command relies on it, with its references followed. */
 export class Service {
   readonly title: string;
-  readonly methods: Method[];
+  readonly methods: DocumentMethod[];
 
   constructor(
     readonly document: unknown,
@@ -49,7 +49,7 @@ export class Service {
   ) {
     if (!isRecord(document) || document.openrpc === undefined) {
       const hint = isRecord(document) && 'openapi' in document ? 'it is OpenAPI' : 'it has no "openrpc" member';
-      throw new Failure(Exit.File, `${source}: not an OpenRPC document: ${hint}`);
+      throw new CommandError(Exit.File, `${source}: not an OpenRPC document: ${hint}`);
     }
     if (typeof document.openrpc !== 'string' || !document.openrpc.startsWith('1.')) {
       throw this.fault('/openrpc', `expected a version "1.x.y", found ${JSON.stringify(document.openrpc)}`);
@@ -66,8 +66,8 @@ export class Service {
     });
   }
 
-  fault(at: string, cause: string): Failure {
-    return new Failure(Exit.File, `${this.source}: at ${at}: ${cause}`);
+  fault(at: string, cause: string): CommandError {
+    return new CommandError(Exit.File, `${this.source}: at ${at}: ${cause}`);
   }
 
   /** What the `$ref` of the object at `at` names. Nothing outside the document is ever read. */
@@ -82,7 +82,7 @@ export class Service {
     return { value, at: pointer };
   }
 
-  private method(part: Part): Method {
+  private method(part: Part): DocumentMethod {
     const subscription = part.value['x-subscription'];
     return {
       name: this.name(part),
@@ -93,7 +93,7 @@ export class Service {
     };
   }
 
-  private signature(part: Part): Signature {
+  private signature(part: Part): DocumentSignature {
     const subscription = this.optional(part, 'x-subscription');
     const result = subscription ? this.optional(subscription, 'event') : this.optional(part, 'result');
     const params = this.list(part, 'params').map((param) => this.param(param));
@@ -127,7 +127,7 @@ export class Service {
     };
   }
 
-  private error({ value: { code, message }, at }: Part): Signature['errors'][number] {
+  private error({ value: { code, message }, at }: Part): DocumentSignature['errors'][number] {
     if (!Number.isInteger(code)) throw this.fault(`${at}/code`, `expected an integer, found ${kindOf(code)}`);
     return { code: code as number, message: prose(message) ?? '', name: /^\/components\/errors\/(.+)/.exec(at)?.[1] };
   }

@@ -37,7 +37,7 @@ export function variableName(text: string): string {
 }
 
 /** Hands out names, none of them twice. */
-export class Scope {
+export class NameScope {
   private readonly taken: Set<string>;
 
   constructor(taken: Iterable<string> = []) {

@@ -1,9 +1,9 @@
 import type { compile } from 'json-schema-to-typescript';
-import { mapValues, type JsonSchema } from '../describe/json-schema.js';
+import { type JsonSchema, mapValues } from '../describe/json-schema.js';
 import { isRecord } from '../protocol/messages.js';
 import { pointerTo } from '../protocol/pointer.js';
-import { kindOf, prose, type Located, type Service } from './service.js';
-import { commentText, docComment, pascalCase, quoted, type Scope } from './source-text.js';
+import { kindOf, type Located, prose, type Service } from './service.js';
+import { commentText, docComment, type NameScope, pascalCase, quoted } from './source-text.js';
 
 const TYPES = new Set<unknown>(['string', 'number', 'integer', 'boolean', 'null', 'array', 'object']);
 const UNKNOWN = { tsType: 'unknown' };
@@ -19,7 +19,7 @@ export class TypeWriter {
 
   constructor(
     private readonly service: Service,
-    private readonly scope: Scope,
+    private readonly scope: NameScope,
     private readonly compiler: typeof compile,
   ) {}
 

@@ -1,9 +1,10 @@
 import type { RpcHintedClasses } from '../protocol/class-hints.js';
 import type { RpcErrorClass } from '../protocol/errors.js';
 import type { RpcFraming } from '../protocol/framing.js';
-import type { MaybePromise, RpcBatchMode, RpcJson } from '../protocol/messages.js';
+import type { RpcBatchMode, RpcJson } from '../protocol/messages.js';
+import type { MaybePromise } from '../protocol/types.js';
 import type { RpcConnector } from './connection/link.js';
-import type { RpcClientTransport } from './transport.js';
+import type { RpcClientTransport } from './transport/transport.js';
 
 /** Headers by name, in any case. One whose value is `undefined` is left out. */
 export type RpcHeaders = Readonly<Record<string, string | undefined>>;
@@ -138,7 +139,7 @@ export function demand(condition: unknown, problem: string): asserts condition {
 }
 
 /** Finds the mistakes that would otherwise show at the first call, or never. */
-export function checkOptions(options: RpcClientOptions): void {
+export function checkClientOptions(options: RpcClientOptions): void {
   const { url, transport, timeout, maxResponseBytes, autoBatch, retry, reconnect, ids, legacy, framing } = options;
   for (const name of Object.keys(options)) {
     demand(NAMES.includes(name), `there is no option "${name}". The options are ${NAMES.join(', ')}`);

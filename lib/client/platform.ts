@@ -1,12 +1,12 @@
 import type { ClassHints } from '../protocol/class-hints.js';
-import type { Call } from './call.js';
+import type { CallLifetime } from './calls/call-lifetime.js';
+import type { ClientCall } from './calls/client-call.js';
 import type { RpcConnector } from './connection/link.js';
-import type { Lifetime } from './lifetime.js';
 import type { RpcClientOptions } from './options.js';
-import type { RpcClientTransport } from './transport.js';
+import type { RpcClientTransport } from './transport/transport.js';
 
 /** The server of a client, as observers may know it. */
-export interface Peer {
+export interface ServerInfo {
   /** Absent under the `transport` option. It holds no credentials. */
   readonly url?: URL;
   readonly version: string;
@@ -23,7 +23,7 @@ export interface Platform {
   /** Runs a task after this tick's promise callbacks. */
   defer(this: void, task: () => void): void;
   /** Runs a call where tracers can see it. */
-  observe?(call: Call, lifetime: Lifetime, peer: Peer, run: () => Promise<unknown>): Promise<unknown>;
+  observe?(call: ClientCall, lifetime: CallLifetime, peer: ServerInfo, run: () => Promise<unknown>): Promise<unknown>;
   /** The default of the option `revive`. */
   reviver?(): RpcClientOptions['revive'];
 }

@@ -1,6 +1,7 @@
 import 'reflect-metadata';
-import { isRecord, type Class } from '../protocol/messages.js';
-import { enumOf, enumValues, intersect, mapSubschemas, mapValues, orNull, type JsonSchema } from './json-schema.js';
+import { isRecord } from '../protocol/messages.js';
+import type { Class } from '../protocol/types.js';
+import { enumOf, enumValues, intersect, type JsonSchema, mapSubschemas, mapValues, orNull } from './json-schema.js';
 
 // The metadata of @nestjs/swagger is read as it lies: that package's own generator merges classes that share a name.
 const PROPERTIES = 'swagger/apiModelPropertiesArray';

@@ -1,15 +1,15 @@
 import { Call } from '../dispatch/call.js';
 import type { Caller } from '../dispatch/caller.js';
 import type { Endpoint, HttpReply, HttpRoute } from '../dispatch/endpoint.js';
-import type { Method } from '../dispatch/method.js';
+import type { Method } from '../dispatch/methods/method-description.js';
 import { InternalError, InvalidParamsError } from '../protocol/errors.js';
-import type { MaybePromise } from '../protocol/messages.js';
+import { JSON_TYPE } from '../protocol/messages.js';
+import type { MaybePromise } from '../protocol/types.js';
 import type { RpcOpenApiDocument, RpcOpenRpcDocument } from './documents.js';
 import { openApiDocument } from './open-api.js';
 import type { RpcDocsOptions } from './options.js';
 import { SwaggerPage } from './swagger-page.js';
 
-const JSON_TYPE = 'application/json; charset=utf-8';
 const HTML_TYPE = 'text/html; charset=utf-8';
 /** What a guard let one caller see, no cache may show to the next. */
 const PRIVATE = { 'cache-control': 'no-store', 'x-content-type-options': 'nosniff' };

@@ -3,9 +3,10 @@ import { isDeepStrictEqual } from 'node:util';
 import { defaultMetadataStorage } from 'class-transformer/cjs/storage.js';
 import type { MetadataStorage as TransformStorage } from 'class-transformer/types/MetadataStorage.js';
 import { getMetadataStorage, type MetadataStorage, type ValidatorOptions } from 'class-validator';
-import { isRecord, type Class } from '../protocol/messages.js';
-import { apiProperties, apiPropertySchema, apiSchema, isApiHidden, lineage, type ApiOptions } from './api-property.js';
-import { intersect, orNull, type JsonSchema } from './json-schema.js';
+import { isRecord } from '../protocol/messages.js';
+import type { Class } from '../protocol/types.js';
+import { type ApiOptions, apiProperties, apiPropertySchema, apiSchema, isApiHidden, lineage } from './api-property.js';
+import { intersect, type JsonSchema, orNull } from './json-schema.js';
 import { ruleSchema } from './validator-rules.js';
 
 /** Params are read and results are written, and a class may look different in each. */

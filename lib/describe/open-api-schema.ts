@@ -1,5 +1,5 @@
 import { isRecord } from '../protocol/messages.js';
-import { enumOf, intersect, mapSubschemas, type JsonSchema } from './json-schema.js';
+import { enumOf, intersect, type JsonSchema, mapSubschemas } from './json-schema.js';
 
 const IN_3_0 = new Set(
   `$ref title description default deprecated readOnly writeOnly type format enum pattern minLength maxLength minimum maximum

@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import { resolvePointer } from '../protocol/pointer.js';
 import type { ExamplePairing, MethodObject, RpcOpenApiDocument, RpcOpenRpcDocument } from './documents.js';
-import { freeName, intersect, mapSubschemas, mapValues, SCHEMAS, type JsonSchema } from './json-schema.js';
+import { freeName, intersect, type JsonSchema, mapSubschemas, mapValues, SCHEMAS } from './json-schema.js';
 import { toOpenApi30, toOpenApi31 } from './open-api-schema.js';
 import { sampleValue } from './sample-value.js';
 

@@ -1,8 +1,8 @@
 import type { ValidatorOptions } from 'class-validator';
-import type { ErrorDescription, Method, ParamDescription, RpcExample } from '../dispatch/method.js';
+import type { ErrorDescription, Method, ParamDescription, RpcExample } from '../dispatch/methods/method-description.js';
 import { isRecord, UNSUBSCRIBE } from '../protocol/messages.js';
 import type { ContentDescriptor, ExamplePairing, MethodObject, RpcOpenRpcDocument } from './documents.js';
-import { freeName, intersect, orNull, type JsonSchema } from './json-schema.js';
+import { freeName, intersect, type JsonSchema, orNull } from './json-schema.js';
 import type { RpcOpenRpcOptions } from './options.js';
 import { componentName, SchemaCatalog } from './schema-catalog.js';
 

@@ -1,9 +1,10 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { ValidatorOptions } from 'class-validator';
-import { isRecord, type Class } from '../protocol/messages.js';
+import { isRecord } from '../protocol/messages.js';
+import type { Class } from '../protocol/types.js';
 import { apiSchema } from './api-property.js';
-import { dtoSchema, type Direction } from './dto-schema.js';
-import { freeName, mapSubschemas, SCHEMAS, type JsonSchema } from './json-schema.js';
+import { type Direction, dtoSchema } from './dto-schema.js';
+import { freeName, type JsonSchema, mapSubschemas, SCHEMAS } from './json-schema.js';
 
 const BUILT_IN = new Map<unknown, JsonSchema>([
   [String, { type: 'string' }],

@@ -4,7 +4,7 @@ import { createRequire } from 'node:module';
 import { dirname, join } from 'node:path';
 import { unescape } from 'node:querystring';
 import type { HttpReply } from '../dispatch/endpoint.js';
-import { loadPeer } from '../protocol/optional-peer.js';
+import { loadPeer } from '../runtime/optional-peer.js';
 import type { RpcOpenApiDocument } from './documents.js';
 
 // Descriptions are Markdown, and an image in one must not make the reader's browser call on another host.

@@ -1,8 +1,8 @@
 import type { RpcError } from '../protocol/errors.js';
 import type { Params, RpcId } from '../protocol/messages.js';
 import type { Caller } from './caller.js';
-import type { Dialect } from './messages/dialect.js';
-import type { Method } from './method.js';
+import type { ReplyFormat } from './messages/reply-format.js';
+import type { Method } from './methods/method-description.js';
 
 /** The client's end of a WebSocket, a socket or stdio, as a handler sees it. */
 export interface RpcConnection {
@@ -47,7 +47,7 @@ export abstract class RpcCall {
 /** A request on its way through the dispatcher. */
 export class Call extends RpcCall {
   /** What `RPC-Timeout` allows, in milliseconds since the epoch. */
-  latest: number | undefined = undefined;
+  callerDeadline: number | undefined = undefined;
   /** What the method allows, in milliseconds. */
   timeout = 0;
   /** The method, once it is found. A transport that offers other methods than the table's sets it beforehand. */
@@ -72,7 +72,7 @@ export class Call extends RpcCall {
     /** The id as the reply will have it. */
     readonly idText: string,
     readonly caller: Caller,
-    readonly dialect: Dialect,
+    readonly format: ReplyFormat,
   ) {
     super();
   }
@@ -87,7 +87,7 @@ export class Call extends RpcCall {
 
   /** Counts from when it is first needed, at the latest when the call first waits: a synchronous one reads no clock. */
   get deadline(): number {
-    const { timeout, latest = Infinity } = this;
+    const { timeout, callerDeadline: latest = Infinity } = this;
     // Before the call is admitted, only an observer asks.
     if (timeout === 0) return latest;
     return (this.fixedDeadline ??= Math.min(latest, Date.now() + timeout));

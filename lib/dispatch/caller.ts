@@ -1,9 +1,9 @@
 import { Code, RpcError } from '../protocol/errors.js';
-import type { LinkedSet } from '../protocol/linked-set.js';
+import type { LinkedSet } from '../runtime/linked-set.js';
 import type { Call } from './call.js';
 import type { Connection } from './connections/connection.js';
 
-export type Headers = Record<string, string | string[] | undefined>;
+export type IncomingHeaders = Record<string, string | string[] | undefined>;
 
 /** Where messages come from: one HTTP request, one connection, or one message from a broker. */
 export class Caller {
@@ -11,7 +11,7 @@ export class Caller {
   response: object | undefined = undefined;
   connection: Connection | undefined = undefined;
   /** Whether it sends many messages, whose calls count together against `maxCallsPerConnection`. */
-  isPeer = false;
+  staysConnected = false;
   /** Whether the answer to a message waits for its notifications to end. */
   awaitsNotifications = true;
   /** Its calls that have not ended. */
@@ -21,7 +21,7 @@ export class Caller {
   constructor(
     readonly transport: string,
     /** What the request of each call inherits from. */
-    readonly request: { headers: Headers },
+    readonly request: { headers: IncomingHeaders },
   ) {}
 
   header(name: string): string | undefined {

@@ -1,16 +1,17 @@
 import { InvalidRequestError, MethodNotFoundError, type RpcError } from '../protocol/errors.js';
-import { type MaybePromise, type RpcJson, TIMEOUT_HEADER } from '../protocol/messages.js';
+import { type RpcJson, TIMEOUT_HEADER } from '../protocol/messages.js';
+import type { MaybePromise } from '../protocol/types.js';
 import { batchOrder } from './batches/batch-order.js';
-import { Batch, type BatchOrder, type Replies } from './batches/batch.js';
+import { Batch, type BatchOrder, type BatchReplies } from './batches/batch.js';
 import type { Call } from './call.js';
 import type { Caller } from './caller.js';
 import { limitError, type RpcLimits } from './limits.js';
 import type { Log } from './log.js';
-import { type OtherVersion, Version2 } from './messages/dialect.js';
-import { type Entry, type Message, MessageReader } from './messages/message-reader.js';
+import { type Message, type MessageEntry, MessageReader } from './messages/message-reader.js';
+import { JsonRpc2Format, type LegacyVersion } from './messages/reply-format.js';
 import { ReplyWriter } from './messages/reply-writer.js';
-import type { MethodTable } from './method-table.js';
-import type { Method } from './method.js';
+import type { Method } from './methods/method-description.js';
+import type { MethodTable } from './methods/method-table.js';
 import type { CallObserver } from './observers/observer.js';
 import { deadlineError, RunningCalls } from './running-calls.js';
 
@@ -23,7 +24,7 @@ export interface DispatcherOptions {
   json?: RpcJson;
   detailedErrors?: boolean;
   batchReferences?: boolean;
-  otherVersions?: readonly OtherVersion[];
+  otherVersions?: readonly LegacyVersion[];
   observers?: readonly CallObserver[];
 }
 
@@ -31,7 +32,7 @@ export interface DispatcherOptions {
 export class Dispatcher {
   readonly limits: RpcLimits;
   readonly json: RpcJson;
-  readonly version2: Version2;
+  readonly version2: JsonRpc2Format;
   readonly reader: MessageReader;
   readonly writer: ReplyWriter;
   readonly running: RunningCalls;
@@ -43,7 +44,7 @@ export class Dispatcher {
   ) {
     this.limits = options.limits;
     this.json = options.json ?? JSON;
-    this.version2 = new Version2(this.json);
+    this.version2 = new JsonRpc2Format(this.json);
     this.reader = new MessageReader(this.limits, this.json, this.version2, options.otherVersions ?? []);
     this.writer = new ReplyWriter(this.limits, options.log, options.detailedErrors ?? false);
     this.running = new RunningCalls(this.limits, this.writer);
@@ -72,7 +73,7 @@ export class Dispatcher {
   }
 
   /** Runs the calls of a batch, from any format, and gives their replies in order. */
-  runBatch(entries: readonly Entry[], caller: Caller, order?: BatchOrder): MaybePromise<Replies> {
+  runBatch(entries: readonly MessageEntry[], caller: Caller, order?: BatchOrder): MaybePromise<BatchReplies> {
     this.accept(entries, caller);
     return new Batch(this, entries, caller, order).start();
   }
@@ -97,7 +98,7 @@ export class Dispatcher {
     if (values.length === 0) return this.refuse(new InvalidRequestError(undefined, { reason: 'The batch is empty' }));
     const order = batchOrder(this, message, caller);
     if (order instanceof Error) return this.refuse(order);
-    const entries: Entry[] = [];
+    const entries: MessageEntry[] = [];
     for (let index = 0; index < values.length; index++) {
       const entry = this.reader.read(message, values[index], index, caller);
       if (entry !== undefined) entries.push(entry);
@@ -115,7 +116,7 @@ export class Dispatcher {
     const limit = this.running.passedLimit(call);
     if (limit) throw limitError(this.limits, limit);
 
-    const latest = call.accepted ? call.latest : (call.latest = callerDeadline(call.caller));
+    const latest = call.accepted ? call.callerDeadline : (call.callerDeadline = callerDeadline(call.caller));
     if (latest !== undefined && !(latest > Date.now())) throw Number.isNaN(latest) ? badTimeout() : deadlineError();
     call.timeout = method.timeout ?? this.limits.timeout;
     if (call.caller.gone && call.id !== undefined) call.abort(call.caller.gone);
@@ -123,13 +124,13 @@ export class Dispatcher {
   }
 
   /** Marks the calls of a batch as taken now, however long they wait for their turn. */
-  private accept(entries: readonly Entry[], caller: Caller): void {
+  private accept(entries: readonly MessageEntry[], caller: Caller): void {
     if (this.running.closing) return;
     const latest = callerDeadline(caller);
     for (const entry of entries) {
       if (typeof entry === 'string') continue;
       entry.accepted = true;
-      entry.latest = latest;
+      entry.callerDeadline = latest;
     }
   }
 }
@@ -145,7 +146,7 @@ function badTimeout(): RpcError {
   return new InvalidRequestError(undefined, { reason: 'The RPC-Timeout header must be a number of milliseconds' });
 }
 
-function joinReplies(replies: Replies): string | undefined {
+function joinReplies(replies: BatchReplies): string | undefined {
   const texts = replies.includes(undefined) ? replies.filter((reply) => reply !== undefined) : replies;
   return texts.length === 0 ? undefined : `[${texts.join(',')}]`;
 }

@@ -1,6 +1,6 @@
 import type { Server } from 'node:http';
 import type { RpcError } from '../protocol/errors.js';
-import type { MaybePromise } from '../protocol/messages.js';
+import type { MaybePromise } from '../protocol/types.js';
 import type { Caller } from './caller.js';
 import type { Connections } from './connections/connections.js';
 import type { Dispatcher } from './dispatcher.js';

@@ -14,7 +14,7 @@ export function oneLine(text: string): string {
 
 /** Logs an unexpected error. Its message may quote a caller, so of its stack only the frames keep their lines. */
 export function logFailure(log: Log, what: string, error: unknown): void {
-  const { message, stack } = explain(error);
+  const { message, stack } = messageAndStack(error);
   const start = stack?.indexOf(message) ?? -1;
   const frames = stack?.slice(start < 0 ? 0 : start + message.length).match(/^ {4}at .*$/gm) ?? [];
   const summary = oneLine(error instanceof Error ? `${error.name}: ${message}` : message);
@@ -23,7 +23,7 @@ export function logFailure(log: Log, what: string, error: unknown): void {
 }
 
 /** The message and stack of anything that can be thrown. */
-export function explain(error: unknown): { message: string; stack?: string } {
+export function messageAndStack(error: unknown): { message: string; stack?: string } {
   if (!(error instanceof Error)) return { message: typeof error === 'string' ? error : inspect(error, { depth: 1 }) };
   const { message, stack } = error as { message: unknown; stack: unknown };
   return { message: String(message), stack: typeof stack === 'string' ? stack : undefined };

@@ -1,6 +1,6 @@
 import type { Socket } from 'node:net';
 import { parse as parseQuery, unescape } from 'node:querystring';
-import type { Headers } from './caller.js';
+import type { IncomingHeaders } from './caller.js';
 import { type Log, logFailure } from './log.js';
 
 /** The caller, as `authorize` sees it. Whatever the hook puts on it, the request of each call inherits. */
@@ -27,7 +27,7 @@ export type RpcAuthorize = (request: RpcIncomingRequest) => unknown;
 export class PlainRequest implements RpcIncomingRequest {
   readonly method = 'POST';
   readonly params = {};
-  headers: Headers = {};
+  headers: IncomingHeaders = {};
   cookies: RpcIncomingRequest['cookies'];
   query: RpcIncomingRequest['query'];
   url: string;
@@ -35,7 +35,7 @@ export class PlainRequest implements RpcIncomingRequest {
   socket: Partial<Socket>;
   user?: unknown;
 
-  constructor(from: { headers?: Headers; url?: string; address?: string; socket?: Socket; user?: unknown }) {
+  constructor(from: { headers?: IncomingHeaders; url?: string; address?: string; socket?: Socket; user?: unknown }) {
     for (const [name, value] of Object.entries(from.headers ?? {})) {
       if (name !== '__proto__') this.headers[name.toLowerCase()] = value;
     }
@@ -68,7 +68,7 @@ export class PlainRequest implements RpcIncomingRequest {
   }
 }
 
-function readCookies(header: Headers[string]): RpcIncomingRequest['cookies'] {
+function readCookies(header: IncomingHeaders[string]): RpcIncomingRequest['cookies'] {
   const pairs = [header ?? []].flat().flatMap((line) => line.split(';'));
   const entries = pairs.flatMap((pair) => {
     const equals = pair.indexOf('=');
@@ -101,7 +101,7 @@ export async function isAuthorized(
 }
 
 /** The start-up line of a transport that middleware does not cover. */
-export function announce(log: Log, what: string, authorize: RpcAuthorize | undefined): void {
+export function logServing(log: Log, what: string, authorize: RpcAuthorize | undefined): void {
   const protection = authorize ? 'guards and its authorize hook' : 'guards (it has no authorize hook)';
   log.log(`Serving ${what}. The endpoint's middleware does not run there: only ${protection} protect it`);
 }

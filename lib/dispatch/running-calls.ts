@@ -1,8 +1,8 @@
 import { AsyncResource } from 'node:async_hooks';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { Code, RpcError } from '../protocol/errors.js';
-import { LinkedSet } from '../protocol/linked-set.js';
-import { MAX_DELAY } from '../protocol/messages.js';
+import { LinkedSet } from '../runtime/linked-set.js';
+import { MAX_DELAY } from '../runtime/timers.js';
 import type { Call } from './call.js';
 import type { RpcLimits } from './limits.js';
 import type { ReplyWriter } from './messages/reply-writer.js';
@@ -37,7 +37,7 @@ export class RunningCalls {
   passedLimit(call: Call): 'shutdownGrace' | 'maxCallsInFlight' | 'maxCallsPerConnection' | undefined {
     if (this.closing && (this.closed || !call.accepted)) return 'shutdownGrace';
     if (this.calls.size >= this.limits.maxCallsInFlight) return 'maxCallsInFlight';
-    const { isPeer, running } = call.caller;
+    const { staysConnected: isPeer, running } = call.caller;
     if (isPeer && running && running.size >= this.limits.maxCallsPerConnection) return 'maxCallsPerConnection';
     return undefined;
   }

@@ -3,7 +3,7 @@ import type { RpcOpenRpcDocument } from '../describe/documents.js';
 import { openRpcDocument } from '../describe/open-rpc.js';
 import type { RpcDocsOptions } from '../describe/options.js';
 import type { Endpoint } from '../dispatch/endpoint.js';
-import type { Method } from '../dispatch/method.js';
+import type { Method } from '../dispatch/methods/method-description.js';
 import { RpcMethod } from '../handlers/decorators/rpc-method.decorator.js';
 import { registeredHandler } from '../handlers/handler.explorer.js';
 import type { MethodFactory } from '../handlers/method.factory.js';
@@ -37,7 +37,7 @@ export async function serveDescription(endpoint: Described): Promise<void> {
   }
 }
 
-export function describe({ options }: Described, methods: readonly Method[]): RpcOpenRpcDocument {
+export function describeMethods({ options }: Described, methods: readonly Method[]): RpcOpenRpcDocument {
   const about = typeof options.openRpc === 'object' ? options.openRpc : {};
   return openRpcDocument(methods, about, validationOf(options) || {});
 }
@@ -47,7 +47,7 @@ function describer(endpoint: Described): () => RpcOpenRpcDocument {
   let made: { count: number; document: RpcOpenRpcDocument } | undefined;
   return () => {
     const methods = endpoint.dispatcher.methods.list();
-    if (made?.count !== methods.length) made = { count: methods.length, document: describe(endpoint, methods) };
+    if (made?.count !== methods.length) made = { count: methods.length, document: describeMethods(endpoint, methods) };
     return made.document;
   };
 }

@@ -17,7 +17,7 @@ export async function createOpenRpcDocument(
   options: { endpoint?: string } = {},
 ): Promise<RpcOpenRpcDocument> {
   const endpoint = endpointOf(app, options.endpoint);
-  const { describe } = await import('./describing.js');
+  const { describeMethods: describe } = await import('./describing.js');
   return describe(endpoint, await endpoint.plannedMethods());
 }
 

@@ -1,5 +1,5 @@
 import type { Log } from '../dispatch/log.js';
-import type { MethodTable } from '../dispatch/method-table.js';
+import type { MethodTable } from '../dispatch/methods/method-table.js';
 import type { Handler } from '../handlers/handler.explorer.js';
 import type { HandlerMethod, MethodFactory } from '../handlers/method.factory.js';
 

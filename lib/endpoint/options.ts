@@ -3,6 +3,10 @@ import type { ValidatorOptions } from 'class-validator';
 import type { RpcDocsOptions, RpcOpenRpcOptions } from '../describe/options.js';
 import type { RpcTransport } from '../dispatch/endpoint.js';
 import { DEFAULT_LIMITS, type RpcLimits } from '../dispatch/limits.js';
+import type { RpcPubSubBroker } from '../dispatch/pub-sub.js';
+import type { RpcParamsPolicy } from '../handlers/params/param-binder.js';
+import type { RpcHintedClasses } from '../protocol/class-hints.js';
+import { isRecord, type RpcJson } from '../protocol/messages.js';
 import {
   checkOptions,
   either,
@@ -13,13 +17,9 @@ import {
   isString,
   isText,
   oneOf,
-  type Rule,
-  type Rules,
-} from '../dispatch/option-rules.js';
-import type { RpcPubSubBroker } from '../dispatch/pub-sub.js';
-import type { RpcParamsPolicy } from '../handlers/params/binder.js';
-import type { RpcHintedClasses } from '../protocol/class-hints.js';
-import { isRecord, type RpcJson } from '../protocol/messages.js';
+  type OptionRule,
+  type OptionRules,
+} from '../runtime/option-rules.js';
 
 /** Options of `JsonRpcModule.forRoot`, and what the factory of `forRootAsync` returns. */
 export interface RpcServerOptions {
@@ -66,23 +66,23 @@ export interface RpcServerOptions {
   get?: boolean;
 }
 
-function hasFunctions(expected: string, ...names: string[]): Rule {
+function hasFunctions(expected: string, ...names: string[]): OptionRule {
   const test = (value: unknown): boolean =>
     names.every((name) => typeof (value as Record<string, unknown> | null)?.[name] === 'function');
   return [expected, test];
 }
 
-const isVersion: Rule = [
+const isVersion: OptionRule = [
   'a version or VERSION_NEUTRAL',
   (value) => typeof value === 'string' || value === VERSION_NEUTRAL,
 ];
-const isCount: Rule = [
+const isCount: OptionRule = [
   'a whole number above 0, or Infinity',
   (value) => value === Infinity || (Number.isInteger(value) && (value as number) > 0),
 ];
 const isSwitch = either(isBoolean, isObject);
 
-const RULES: Rules<RpcServerOptions> = {
+const RULES: OptionRules<RpcServerOptions> = {
   path: either(isString, oneOf(false)),
   version: either(isVersion, isList(isVersion)),
   transports: isList(hasFunctions('a transport, such as webSocket()', 'attach')),
@@ -118,7 +118,7 @@ const VALIDATION_SWITCHES = [
   'enableDebugMessages',
 ];
 
-const NESTED_RULES: Partial<Record<keyof RpcServerOptions, Record<string, Rule>>> = {
+const NESTED_RULES: Partial<Record<keyof RpcServerOptions, Record<string, OptionRule>>> = {
   limits: {
     ...Object.fromEntries(Object.keys(DEFAULT_LIMITS).map((name) => [name, isCount])),
     shutdownGrace: either(isCount, oneOf(0)),

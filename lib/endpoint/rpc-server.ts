@@ -1,6 +1,6 @@
 import { Inject, type InjectionToken } from '@nestjs/common';
 import type { RpcHandlerOptions } from '../handlers/decorators/rpc-handler.decorator.js';
-import type { Class } from '../protocol/messages.js';
+import type { Class } from '../protocol/types.js';
 
 /** What `RpcServer.handle` tells guards and handlers of the caller. */
 export interface RpcHandleOptions {

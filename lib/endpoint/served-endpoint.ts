@@ -8,24 +8,19 @@ import type { AttachedTransport, Endpoint, HttpRoute } from '../dispatch/endpoin
 import { logFailure } from '../dispatch/log.js';
 import { legacyVersions } from '../dispatch/messages/legacy.js';
 import type { Message } from '../dispatch/messages/message-reader.js';
-import { MethodTable } from '../dispatch/method-table.js';
-import type { Method } from '../dispatch/method.js';
+import type { Method } from '../dispatch/methods/method-description.js';
+import { MethodTable } from '../dispatch/methods/method-table.js';
 import type { PubSub } from '../dispatch/pub-sub.js';
 import { PlainRequest } from '../dispatch/request.js';
 import { handlerOptions, type RpcHandlerOptions } from '../handlers/decorators/rpc-handler.decorator.js';
 import { findHandlers, type Handler, registeredHandler } from '../handlers/handler.explorer.js';
 import { MethodFactory, type NestContainer } from '../handlers/method.factory.js';
-import { routePaths, type RouteVersion } from '../handlers/route-paths.js';
-import type { Class } from '../protocol/messages.js';
+import { routePaths, type RouteVersion } from '../nest/route-paths.js';
+import type { Class } from '../protocol/types.js';
 import { AdapterHost, type Routing } from '../transports/http/adapter-host.js';
 import { answerGet } from '../transports/http/get-route.js';
-import {
-  HttpController,
-  type HttpRequest,
-  type HttpResponse,
-  rawResponse,
-} from '../transports/http/http.controller.js';
 import { jsonRpcRoute } from '../transports/http/json-rpc-route.js';
+import { type HttpRequest, type HttpResponse, rawResponse, RouteServer } from '../transports/http/route-server.js';
 import { MethodLoader } from './method-loader.js';
 import { observersOf } from './observers.js';
 import { checkServerOptions, limitsOf, type RpcServerOptions, validationOf } from './options.js';
@@ -47,7 +42,7 @@ export class ServedEndpoint extends RpcServer implements Endpoint {
   /** What was registered before the app's global enhancers were known. */
   private readonly early: Handler[] = [];
   private readonly loading: Promise<void>[] = [];
-  private ownController: HttpController | undefined;
+  private ownController: RouteServer | undefined;
 
   constructor(
     readonly name: string | undefined,
@@ -118,7 +113,7 @@ export class ServedEndpoint extends RpcServer implements Endpoint {
   }
 
   async handleHttp(request: object, response: object): Promise<void> {
-    this.ownController ??= new HttpController(this.route, this.dispatcher);
+    this.ownController ??= new RouteServer(this.route, this.dispatcher);
     this.ownController.handle(request as HttpRequest, response as HttpResponse);
     // A caller that hangs up is no failure of the controller's.
     await finished(rawResponse(response as HttpResponse)).catch(() => {});
@@ -195,7 +190,8 @@ export class ServedEndpoint extends RpcServer implements Endpoint {
     return {
       paths: (path) => routePaths(config, path, this.version),
       versionFilter: () => {
-        const [options, version] = [config.getVersioning(), this.version];
+        const options = config.getVersioning();
+        const { version } = this;
         return options && version && options.type !== VersioningType.URI ? { version, options } : undefined;
       },
     };

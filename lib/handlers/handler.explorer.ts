@@ -1,8 +1,8 @@
 import type { ModulesContainer } from '@nestjs/core';
-import type { Class } from '../protocol/messages.js';
+import type { InstanceWrapper } from '../nest/nest-internals.js';
+import type { Class } from '../protocol/types.js';
 import { HANDLER, type RpcHandlerOptions } from './decorators/rpc-handler.decorator.js';
 import { METHOD } from './decorators/rpc-method.decorator.js';
-import type { InstanceWrapper } from './nest-internals.js';
 
 /** Something whose methods are served: a provider, or an object that was registered. */
 export interface Handler {
@@ -13,15 +13,15 @@ export interface Handler {
   source: { wrapper: InstanceWrapper } | { object: object };
 }
 
-export interface Findings {
+export interface DiscoveredHandlers {
   handlers: Handler[];
   /** Providers that have an `@RpcMethod` but no `@RpcHandler`. */
   unmarked: Class[];
 }
 
 /** Finds the handlers among the providers and controllers of every module, however they are provided. */
-export function findHandlers(modules: ModulesContainer): Findings {
-  const findings: Findings = { handlers: [], unmarked: [] };
+export function findHandlers(modules: ModulesContainer): DiscoveredHandlers {
+  const findings: DiscoveredHandlers = { handlers: [], unmarked: [] };
   const wrappers = [...modules.values()].flatMap((module) => [
     ...module.providers.values(),
     ...module.controllers.values(),

@@ -1,4 +1,6 @@
+import { ROUTE_ARGS_METADATA } from '../nest/nest-internals.js';
 import { contractMethod, contractOf, type RpcContractMethod, wireName } from '../protocol/contract.js';
+import { LIFECYCLE_HOOKS } from '../runtime/lifecycle-hooks.js';
 import {
   checkOptions,
   isBoolean,
@@ -7,14 +9,13 @@ import {
   isString,
   isText,
   oneOf,
-  type Rules,
-} from '../dispatch/option-rules.js';
+  type OptionRules,
+} from '../runtime/option-rules.js';
+import { isTypeOrSchema } from '../validation/type-check.js';
 import { HANDLER, type RpcHandlerOptions } from './decorators/rpc-handler.decorator.js';
 import { IGNORED, METHOD, type MethodMark } from './decorators/rpc-method.decorator.js';
 import { PARAMS } from './decorators/rpc-param.decorator.js';
 import { type Handler, prototypeChain } from './handler.explorer.js';
-import { ROUTE_ARGS_METADATA } from './nest-internals.js';
-import { isTypeOrSchema } from './params/type-check.js';
 import { ENHANCER_KEYS } from './pipeline/enhancers.js';
 
 export type MethodFunction = (...args: unknown[]) => unknown;
@@ -35,15 +36,7 @@ export interface MethodDefinition {
   contract: RpcContractMethod | undefined;
 }
 
-const LIFECYCLE_HOOKS = [
-  'onModuleInit',
-  'onApplicationBootstrap',
-  'onModuleDestroy',
-  'beforeApplicationShutdown',
-  'onApplicationShutdown',
-];
-
-const HANDLER_RULES: Rules<RpcHandlerOptions> = {
+const HANDLER_RULES: OptionRules<RpcHandlerOptions> = {
   namespace: isString,
   contract: ['a class under @RpcContract', (value) => typeof value === 'function' && !!contractOf(value as never)],
   separator: isString,
@@ -51,7 +44,7 @@ const HANDLER_RULES: Rules<RpcHandlerOptions> = {
   expose: oneOf('all'),
 };
 
-const METHOD_RULES: Rules<MethodMark['options']> = {
+const METHOD_RULES: OptionRules<MethodMark['options']> = {
   name: isText,
   summary: isString,
   description: isString,

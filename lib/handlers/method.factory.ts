@@ -1,22 +1,22 @@
 import type { ApplicationConfig, ModuleRef, ModulesContainer } from '@nestjs/core';
 import type { ValidatorOptions } from 'class-validator';
 import type { Log } from '../dispatch/log.js';
-import type { Method, RpcType } from '../dispatch/method.js';
+import type { Method } from '../dispatch/methods/method-description.js';
 import type { PubSub } from '../dispatch/pub-sub.js';
-import type { Class } from '../protocol/messages.js';
+import { RouteParamsFactory } from '../nest/nest-internals.js';
+import type { Class, RpcType } from '../protocol/types.js';
+import { dtoCheck, hasRules } from '../validation/dto-check.js';
+import { resultCheck } from '../validation/result-check.js';
+import { type Check, isDtoClass } from '../validation/type-check.js';
 import type { Handler } from './handler.explorer.js';
 import { defineMethods, type MethodDefinition } from './method-definition.js';
-import { RouteParamsFactory } from './nest-internals.js';
-import { Binder, type RpcParamsPolicy } from './params/binder.js';
-import { dtoCheck, hasRules } from './params/dto-check.js';
-import { resultCheck } from './params/result-check.js';
+import { ParamBinder, type RpcParamsPolicy } from './params/param-binder.js';
 import { readSignature, type WireParam } from './params/signature.js';
-import { type Check, isDtoClass } from './params/type-check.js';
+import { CallInstanceResolver } from './pipeline/call-instances.js';
 import { DeclaredErrors } from './pipeline/declared-errors.js';
 import { HandlerInstances } from './pipeline/enhancers.js';
-import { Failures } from './pipeline/filters.js';
-import { ParticipantSource } from './pipeline/participants.js';
-import { Pipeline } from './pipeline/pipeline.js';
+import { FilterRunner } from './pipeline/filter-runner.js';
+import { MethodPipeline } from './pipeline/method-pipeline.js';
 import { SubscriptionPipeline } from './pipeline/subscription-pipeline.js';
 
 export interface NestContainer {
@@ -82,12 +82,14 @@ export class MethodFactory {
     const errors = new DeclaredErrors(definition);
     const parts = {
       definition,
-      binder: new Binder(signature, params, (type) => this.dtoCheck(type)),
-      participants: await ParticipantSource.plan(definition, signature, instances, this.nest.moduleRef, guards),
-      failures: new Failures(errors, log),
+      binder: new ParamBinder(signature, params, (type) => this.dtoCheck(type)),
+      participants: await CallInstanceResolver.plan(definition, signature, instances, this.nest.moduleRef, guards),
+      failures: new FilterRunner(errors, log),
       checkResult: validateResults && notes.result ? resultCheck(notes.result, validation) : undefined,
     };
-    const pipeline = mark?.isSubscription ? new SubscriptionPipeline(parts, notification, pubSub) : new Pipeline(parts);
+    const pipeline = mark?.isSubscription
+      ? new SubscriptionPipeline(parts, notification, pubSub)
+      : new MethodPipeline(parts);
     return {
       name,
       source,

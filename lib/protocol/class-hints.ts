@@ -1,4 +1,5 @@
-import { isRecord, type Class } from './messages.js';
+import { isRecord } from './messages.js';
+import type { Class } from './types.js';
 
 /**
  * The classes that travel with a `__jsonclass__` hint. In a list each goes by its own name, and is read under any

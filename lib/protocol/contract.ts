@@ -1,5 +1,5 @@
 import type { Observable } from 'rxjs';
-import type { Class } from './messages.js';
+import type { Class } from './types.js';
 
 /** What a contract says of one method, where the defaults do not fit. */
 export interface RpcContractMethod {

@@ -1,4 +1,5 @@
-import type { Class, ErrorObject } from './messages.js';
+import type { ErrorObject } from './messages.js';
+import type { Class } from './types.js';
 
 /** The codes that this package gives, beside the five of the specification. */
 export const Code = {

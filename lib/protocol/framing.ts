@@ -1,4 +1,4 @@
-import { GrowingBytes } from './growing-bytes.js';
+import { MessageBuffer } from './message-buffer.js';
 
 /** How messages are told apart on a byte stream: one a line, or each after a `Content-Length` header. */
 export type RpcFraming = 'newline' | 'content-length';
@@ -22,6 +22,14 @@ const LINE_FEED = 10;
 const MAX_HEADER_BYTES = 8192;
 const headerText = new TextDecoder();
 
+/**
+ * The size at which a library that frames messages itself (ws, ZeroMQ) should drop the connection. It is above the
+ * limit, so that a message which is a little too large is still read, and refused without harm to the others.
+ */
+export function frameCap(maxBytes: number): number {
+  return Math.max(maxBytes * 2, 2 ** 20);
+}
+
 /** Wraps a message for the stream. `byteLength` is passed in because this folder cannot use Node's. */
 export function frame(framing: RpcFraming, text: string, byteLength: (text: string) => number): string {
   if (framing === 'content-length') return `Content-Length: ${byteLength(text)}\r\n\r\n${text}`;
@@ -35,7 +43,7 @@ export function frameReader(framing: RpcFraming, maxBytes: number, listener: Fra
 }
 
 class LineReader implements FrameReader {
-  private readonly partial = new GrowingBytes();
+  private readonly partial = new MessageBuffer();
   private skipping = false;
 
   constructor(
@@ -76,7 +84,7 @@ class LineReader implements FrameReader {
 }
 
 class LengthReader implements FrameReader {
-  private readonly body = new GrowingBytes();
+  private readonly body = new MessageBuffer();
   private readonly headers: LineReader;
   private declared?: number;
   private sawHeader = false;

@@ -20,22 +20,17 @@ export interface RpcJson {
 /** How a batch runs, where not concurrently. `abort-on-error` is sequential too, and skips what follows a failure. */
 export type RpcBatchMode = 'sequential' | 'abort-on-error';
 
-export type MaybePromise<T> = T | Promise<T>;
-
-/** Any class, abstract or not. */
-export type Class<T = unknown> = abstract new (...args: never[]) => T;
-
 /** Methods that both ends of a connection know. */
 export const UNSUBSCRIBE = 'rpc.unsubscribe';
 export const COMPLETE = 'rpc.complete';
 export const CANCEL = '$/cancelRequest';
 
+/** The content type of a reply over HTTP. */
+export const JSON_TYPE = 'application/json; charset=utf-8';
+
 export const TIMEOUT_HEADER = 'rpc-timeout';
 export const BATCH_HEADER = 'rpc-batch';
 export const REQUEST_ID_HEADER = 'x-request-id';
-
-/** The longest delay that a timer can hold. A longer one would fire at once. */
-export const MAX_DELAY = 2 ** 31 - 1;
 
 export function isRecord(value: unknown): value is Record<string, unknown> {
   return typeof value === 'object' && value !== null && !Array.isArray(value);

@@ -4,7 +4,7 @@ import { frameWriter, readFrames } from '../client/node/socket.js';
 import { PlainRequest } from '../dispatch/request.js';
 import type { ServedEndpoint } from '../endpoint/served-endpoint.js';
 import { RpcTransportError } from '../protocol/errors.js';
-import { StreamChannel } from '../transports/stream/stream-connection.js';
+import { StreamChannel } from '../transports/stream/stream-channel.js';
 
 /** Joins a client to an endpoint by two streams in memory, through the code that serves real sockets. */
 export function memoryConnector(endpoint: ServedEndpoint, caller: { address: string; user?: unknown }): RpcConnector {

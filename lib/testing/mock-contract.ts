@@ -1,8 +1,8 @@
 import { defer, type Observable, type ObservableInput } from 'rxjs';
+import { contractProxy, describeContract } from '../client/contracts/proxy.js';
 import type { RpcCallOptions } from '../client/options.js';
-import { contractProxy, describeContract } from '../client/proxy.js';
 import { contractMethod } from '../protocol/contract.js';
-import type { Class, MaybePromise } from '../protocol/messages.js';
+import type { Class, MaybePromise } from '../protocol/types.js';
 
 type Answers<Api> = {
   [Key in keyof Api]?: Api[Key] extends (...args: infer Args) => infer Result

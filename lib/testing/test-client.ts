@@ -1,7 +1,7 @@
 import type { INestApplicationContext } from '@nestjs/common';
 import { RpcClient } from '../client/node/client.js';
 import type { RpcClientOptions } from '../client/options.js';
-import type { RpcClientTransport } from '../client/transport.js';
+import type { RpcClientTransport } from '../client/transport/transport.js';
 import { getRpcServerToken } from '../endpoint/rpc-server.js';
 import type { ServedEndpoint } from '../endpoint/served-endpoint.js';
 import { memoryConnector } from './memory-connector.js';

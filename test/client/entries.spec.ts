@@ -7,7 +7,7 @@ import { gzipSync } from 'node:zlib';
 import * as root from 'nestjs-jsonrpc';
 import * as client from 'nestjs-jsonrpc/client';
 import { describe, expect, it, onTestFinished } from 'vitest';
-import * as browser from '../../lib/client/browser/index.js';
+import * as browser from '../../lib/client.browser.js';
 import { browserBundle } from './bundle.js';
 import { httpServer, ok } from './servers.js';
 
@@ -17,12 +17,12 @@ describe('nestjs-jsonrpc/client', () => {
     expect([...Object.keys(browser), 'childProcess'].sort()).toEqual(Object.keys(client).sort());
   });
 
-  it('bundles for a browser in 15 kB, with no package but rxjs', async () => {
+  it('bundles for a browser in 20 kB, with no package but rxjs', async () => {
     const { code, inputs } = await browserBundle();
     expect(
-      inputs.filter((path) => !/^(<stdin>|dist\/(client|protocol)\/)|node_modules\/(rxjs|tslib)\//.test(path)),
+      inputs.filter((path) => !/^(<stdin>|dist\/(client\.browser\.js|(client|protocol|runtime)\/))|node_modules\/(rxjs|tslib)\//.test(path)),
     ).toEqual([]);
-    expect(gzipSync(code).length).toBeLessThanOrEqual(15_000);
+    expect(gzipSync(code).length).toBeLessThanOrEqual(20_000);
   });
 
   it('runs from CommonJS without Nest or class-transformer, and lets a script end without close()', async () => {

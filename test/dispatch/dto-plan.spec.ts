@@ -3,9 +3,9 @@ import { Exclude, Expose, Transform, Type } from 'class-transformer';
 import * as v from 'class-validator';
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
-import { dtoCheck } from '../../lib/handlers/params/dto-check.js';
-import { Place } from '../../lib/handlers/params/faults.js';
-import { UNSURE } from '../../lib/handlers/params/type-check.js';
+import { dtoCheck } from '../../lib/validation/dto-check.js';
+import { ParamPath } from '../../lib/validation/param-path.js';
+import { UNSURE } from '../../lib/validation/type-check.js';
 
 class Line {
   @v.IsString() @v.Length(1, 4) sku!: string;
@@ -86,7 +86,7 @@ describe('the plan of a DTO', () => {
       fc.asyncProperty(values, async (value) => {
         const text = JSON.stringify(value);
         const quick = check.quick(JSON.parse(text));
-        const place = Place.root('order');
+        const place = ParamPath.root('order');
         const full = await check.full(JSON.parse(text), place);
         if (place.faults.length > 0) seen.invalid++;
         if (quick === UNSURE) return;
@@ -121,7 +121,7 @@ describe('the plan of a DTO', () => {
   it('keeps an object with very many members from class-transformer, whose time grows with their square', async () => {
     const meta = Object.fromEntries(Array.from({ length: 30_000 }, (_, index) => [`m${index}`, 0]));
     const check = dtoCheck(Order, { whitelist: true });
-    const place = Place.root('order');
+    const place = ParamPath.root('order');
     await check.full({ channel: 'none', meta }, place);
     expect(place.faults).toEqual([{ param: '', pointer: '', message: 'order holds objects with too many members' }]);
     expect(check.quick({ channel: 'web', main: { sku: 'a' }, meta })).toMatchObject({ meta: { m29999: 0 } });

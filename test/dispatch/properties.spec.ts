@@ -3,7 +3,7 @@ import fc from 'fast-check';
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
 import { Dispatcher } from '../../lib/dispatch/dispatcher.js';
 import { DEFAULT_LIMITS } from '../../lib/dispatch/limits.js';
-import { MethodTable } from '../../lib/dispatch/method-table.js';
+import { MethodTable } from '../../lib/dispatch/methods/method-table.js';
 import { readParameters, readUsualHead } from '../../lib/handlers/params/parameter-names.js';
 import { outline, passedLimit } from '../../lib/dispatch/messages/outline.js';
 import { frame, frameReader } from '../../lib/protocol/framing.js';

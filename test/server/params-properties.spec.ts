@@ -5,8 +5,8 @@ import fc from 'fast-check';
 import { RpcHandler, RpcMethod, RpcParam, RpcParams } from 'nestjs-jsonrpc';
 import { describe, expect, it } from 'vitest';
 import { z } from 'zod';
-import { Binder } from '../../lib/handlers/params/binder.js';
-import { dtoCheck } from '../../lib/handlers/params/dto-check.js';
+import { ParamBinder } from '../../lib/handlers/params/param-binder.js';
+import { dtoCheck } from '../../lib/validation/dto-check.js';
 import type { WireParam } from '../../lib/handlers/params/signature.js';
 import type { CallContext } from '../../lib/handlers/pipeline/call-context.js';
 import { request } from '../support/apps.js';
@@ -189,7 +189,7 @@ it('gives the same arguments on the quick path as on the full one', async () => 
           isExplicit: true,
         };
       });
-      const binder = new Binder({ wire, injected: [], whole: false }, policy, (dto) =>
+      const binder = new ParamBinder({ wire, injected: [], whole: false }, policy, (dto) =>
         dtoCheck(dto, { whitelist: true }),
       );
       const context = () => {

@@ -1,4 +1,4 @@
-import { BaseClient } from '../client.js';
+import { BaseClient } from '../base-client.js';
 import { demand, type RpcClientOptions } from '../options.js';
 import { fetchTransport } from './fetch.js';
 import { webSocketConnector } from './web-socket.js';

@@ -1,8 +1,8 @@
 import { RpcTransportError } from '../../protocol/errors.js';
-import { nameOf } from '../address.js';
-import type { Exchange } from '../exchange.js';
 import { MAX_RESPONSE_BYTES, type RpcClientOptions } from '../options.js';
-import { networkError, tooLargeError, type RpcClientTransport } from '../transport.js';
+import { nameOf } from '../transport/address.js';
+import type { Exchange } from '../transport/exchange.js';
+import { networkError, type RpcClientTransport, tooLargeError } from '../transport/transport.js';
 
 /** HTTP by `fetch`, which never tells whether a request that failed had been sent. */
 export function fetchTransport(url: URL, options: RpcClientOptions): RpcClientTransport {

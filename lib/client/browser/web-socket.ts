@@ -1,6 +1,6 @@
-import { nameOf } from '../address.js';
 import type { RpcConnector } from '../connection/link.js';
-import { networkError, tooLargeError } from '../transport.js';
+import { nameOf } from '../transport/address.js';
+import { networkError, tooLargeError } from '../transport/transport.js';
 
 /** The part of the browser's class that is used here. The package compiles without the DOM's types. */
 declare class WebSocket {

@@ -1,12 +1,12 @@
 import { InternalError, isOwnError, MethodNotFoundError } from '../../protocol/errors.js';
-import type { Dialect } from '../dialect.js';
 import type { RpcClientOptions } from '../options.js';
+import type { MessageCodec } from '../transport/message-codec.js';
 
 /** Runs a call or notification from the server through `methods`. Resolves to the reply's text, and never rejects. */
 export async function answer(
   message: Record<string, unknown>,
   methods: RpcClientOptions['methods'] = {},
-  dialect: Dialect,
+  dialect: MessageCodec,
 ): Promise<string | undefined> {
   // rpc-websockets names its events under "notification".
   const name = (message.method ?? message.notification) as string;

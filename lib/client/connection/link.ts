@@ -1,5 +1,5 @@
 import type { RpcTransportError } from '../../protocol/errors.js';
-import type { Headers } from '../headers.js';
+import type { OutgoingHeaders } from '../transport/headers.js';
 
 /** A connection that is opening or open. It only moves messages. */
 export interface Link {
@@ -24,5 +24,5 @@ export interface RpcConnector {
    * Tells `listener` nothing before it has returned.
    * @internal
    */
-  connect(listener: LinkListener, settings: { headers: Headers; maxBytes: number }): Link | Promise<Link>;
+  connect(listener: LinkListener, settings: { headers: OutgoingHeaders; maxBytes: number }): Link | Promise<Link>;
 }

@@ -1,15 +1,15 @@
 import { Observable } from 'rxjs';
 import { RpcTransportError } from '../../protocol/errors.js';
 import { UNSUBSCRIBE } from '../../protocol/messages.js';
-import type { Call, Subscriber } from '../call.js';
-import type { Caller } from '../caller.js';
-import { backoff, isBusy } from '../retry.js';
-import { follow, unfollow } from '../signals.js';
+import type { CallPipeline } from '../calls/call-pipeline.js';
+import type { ClientCall, SubscriptionListener } from '../calls/client-call.js';
+import { backoff, isBusy } from '../calls/retry.js';
+import { follow, unfollow } from '../calls/signals.js';
 
 /** The events of a call that subscribes. It is made for each subscriber, and again after each lost connection. */
 export function subscription(
-  caller: Caller,
-  call: Call,
+  caller: CallPipeline,
+  call: ClientCall,
   unsubscribe = UNSUBSCRIBE,
   revive = (event: unknown): unknown => event,
 ): Observable<unknown> {
@@ -26,7 +26,7 @@ export function subscription(
     const fail = (error: unknown): void => observer.error(error);
     const complete = (): void => observer.complete();
     const follower = { abort: fail };
-    const subscriber: Subscriber = {
+    const subscriber: SubscriptionListener = {
       unsubscribe,
       opened(close) {
         // An interceptor may have called twice.

@@ -2,7 +2,7 @@ import { spawn } from 'node:child_process';
 import type { RpcFraming } from '../../protocol/framing.js';
 import type { RpcConnector } from '../connection/link.js';
 import { demand } from '../options.js';
-import { networkError } from '../transport.js';
+import { networkError } from '../transport/transport.js';
 import { detached } from './detached.js';
 import { CLOSE_TIMEOUT, frameWriter, readFrames } from './socket.js';
 

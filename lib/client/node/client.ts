@@ -1,6 +1,6 @@
 import { createRequire } from 'node:module';
 import { ClassHints } from '../../protocol/class-hints.js';
-import { BaseClient } from '../client.js';
+import { BaseClient } from '../base-client.js';
 import { demand, type RpcClientOptions } from '../options.js';
 import type { Platform } from '../platform.js';
 import { detached } from './detached.js';

@@ -3,11 +3,11 @@ import { promisify } from 'node:util';
 import { brotliDecompress, gunzip, inflate, inflateRaw } from 'node:zlib';
 import type { Dispatcher } from 'undici';
 import { RpcTransportError } from '../../protocol/errors.js';
-import { nameOf, parseUrl } from '../address.js';
-import type { Exchange } from '../exchange.js';
-import type { Headers } from '../headers.js';
 import { MAX_RESPONSE_BYTES, type RpcClientOptions } from '../options.js';
-import { networkError, tooLargeError, type RpcClientTransport } from '../transport.js';
+import { nameOf, parseUrl } from '../transport/address.js';
+import type { Exchange } from '../transport/exchange.js';
+import type { OutgoingHeaders } from '../transport/headers.js';
+import { networkError, type RpcClientTransport, tooLargeError } from '../transport/transport.js';
 
 type ResponseHeaders = Record<string, string | string[] | undefined>;
 
@@ -29,7 +29,7 @@ export class HttpTransport implements RpcClientTransport {
   private readonly proxy?: URL;
   private dispatcher?: Dispatcher;
   private loading?: Promise<Dispatcher>;
-  private lastHeaders?: Headers;
+  private lastHeaders?: OutgoingHeaders;
   private lastFlat: string[] = [];
 
   constructor(

@@ -1,11 +1,11 @@
 import { channel } from 'node:diagnostics_channel';
 import type { Attributes, Context } from '@opentelemetry/api';
 import { MethodNotFoundError, RpcError } from '../../protocol/errors.js';
-import { Attribute, OTHER_METHOD, SYSTEM, telemetry, type Telemetry } from '../../protocol/telemetry.js';
-import { nameOf } from '../address.js';
-import type { Call } from '../call.js';
-import type { Lifetime } from '../lifetime.js';
-import type { Peer } from '../platform.js';
+import { Attribute, OTHER_METHOD, SYSTEM, telemetry, type Telemetry } from '../../runtime/telemetry.js';
+import type { CallLifetime } from '../calls/call-lifetime.js';
+import type { ClientCall } from '../calls/client-call.js';
+import type { ServerInfo } from '../platform.js';
+import { nameOf } from '../transport/address.js';
 
 type Run = () => Promise<unknown>;
 
@@ -14,7 +14,7 @@ const end = channel('nestjs-jsonrpc:client:end');
 const DEFAULT_PORTS: Record<string, number> = { 'http:': 80, 'ws:': 80, 'https:': 443, 'wss:': 443 };
 
 /** Runs a call under OpenTelemetry and the diagnostics channels, where anyone listens. */
-export function observe(call: Call, lifetime: Lifetime, peer: Peer, run: Run): Promise<unknown> {
+export function observe(call: ClientCall, lifetime: CallLifetime, peer: ServerInfo, run: Run): Promise<unknown> {
   const heard = start.hasSubscribers || end.hasSubscribers ? () => publish(call, lifetime, peer, run) : run;
   const sdk = telemetry();
   return sdk ? trace(sdk, call, lifetime, peer, heard) : heard();
@@ -22,9 +22,9 @@ export function observe(call: Call, lifetime: Lifetime, peer: Peer, run: Run): P
 
 /** Both channels get the same object, so that a subscriber can pair them. */
 function publish(
-  { method, params, notification = false }: Call,
-  lifetime: Lifetime,
-  { url }: Peer,
+  { method, params, notification = false }: ClientCall,
+  lifetime: CallLifetime,
+  { url }: ServerInfo,
   run: Run,
 ): Promise<unknown> {
   const message = { method, params, notification, server: url && nameOf(url) };
@@ -46,9 +46,9 @@ function publish(
 
 async function trace(
   sdk: Telemetry,
-  { method }: Call,
-  lifetime: Lifetime,
-  { url, version }: Peer,
+  { method }: ClientCall,
+  lifetime: CallLifetime,
+  { url, version }: ServerInfo,
   run: Run,
 ): Promise<unknown> {
   const { api, tracer, clientDuration } = sdk;

@@ -3,10 +3,10 @@ import type { Readable, Writable } from 'node:stream';
 import { connect as connectTls } from 'node:tls';
 import { RpcTransportError } from '../../protocol/errors.js';
 import { frame, frameReader, type RpcFraming } from '../../protocol/framing.js';
-import { nameOf } from '../address.js';
 import type { Link, LinkListener, RpcConnector } from '../connection/link.js';
 import { demand, type RpcClientOptions } from '../options.js';
-import { networkError, tooLargeError } from '../transport.js';
+import { nameOf } from '../transport/address.js';
+import { networkError, tooLargeError } from '../transport/transport.js';
 
 /** How long a peer has to close its side, before the link is cut. */
 export const CLOSE_TIMEOUT = 1000;

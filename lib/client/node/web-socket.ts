@@ -1,8 +1,8 @@
 import type { Socket } from 'node:net';
-import { nameOf } from '../address.js';
 import type { RpcConnector } from '../connection/link.js';
 import type { RpcClientOptions } from '../options.js';
-import { networkError, RpcNotSentError, tooLargeError } from '../transport.js';
+import { nameOf } from '../transport/address.js';
+import { networkError, RpcNotSentError, tooLargeError } from '../transport/transport.js';
 import { CLOSE_TIMEOUT, joinWrites } from './socket.js';
 
 const PING_INTERVAL = 30_000;

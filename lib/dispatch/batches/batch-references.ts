@@ -4,7 +4,7 @@ import { pointerTo, resolvePointer } from '../../protocol/pointer.js';
 import type { Call } from '../call.js';
 import type { Dispatcher } from '../dispatcher.js';
 import { limitError } from '../limits.js';
-import type { Entry, Message } from '../messages/message-reader.js';
+import type { Message, MessageEntry } from '../messages/message-reader.js';
 import { passedLimit } from '../messages/outline.js';
 import type { BatchOrder } from './batch.js';
 
@@ -33,7 +33,7 @@ export class BatchReferences implements BatchOrder {
     }
   }
 
-  after(entry: Entry, reply: string | undefined): void {
+  after(entry: MessageEntry, reply: string | undefined): void {
     if (typeof entry === 'string' || reply === undefined) return;
     const id = typeof entry.id === 'string' ? JSON.stringify(entry.id) : entry.idText;
     if (entry.error) this.earlier.delete(id);

@@ -1,22 +1,22 @@
-import type { MaybePromise } from '../../protocol/messages.js';
+import type { MaybePromise } from '../../protocol/types.js';
 import type { Call } from '../call.js';
 import type { Caller } from '../caller.js';
 import type { Dispatcher } from '../dispatcher.js';
-import type { Entry } from '../messages/message-reader.js';
+import type { MessageEntry } from '../messages/message-reader.js';
 
 /** One for each entry: `undefined` for a notification. */
-export type Replies = (string | undefined)[];
+export type BatchReplies = (string | undefined)[];
 
 /** Runs a batch one call at a time, and sees each before and after. */
 export interface BatchOrder {
   /** May change the call's params, or set its `refusal`. */
   before(call: Call): void;
-  after(entry: Entry, reply: string | undefined): void;
+  after(entry: MessageEntry, reply: string | undefined): void;
 }
 
 /** Runs a batch's calls, so many at a time, and keeps the sum of their replies within `maxResponseBytes`. */
 export class Batch {
-  private readonly replies: Replies;
+  private readonly replies: BatchReplies;
   private readonly concurrency: number;
   private next = 0;
   private active = 0;
@@ -25,11 +25,11 @@ export class Batch {
   /** An upper bound on the bytes so far, until that comes near the limit; from then on their exact number. */
   private bytes = 1;
   private countsExactly = false;
-  private onAnswered: ((replies: Replies) => void) | undefined;
+  private onAnswered: ((replies: BatchReplies) => void) | undefined;
 
   constructor(
     private readonly dispatcher: Dispatcher,
-    private readonly entries: readonly Entry[],
+    private readonly entries: readonly MessageEntry[],
     private readonly caller: Caller,
     private readonly order: BatchOrder | undefined,
   ) {
@@ -38,7 +38,7 @@ export class Batch {
     for (const entry of entries) if (this.isAwaited(entry)) this.awaited++;
   }
 
-  start(): MaybePromise<Replies> {
+  start(): MaybePromise<BatchReplies> {
     this.fill();
     return this.awaited === 0 ? this.replies : new Promise((resolve) => (this.onAnswered = resolve));
   }
@@ -87,7 +87,7 @@ export class Batch {
     return bytes <= maxResponseBytes;
   }
 
-  private isAwaited(entry: Entry): boolean {
+  private isAwaited(entry: MessageEntry): boolean {
     return typeof entry === 'string' || entry.id !== undefined || this.caller.awaitsNotifications;
   }
 }

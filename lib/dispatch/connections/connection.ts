@@ -5,8 +5,8 @@ import type { Dispatcher } from '../dispatcher.js';
 import { limitError } from '../limits.js';
 import type { Message } from '../messages/message-reader.js';
 import type { RpcIncomingRequest } from '../request.js';
+import { CallsToClient } from './calls-to-client.js';
 import { type Channel, Outbox } from './outbox.js';
-import { PeerCalls } from './peer-calls.js';
 import { Subscriptions } from './subscription.js';
 
 /** One client on any transport that stays open. The transport reports what happens; all the rest is here. */
@@ -15,7 +15,7 @@ export class Connection implements RpcConnection {
   readonly caller: Caller;
   readonly outbox: Outbox;
   readonly subscriptions: Subscriptions;
-  private peerCalls: PeerCalls | undefined;
+  private peerCalls: CallsToClient | undefined;
   /** Messages that were read already when the peer fell behind on its replies. */
   private backlog: Message[] | undefined;
   private unanswered = 0;
@@ -31,7 +31,7 @@ export class Connection implements RpcConnection {
   ) {
     this.caller = new Caller(transport, request);
     this.caller.connection = this;
-    this.caller.isPeer = true;
+    this.caller.staysConnected = true;
     this.caller.awaitsNotifications = false;
     this.outbox = new Outbox(channel, dispatcher.limits.maxBufferedBytes);
     this.subscriptions = new Subscriptions(dispatcher, this.outbox);
@@ -86,7 +86,7 @@ export class Connection implements RpcConnection {
   ): Promise<Result> {
     if (this.isClosed || this.inputHasEnded)
       throw new RpcTransportError(`Cannot call ${method}: the connection is closed`);
-    this.peerCalls ??= new PeerCalls(this.dispatcher, this.outbox);
+    this.peerCalls ??= new CallsToClient(this.dispatcher, this.outbox);
     return (await this.peerCalls.call(method, params, options)) as Result;
   }
 

@@ -1,7 +1,7 @@
 import { Code, InvalidParamsError, RpcError } from '../../protocol/errors.js';
 import { CANCEL, UNSUBSCRIBE } from '../../protocol/messages.js';
 import type { Call } from '../call.js';
-import type { Method } from '../method.js';
+import type { Method } from '../methods/method-description.js';
 import type { Connection } from './connection.js';
 
 export function connectionOf(call: Call): Connection {

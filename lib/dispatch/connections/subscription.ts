@@ -4,14 +4,14 @@ import { COMPLETE } from '../../protocol/messages.js';
 import type { Call } from '../call.js';
 import type { Dispatcher } from '../dispatcher.js';
 import { limitError } from '../limits.js';
-import type { Version2 } from '../messages/dialect.js';
+import type { JsonRpc2Format } from '../messages/reply-format.js';
 import { unserialisable } from '../messages/reply-writer.js';
 import type { Outbox } from './outbox.js';
 
 /** An event. One that goes to many subscribers keeps its text, so that it is serialised once. */
 export interface SharedEvent {
   readonly value: unknown;
-  written?: { by: Version2; text: string; bytes: number };
+  written?: { by: JsonRpc2Format; text: string; bytes: number };
 }
 
 const ENDED = new RpcError(Code.Cancelled, 'The subscription has ended');

@@ -1,7 +1,7 @@
 import { ClassHints, type RpcHintedClasses } from '../../protocol/class-hints.js';
 import { InvalidParamsError, type RpcError } from '../../protocol/errors.js';
 import { isRecord, type RpcJson } from '../../protocol/messages.js';
-import { type OtherVersion, Version2 } from './dialect.js';
+import { JsonRpc2Format, type LegacyVersion } from './reply-format.js';
 
 type Envelope = Record<string, unknown>;
 
@@ -9,16 +9,19 @@ type Envelope = Record<string, unknown>;
 export function legacyVersions(
   legacy: boolean | { classes?: RpcHintedClasses } | undefined,
   json: RpcJson = JSON,
-): OtherVersion[] {
+): LegacyVersion[] {
   if (!legacy) return [];
-  const values = new Values(new Version2(json), legacy !== true && legacy.classes && new ClassHints(legacy.classes));
-  return [new Version11(values), new Version10(values)];
+  const values = new LegacyValues(
+    new JsonRpc2Format(json),
+    legacy !== true && legacy.classes && new ClassHints(legacy.classes),
+  );
+  return [new JsonRpc11Format(values), new JsonRpc10Format(values)];
 }
 
 /** What both versions share: JSON as 2.0 writes it, with class hints. */
-class Values {
+class LegacyValues {
   constructor(
-    readonly version2: Version2,
+    readonly version2: JsonRpc2Format,
     private readonly hints: ClassHints | false | undefined,
   ) {}
 
@@ -37,10 +40,10 @@ class Values {
 }
 
 /** `{"id":1,"method":"sum","params":[1,2]}` gives `{"id":1,"result":3,"error":null}`. */
-class Version10 implements OtherVersion {
+class JsonRpc10Format implements LegacyVersion {
   readonly version = '1.0';
 
-  constructor(private readonly values: Values) {}
+  constructor(private readonly values: LegacyValues) {}
 
   /** Bitcoin's clients say `"jsonrpc": "1.0"`. */
   accepts({ jsonrpc, method }: Envelope): boolean {
@@ -61,10 +64,10 @@ class Version10 implements OtherVersion {
 }
 
 /** `{"version":"1.1","method":"sum","params":[1,2]}` gives `{"version":"1.1","result":3}`. */
-class Version11 implements OtherVersion {
+class JsonRpc11Format implements LegacyVersion {
   readonly version = '1.1';
 
-  constructor(private readonly values: Values) {}
+  constructor(private readonly values: LegacyValues) {}
 
   accepts({ jsonrpc, version }: Envelope): boolean {
     return (jsonrpc ?? version) === '1.1';

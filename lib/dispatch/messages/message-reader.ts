@@ -4,8 +4,8 @@ import { decodeText } from '../../protocol/text.js';
 import { Call } from '../call.js';
 import type { Caller } from '../caller.js';
 import { exceeds, limitError, type RpcLimits } from '../limits.js';
-import type { Dialect, OtherVersion, Version2 } from './dialect.js';
 import { type EntryOutline, outline, passedLimit } from './outline.js';
+import type { JsonRpc2Format, LegacyVersion, ReplyFormat } from './reply-format.js';
 
 /** A request or a batch, parsed but not yet checked. */
 export interface Message {
@@ -18,7 +18,7 @@ export interface Message {
 }
 
 /** A call to run, or the finished reply to what was none. */
-export type Entry = Call | string;
+export type MessageEntry = Call | string;
 
 /** A numeric id that would not come back digit for digit. A match within params costs only a second look. */
 const UNUSUAL_ID = /"id"\s*:\s*(?:-0|-?\d+[.eE])/;
@@ -30,28 +30,28 @@ export class MessageReader {
   constructor(
     private readonly limits: RpcLimits,
     private readonly json: RpcJson,
-    private readonly version2: Version2,
-    private readonly otherVersions: readonly OtherVersion[],
+    private readonly version2: JsonRpc2Format,
+    private readonly otherVersions: readonly LegacyVersion[],
   ) {}
 
   decode(bytes: Uint8Array, charset?: string): Message {
-    if (bytes.length > this.limits.maxRequestBytes) return refused(limitError(this.limits, 'maxRequestBytes'));
+    if (bytes.length > this.limits.maxRequestBytes) return refusedMessage(limitError(this.limits, 'maxRequestBytes'));
     let text: string;
     try {
       text = decodeText(bytes, charset);
     } catch (error) {
-      return refused(error as RpcError);
+      return refusedMessage(error as RpcError);
     }
     return this.parseText(text);
   }
 
   parse(text: string): Message {
-    if (exceeds(text, this.limits.maxRequestBytes)) return refused(limitError(this.limits, 'maxRequestBytes'));
+    if (exceeds(text, this.limits.maxRequestBytes)) return refusedMessage(limitError(this.limits, 'maxRequestBytes'));
     return this.parseText(text.charCodeAt(0) === 0xfeff ? text.slice(1) : text);
   }
 
   /** Checks one request of a message. Gives nothing for a reply to a call that the server made. */
-  read(message: Message, value: unknown, index: number, caller: Caller): Entry | undefined {
+  read(message: Message, value: unknown, index: number, caller: Caller): MessageEntry | undefined {
     const shape = message.outline?.[index];
     if (shape && shape.depth > this.limits.maxDepth) {
       return this.version2.error(isId(parseId(shape.id)) ? shape.id! : 'null', limitError(this.limits, 'maxDepth'));
@@ -64,7 +64,7 @@ export class MessageReader {
     const idText = shape?.id ?? this.idText(message, id, index);
 
     let request = value;
-    let dialect: Dialect = this.version2;
+    let dialect: ReplyFormat = this.version2;
     if (value.jsonrpc !== '2.0') {
       const version = this.otherVersions.find((other) => other.accepts(value));
       if (!version) return wrongVersion(dialect, idText, value);
@@ -110,14 +110,14 @@ export class MessageReader {
   parseChecked(text: string): Message {
     const { maxDepth, maxBatchSize } = this.limits;
     const passed = passedLimit(text, maxDepth, maxBatchSize);
-    if (passed === 'batch') return refused(limitError(this.limits, 'maxBatchSize'));
+    if (passed === 'batch') return refusedMessage(limitError(this.limits, 'maxBatchSize'));
     const entries = passed || this.json !== JSON || UNUSUAL_ID.test(text) ? outline(text) : undefined;
     try {
       const value = this.json.parse(passed ? withoutDeepEntries(text, entries!, maxDepth) : text);
       return { text, value, outline: entries, error: undefined };
     } catch (error) {
-      if (passed) return refused(limitError(this.limits, 'maxDepth'));
-      return refused(new ParseError(undefined, { reason: messageOf(error) }));
+      if (passed) return refusedMessage(limitError(this.limits, 'maxDepth'));
+      return refusedMessage(new ParseError(undefined, { reason: messageOf(error) }));
     }
   }
 
@@ -128,15 +128,15 @@ export class MessageReader {
   }
 }
 
-export function refused(error: RpcError): Message {
+export function refusedMessage(error: RpcError): Message {
   return { text: '', value: undefined, outline: undefined, error };
 }
 
-function invalid(dialect: Dialect, idText: string, reason: string): string {
+function invalid(dialect: ReplyFormat, idText: string, reason: string): string {
   return dialect.error(idText, new InvalidRequestError(undefined, { reason }));
 }
 
-function wrongVersion(dialect: Dialect, idText: string, request: Record<string, unknown>): string {
+function wrongVersion(dialect: ReplyFormat, idText: string, request: Record<string, unknown>): string {
   const isLegacy = typeof request.method === 'string' && [undefined, '1.0', '1.1'].includes(request.jsonrpc as string);
   const hint = isLegacy ? '. JSON-RPC 1.0 and 1.1 need the server option "legacy: true"' : '';
   return invalid(dialect, idText, `"jsonrpc" must be "2.0"${hint}`);

@@ -1,8 +1,8 @@
 import { InternalError, isOwnError, messageOf, type RpcError } from '../../protocol/errors.js';
 import type { Call } from '../call.js';
 import { exceeds, limitError, type RpcLimits } from '../limits.js';
-import { explain, type Log, logFailure, oneLine } from '../log.js';
-import { locateFault } from './unserialisable.js';
+import { type Log, logFailure, messageAndStack, oneLine } from '../log.js';
+import { findUnserialisable } from './unserialisable.js';
 
 /** Turns the outcome of a call into its reply, and into an entry in the log where it was unexpected. */
 export class ReplyWriter {
@@ -15,7 +15,7 @@ export class ReplyWriter {
   result(call: Call, value: unknown): string | undefined {
     if (call.id === undefined) return undefined;
     try {
-      return this.bounded(call, call.dialect.result(call.idText, value));
+      return this.bounded(call, call.format.result(call.idText, value));
     } catch (cause) {
       return this.error(call, unserialisable('result', value, cause));
     }
@@ -25,17 +25,17 @@ export class ReplyWriter {
     const error = (call.error = this.toRpcError(call, thrown));
     if (call.id === undefined) return undefined;
     try {
-      return this.bounded(call, call.dialect.error(call.idText, error));
+      return this.bounded(call, call.format.error(call.idText, error));
     } catch (cause) {
       call.error = this.toRpcError(call, unserialisable('error', { data: error.data }, cause));
-      return call.dialect.error(call.idText, call.error);
+      return call.format.error(call.idText, call.error);
     }
   }
 
   /** The reply that stands in for one that does not fit. */
   tooLarge(call: Call): string {
     call.error = limitError(this.limits, 'maxResponseBytes');
-    return call.dialect.error(call.idText, call.error);
+    return call.format.error(call.idText, call.error);
   }
 
   /** What the caller may know of an error. The rest goes to the log. */
@@ -46,7 +46,7 @@ export class ReplyWriter {
     const cause = thrown instanceof AnsweredFailure ? thrown.cause : thrown;
     logFailure(this.log, `${oneLine(call.method)} failed`, cause);
     if (thrown instanceof AnsweredFailure) return thrown.answer;
-    return new InternalError(undefined, this.detailedErrors ? explain(thrown) : undefined);
+    return new InternalError(undefined, this.detailedErrors ? messageAndStack(thrown) : undefined);
   }
 
   private bounded(call: Call, reply: string): string {
@@ -65,5 +65,5 @@ export class AnsweredFailure extends Error {
 }
 
 export function unserialisable(what: string, value: unknown, cause: unknown): Error {
-  return new Error(`The ${what} cannot be serialised: ${locateFault(value) ?? messageOf(cause)}`, { cause });
+  return new Error(`The ${what} cannot be serialised: ${findUnserialisable(value) ?? messageOf(cause)}`, { cause });
 }

@@ -1,7 +1,7 @@
 import { pointerTo } from '../../protocol/pointer.js';
 
 /** Says where in a value `JSON.stringify` fails, which its own error does not. */
-export function locateFault(root: unknown): string | undefined {
+export function findUnserialisable(root: unknown): string | undefined {
   const pointers = new Map<unknown, string>();
   const path: unknown[] = [];
   let fault: string | undefined;

@@ -1,7 +1,7 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { randomUUID } from 'node:crypto';
-import { ambient, type AmbientCall } from '../../protocol/ambient-call.js';
 import { REQUEST_ID_HEADER } from '../../protocol/messages.js';
+import { ambient, type AmbientCall } from '../../runtime/ambient-call.js';
 import type { Call } from '../call.js';
 import { type CallObserver, timed } from './observer.js';
 

@@ -1,5 +1,5 @@
 import type { Attributes } from '@opentelemetry/api';
-import { Attribute, OTHER_METHOD, SYSTEM, telemetry } from '../../protocol/telemetry.js';
+import { Attribute, OTHER_METHOD, SYSTEM, telemetry } from '../../runtime/telemetry.js';
 import { type CallObserver, timed } from './observer.js';
 
 const MAX_TEXT = 200;
@@ -20,7 +20,7 @@ export const tracing: CallObserver = {
     const labels: Attributes = { [Attribute.System]: SYSTEM, [Attribute.Method]: method };
     const attributes: Attributes = {
       ...labels,
-      [Attribute.Version]: call.dialect.version,
+      [Attribute.Version]: call.format.version,
       [Attribute.OriginalMethod]: call.target ? undefined : call.method.slice(0, MAX_TEXT),
       [Attribute.RequestId]:
         call.id === undefined || call.id === null

@@ -1,4 +1,4 @@
-import type { MethodNotes } from '../../dispatch/method.js';
+import type { MethodNotes } from '../../dispatch/methods/method-description.js';
 import { MetadataKey } from './metadata.js';
 
 /** Options of `@RpcMethod`. */

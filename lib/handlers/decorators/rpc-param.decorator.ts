@@ -1,5 +1,5 @@
 import type { PipeTransform, Type } from '@nestjs/common';
-import type { RpcSchema, RpcType } from '../../dispatch/method.js';
+import type { RpcSchema, RpcType } from '../../protocol/types.js';
 import { MetadataKey } from './metadata.js';
 
 /** Options of `@RpcParam` and `@RpcParams`: what TypeScript's metadata cannot tell. */

@@ -1,4 +1,4 @@
-import type { Class } from '../../protocol/messages.js';
+import type { Class } from '../../protocol/types.js';
 import { MetadataKey } from './metadata.js';
 
 /** How `@RpcThrows` puts an exception on the wire. */

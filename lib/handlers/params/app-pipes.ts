@@ -1,10 +1,11 @@
 import { type ArgumentMetadata, HttpException, type PipeTransform, ValidationPipe } from '@nestjs/common';
 import type { ValidationError } from 'class-validator';
 import { isOwnError } from '../../protocol/errors.js';
-import { type Class, isRecord } from '../../protocol/messages.js';
-import { expectObject } from './dto-check.js';
-import type { Place } from './faults.js';
-import { type Check, UNSURE } from './type-check.js';
+import { isRecord } from '../../protocol/messages.js';
+import type { Class } from '../../protocol/types.js';
+import { expectObject } from '../../validation/dto-check.js';
+import type { ParamPath } from '../../validation/param-path.js';
+import { type Check, UNSURE } from '../../validation/type-check.js';
 
 /** The protected members of `ValidationPipe` that decide how it fails. */
 interface Failing {
@@ -23,7 +24,7 @@ export async function applyPipes(
   pipes: readonly PipeTransform[],
   value: unknown,
   metadata: ArgumentMetadata,
-  place: Place,
+  place: ParamPath,
 ): Promise<unknown> {
   for (const pipe of pipes) {
     try {

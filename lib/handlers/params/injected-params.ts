@@ -1,12 +1,12 @@
 import type { ArgumentMetadata, ExecutionContext, Paramtype } from '@nestjs/common';
-import type { RpcSchema, RpcType } from '../../dispatch/method.js';
-import type { Pipe } from '../decorators/rpc-param.decorator.js';
 import {
   CUSTOM_ROUTE_ARGS_METADATA,
   ROUTE_ARGS_METADATA,
   type RouteParamsFactory,
   RouteParamtypes,
-} from '../nest-internals.js';
+} from '../../nest/nest-internals.js';
+import type { RpcSchema, RpcType } from '../../protocol/types.js';
+import type { Pipe } from '../decorators/rpc-param.decorator.js';
 import type { CallContext } from '../pipeline/call-context.js';
 
 /** A parameter that no caller can supply. */

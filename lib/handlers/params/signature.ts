@@ -1,13 +1,14 @@
 import { DefaultValuePipe } from '@nestjs/common';
 import { RpcCall } from '../../dispatch/call.js';
-import type { ParamDescription, RpcType } from '../../dispatch/method.js';
-import { checkOptions, isBoolean, isString, type Rules } from '../../dispatch/option-rules.js';
+import type { ParamDescription } from '../../dispatch/methods/method-description.js';
+import { type RouteParamsFactory, RouteParamtypes } from '../../nest/nest-internals.js';
+import type { RpcType } from '../../protocol/types.js';
+import { checkOptions, isBoolean, isString, type OptionRules } from '../../runtime/option-rules.js';
+import { isSchema, isType } from '../../validation/type-check.js';
 import { type ParamMark, PARAMS, type Pipe, type RpcParamOptions } from '../decorators/rpc-param.decorator.js';
 import type { MethodDefinition } from '../method-definition.js';
-import { type InjectedParam, type RouteArgument, headerParam, nestParam, routeArguments } from './injected-params.js';
-import { RouteParamtypes, type RouteParamsFactory } from '../nest-internals.js';
+import { headerParam, type InjectedParam, nestParam, type RouteArgument, routeArguments } from './injected-params.js';
 import { readParameters, type WrittenParameter } from './parameter-names.js';
-import { isSchema, isType } from './type-check.js';
 
 /** A parameter that the caller supplies. */
 export interface WireParam extends ParamDescription {
@@ -26,7 +27,7 @@ export interface Signature {
   whole: boolean;
 }
 
-const PARAM_RULES: Rules<RpcParamOptions> = {
+const PARAM_RULES: OptionRules<RpcParamOptions> = {
   optional: isBoolean,
   nullable: isBoolean,
   type: isType,

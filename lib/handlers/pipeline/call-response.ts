@@ -41,13 +41,13 @@ interface Owner {
 /** The response of one call. It keeps status and body to itself, and passes headers and cookies on to the real one. */
 export class CallResponse {
   readonly facade: object;
-  readonly state: Writes;
+  readonly state: RecordedResponse;
   private onFiltered: (() => void) | undefined = undefined;
 
   constructor(private readonly owner: Owner) {
-    this.state = new Writes(() => this.ended());
+    this.state = new RecordedResponse(() => this.ended());
     const real = (owner.call.caller.response as Real | undefined) ?? NO_RESPONSE;
-    this.facade = new Proxy(this.state, new Passer(real, () => owner.getRequest()));
+    this.facade = new Proxy(this.state, new ResponseProxy(real, () => owner.getRequest()));
   }
 
   /** Hands the response to a filter, whose caller reads what it writes. Resolves once it has written. */
@@ -75,7 +75,7 @@ export class CallResponse {
 }
 
 /** The ways in which Node, Express and Fastify write a status and a body. */
-class Writes {
+class RecordedResponse {
   statusCode = 200;
   headersSent = false;
   written: unknown = undefined;
@@ -161,18 +161,19 @@ const DROPPED = new Set<PropertyKey>([
 ]);
 const ENDING = new Set<PropertyKey>(['render', 'view', 'sendFile', 'download', 'callNotFound']);
 
-class Passer implements ProxyHandler<Writes> {
+class ResponseProxy implements ProxyHandler<RecordedResponse> {
   constructor(
     private readonly real: Real,
     private readonly request: Owner['getRequest'],
   ) {}
 
-  get(state: Writes, key: PropertyKey, facade: Writes): unknown {
+  get(state: RecordedResponse, key: PropertyKey, facade: RecordedResponse): unknown {
     if (key in state) return Reflect.get(state, key, facade);
     // Fastify's reply settles when it is sent, so awaiting it here would never end.
     if (key === 'then') return undefined;
     if (key === 'raw' && this.real === NO_RESPONSE) return facade;
-    if (key === 'raw') return this.real.raw && new Proxy(state, new Passer(this.real.raw, () => this.request().raw!));
+    if (key === 'raw')
+      return this.real.raw && new Proxy(state, new ResponseProxy(this.real.raw, () => this.request().raw!));
     // What one call keeps on these, the others of its batch must not see.
     if (key === 'req' || key === 'request') return this.request();
     if (key === 'locals')

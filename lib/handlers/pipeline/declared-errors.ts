@@ -1,12 +1,12 @@
 import { HttpException } from '@nestjs/common';
-import type { ErrorDescription } from '../../dispatch/method.js';
-import { checkOptions, either, isFunction, isString, type Rules } from '../../dispatch/option-rules.js';
+import type { ErrorDescription } from '../../dispatch/methods/method-description.js';
 import { isOwnError, messageOf, RpcError } from '../../protocol/errors.js';
-import type { Class } from '../../protocol/messages.js';
+import type { Class } from '../../protocol/types.js';
+import { checkOptions, either, isFunction, isString, type OptionRules } from '../../runtime/option-rules.js';
 import { THROWS, type ThrowsMark } from '../decorators/rpc-throws.decorator.js';
 import type { MethodDefinition } from '../method-definition.js';
 
-const RULES: Rules<ThrowsMark> = {
+const RULES: OptionRules<ThrowsMark> = {
   type: isFunction,
   code: ['an integer', Number.isSafeInteger],
   message: either(isString, isFunction),

@@ -6,18 +6,18 @@ import {
   type ModuleRef,
   type ModulesContainer,
 } from '@nestjs/core';
-import { messageOf } from '../../protocol/errors.js';
-import type { Handler } from '../handler.explorer.js';
 import {
   EXCEPTION_FILTERS_METADATA,
   GUARDS_METADATA,
-  INTERCEPTORS_METADATA,
-  PIPES_METADATA,
   type Injector,
   type InstanceWrapper,
+  INTERCEPTORS_METADATA,
   type Module,
+  PIPES_METADATA,
   STATIC_CONTEXT,
-} from '../nest-internals.js';
+} from '../../nest/nest-internals.js';
+import { messageOf } from '../../protocol/errors.js';
+import type { Handler } from '../handler.explorer.js';
 
 export interface Enhancers {
   guard: CanActivate;

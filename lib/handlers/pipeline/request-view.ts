@@ -1,4 +1,4 @@
-import { REQUEST_CONTEXT_ID } from '../nest-internals.js';
+import { REQUEST_CONTEXT_ID } from '../../nest/nest-internals.js';
 
 type Members = Record<PropertyKey, unknown>;
 
@@ -10,10 +10,10 @@ type Members = Record<PropertyKey, unknown>;
 export function requestView(shared: object, body: unknown, owner: { getResponse(): object }): object {
   const own = Object.create(Object.getPrototypeOf(shared) as object | null) as Members;
   own.body = body;
-  return new Proxy(own, new Reader(shared as Members, owner));
+  return new Proxy(own, new RequestProxy(shared as Members, owner));
 }
 
-class Reader implements ProxyHandler<Members> {
+class RequestProxy implements ProxyHandler<Members> {
   constructor(
     private readonly shared: Members,
     private readonly owner: { getResponse(): object },

@@ -4,12 +4,12 @@ import { connectionOf } from '../../dispatch/connections/control-methods.js';
 import type { Subscription } from '../../dispatch/connections/subscription.js';
 import { type PubSub, Topic } from '../../dispatch/pub-sub.js';
 import type { CallContext } from './call-context.js';
+import type { CallInstances } from './call-instances.js';
 import { eventsOf } from './event-source.js';
-import type { Participants } from './participants.js';
-import { Pipeline, type PipelineParts } from './pipeline.js';
+import { MethodPipeline, type PipelineParts } from './method-pipeline.js';
 
 /** A method whose result is a subscription's id. Its interceptors see each event, and its filters a later failure. */
-export class SubscriptionPipeline extends Pipeline {
+export class SubscriptionPipeline extends MethodPipeline {
   constructor(
     parts: PipelineParts,
     private readonly notification: string,
@@ -31,7 +31,7 @@ export class SubscriptionPipeline extends Pipeline {
   }
 
   /** Resolves once the source is subscribed to. Until then a failure is the call's, and after that the subscription's. */
-  private start(context: CallContext, participants: Participants, subscription: Subscription): Promise<void> {
+  private start(context: CallContext, participants: CallInstances, subscription: Subscription): Promise<void> {
     return new Promise((resolve, reject) => {
       let hasStarted = false;
       const started = (): void => {

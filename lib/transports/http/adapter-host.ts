@@ -3,17 +3,19 @@ import type { VersioningOptions } from '@nestjs/common';
 import type { AbstractHttpAdapter } from '@nestjs/core';
 import type { Dispatcher } from '../../dispatch/dispatcher.js';
 import type { HttpBody, HttpHost, HttpRoute } from '../../dispatch/endpoint.js';
+import type { RouteVersion } from '../../nest/route-paths.js';
+import { filterByVersion } from '../../nest/version-filter.js';
 import { type Fastify, FastifyMounter } from './fastify-mounter.js';
-import { HttpController } from './http.controller.js';
 import { MiddlewareMounter } from './middleware-mounter.js';
 import type { Mounter, RouteHandler } from './mounter.js';
 import { pathMatcher } from './path-matcher.js';
+import { RouteServer } from './route-server.js';
 
 /** How the app routes. It is asked late, since `main.ts` sets prefix and versioning after the providers are made. */
 export interface Routing {
   paths(path: string): string[];
   /** Where the version is in a header rather than in the path. */
-  versionFilter(): { version: unknown; options: VersioningOptions } | undefined;
+  versionFilter(): { version: RouteVersion; options: VersioningOptions } | undefined;
 }
 
 /** The app's HTTP adapter, as one endpoint uses it. */
@@ -39,18 +41,15 @@ export class AdapterHost implements HttpHost {
   }
 
   mount<Body extends HttpBody>(route: HttpRoute<Body>): string[] {
-    const controller = new HttpController(route, this.dispatcher);
-    let handler: RouteHandler = (request, response) => controller.handle(request, response);
+    const controller = new RouteServer(route, this.dispatcher);
+    const handler: RouteHandler = (request, response) => controller.handle(request, response);
     // A browser that opens a page sends no version, so only routes that take calls are filtered.
     const filter = route.post && this.routing.versionFilter();
-    if (filter)
-      handler = this.adapter.applyVersionFilter(
-        handler,
-        filter.version as string,
-        filter.options,
-      ) as unknown as RouteHandler;
+    const versioned = filter
+      ? filterByVersion(this.adapter, handler, filter.version, filter.options)
+      : { handler, constraints: undefined };
     const paths = this.resolve(route.path);
-    this.mounter.mount(paths, controller, handler);
+    this.mounter.mount(paths, controller, versioned);
     return paths;
   }
 }

@@ -1,8 +1,8 @@
 import type { Readable } from 'node:stream';
-import { VERSION_NEUTRAL } from '@nestjs/common';
-import type { HttpController, HttpRequest } from './http.controller.js';
+import type { VersionedHandler } from '../../nest/version-filter.js';
+import { RefusedBody } from './body-reader.js';
 import type { Mounter, RouteHandler } from './mounter.js';
-import { Refusal } from './read-body.js';
+import type { HttpRequest, RouteServer } from './route-server.js';
 
 type Parser = (request: HttpRequest, payload: Readable, done: (error: null, body?: unknown) => void) => void;
 
@@ -29,9 +29,11 @@ const MEDIA_TYPE = /^[\w!#$%&'*+.^`|~-]+\/[\w!#$%&'*+.^`|~-]+\s*(?:;|$)/;
 export class FastifyMounter implements Mounter {
   constructor(private readonly fastify: Fastify) {}
 
-  mount(paths: readonly string[], controller: HttpController, handler: RouteHandler): void {
-    const { version } = handler;
-    const constraints = version === undefined || version === VERSION_NEUTRAL ? undefined : { version };
+  mount(
+    paths: readonly string[],
+    controller: RouteServer,
+    { handler, constraints }: VersionedHandler<RouteHandler>,
+  ): void {
     this.fastify.register((scope, _options, done) => {
       scope.addHook('onRequest', dropMalformedType);
       scope.removeAllContentTypeParsers();
@@ -47,7 +49,7 @@ export class FastifyMounter implements Mounter {
   }
 }
 
-function parserFor(controller: HttpController): Parser {
+function parserFor(controller: RouteServer): Parser {
   return (request, payload, done) => {
     if (request.method !== 'POST' || !controller.reader) return done(null);
     const isInflated = payload !== request.raw && 'receivedEncodedLength' in payload;
@@ -55,9 +57,9 @@ function parserFor(controller: HttpController): Parser {
       payload,
       request.headers,
       (read) => {
-        if (isInflated && read instanceof Refusal) stopInflating(request.raw!, payload);
+        if (isInflated && read instanceof RefusedBody) stopInflating(request.raw!, payload);
         controller.keep(request, read);
-        done(null, read instanceof Refusal ? undefined : read.body.value);
+        done(null, read instanceof RefusedBody ? undefined : read.body.value);
       },
       isInflated,
     );

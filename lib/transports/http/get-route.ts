@@ -2,12 +2,12 @@ import type { Call } from '../../dispatch/call.js';
 import type { Caller } from '../../dispatch/caller.js';
 import type { Dispatcher } from '../../dispatch/dispatcher.js';
 import type { HttpReply } from '../../dispatch/endpoint.js';
-import { chooseOverload } from '../../dispatch/overloads.js';
+import { chooseOverload } from '../../dispatch/methods/overloads.js';
 import { InvalidRequestError, messageOf, MethodNotFoundError, ParseError, RpcError } from '../../protocol/errors.js';
-import type { MaybePromise } from '../../protocol/messages.js';
+import { JSON_TYPE } from '../../protocol/messages.js';
 import { decodeText } from '../../protocol/text.js';
-import { type HttpResponse, rawResponse } from './http.controller.js';
-import { JSON_TYPE } from './json-rpc-route.js';
+import type { MaybePromise } from '../../protocol/types.js';
+import { type HttpResponse, rawResponse } from './route-server.js';
 
 const SUCCESS_HEADERS = { 'x-content-type-options': 'nosniff' };
 /** An error has status 200 too, and must not be cached for as long as the method's results are. */

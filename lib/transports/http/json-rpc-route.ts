@@ -1,8 +1,7 @@
 import type { Dispatcher } from '../../dispatch/dispatcher.js';
 import type { HttpReply, HttpRoute } from '../../dispatch/endpoint.js';
 import type { Message } from '../../dispatch/messages/message-reader.js';
-
-export const JSON_TYPE = 'application/json; charset=utf-8';
+import { JSON_TYPE } from '../../protocol/messages.js';
 
 /** The endpoint's own route: a message in each POST, and its reply with status 200. */
 export function jsonRpcRoute(dispatcher: Dispatcher, path: string, emptyStatus: number): HttpRoute<Message> {

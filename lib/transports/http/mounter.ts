@@ -1,11 +1,9 @@
-import type { HttpController, HttpRequest, HttpResponse } from './http.controller.js';
+import type { VersionedHandler } from '../../nest/version-filter.js';
+import type { HttpRequest, HttpResponse, RouteServer } from './route-server.js';
 
-export type RouteHandler = ((request: HttpRequest, response: HttpResponse) => void) & {
-  /** Fastify's adapter leaves the version here, where the others wrap the handler. */
-  version?: unknown;
-};
+export type RouteHandler = (request: HttpRequest, response: HttpResponse) => void;
 
 /** Puts routes on one kind of adapter, so that the app's body parser never sees their bodies. */
 export interface Mounter {
-  mount(paths: readonly string[], controller: HttpController, handler: RouteHandler): void;
+  mount(paths: readonly string[], controller: RouteServer, versioned: VersionedHandler<RouteHandler>): void;
 }

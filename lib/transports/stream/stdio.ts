@@ -1,10 +1,10 @@
 import { Writable } from 'node:stream';
 import type { RpcTransport } from '../../dispatch/endpoint.js';
-import { checkOptions, isFunction, type Rules } from '../../dispatch/option-rules.js';
-import { announce, isAuthorized, PlainRequest, type RpcAuthorize } from '../../dispatch/request.js';
+import { isAuthorized, logServing, PlainRequest, type RpcAuthorize } from '../../dispatch/request.js';
 import { RpcError } from '../../protocol/errors.js';
 import type { RpcFraming } from '../../protocol/framing.js';
-import { isFraming, StreamChannel } from './stream-connection.js';
+import { checkOptions, isFunction, type OptionRules } from '../../runtime/option-rules.js';
+import { isFraming, StreamChannel } from './stream-channel.js';
 
 /** Options of `stdio`. */
 export interface RpcStdioOptions {
@@ -14,7 +14,7 @@ export interface RpcStdioOptions {
   authorize?: RpcAuthorize;
 }
 
-const RULES: Rules<RpcStdioOptions> = { framing: isFraming, authorize: isFunction };
+const RULES: OptionRules<RpcStdioOptions> = { framing: isFraming, authorize: isFunction };
 
 let writeToStdout: typeof process.stdout.write | undefined;
 
@@ -42,7 +42,7 @@ export function stdio(options: RpcStdioOptions = {}): RpcTransport {
 
         const channel = new StreamChannel(process.stdin, output, options.framing ?? 'newline');
         const request = new PlainRequest({});
-        announce(endpoint.log, 'standard input and output', options.authorize);
+        logServing(endpoint.log, 'standard input and output', options.authorize);
         if (await isAuthorized(options.authorize, request, endpoint.log)) channel.serve(endpoint, 'stdio', request);
         else channel.refuse(endpoint, new RpcError(401, 'Unauthorized'));
       },

@@ -3,12 +3,12 @@ import { createServer, type Server, type Socket } from 'node:net';
 import { createServer as createTlsServer, type TlsOptions } from 'node:tls';
 import type { AttachedTransport, Endpoint, RpcTransport } from '../../dispatch/endpoint.js';
 import { logFailure } from '../../dispatch/log.js';
-import { checkOptions, isFunction, isObject, isText, type Rules } from '../../dispatch/option-rules.js';
-import { announce, isAuthorized, PlainRequest, type RpcAuthorize } from '../../dispatch/request.js';
+import { isAuthorized, logServing, PlainRequest, type RpcAuthorize } from '../../dispatch/request.js';
 import { messageOf, RpcError } from '../../protocol/errors.js';
 import type { RpcFraming } from '../../protocol/framing.js';
+import { checkOptions, isFunction, isObject, isText, type OptionRules } from '../../runtime/option-rules.js';
 import { removeStaleSocket } from './stale-socket.js';
-import { isFraming, StreamChannel } from './stream-connection.js';
+import { isFraming, StreamChannel } from './stream-channel.js';
 
 /** Options of `tcp`. Give a `port` or a `path`. */
 export interface RpcTcpOptions {
@@ -25,7 +25,7 @@ export interface RpcTcpOptions {
   authorize?: RpcAuthorize;
 }
 
-const RULES: Rules<RpcTcpOptions> = {
+const RULES: OptionRules<RpcTcpOptions> = {
   port: ['a port number', (value) => Number.isInteger(value) && (value as number) >= 0 && (value as number) < 65_536],
   host: isText,
   path: isText,
@@ -81,7 +81,7 @@ class TcpListener implements AttachedTransport {
     this.server.on('error', (error) => logFailure(this.endpoint.log, 'tcp() cannot accept a connection', error));
     const address = this.server.address()!;
     const where = typeof address === 'string' ? address : `${address.address}:${address.port}`;
-    announce(this.endpoint.log, `${tls ? 'TLS' : 'TCP'} at ${where}`, authorize);
+    logServing(this.endpoint.log, `${tls ? 'TLS' : 'TCP'} at ${where}`, authorize);
   }
 
   stop(): void {

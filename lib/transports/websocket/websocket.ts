@@ -2,6 +2,9 @@ import { type IncomingMessage, STATUS_CODES } from 'node:http';
 import type { Socket } from 'node:net';
 import { type WebSocket, WebSocketServer } from 'ws';
 import type { AttachedTransport, Endpoint, RpcTransport } from '../../dispatch/endpoint.js';
+import { isAuthorized, logServing, PlainRequest, type RpcAuthorize } from '../../dispatch/request.js';
+import { claimUpgrades } from '../../nest/upgrades.js';
+import { RpcError } from '../../protocol/errors.js';
 import {
   checkOptions,
   either,
@@ -9,12 +12,9 @@ import {
   isFunction,
   isList,
   oneOf,
-  type Rules,
-} from '../../dispatch/option-rules.js';
-import { announce, isAuthorized, PlainRequest, type RpcAuthorize } from '../../dispatch/request.js';
-import { RpcError } from '../../protocol/errors.js';
-import { MAX_DELAY } from '../../protocol/messages.js';
-import { claimUpgrades } from './upgrades.js';
+  type OptionRules,
+} from '../../runtime/option-rules.js';
+import { MAX_DELAY } from '../../runtime/timers.js';
 import { WebSocketChannel } from './websocket-channel.js';
 
 /** Options of `webSocket`. */
@@ -27,7 +27,7 @@ export interface RpcWebSocketOptions {
   authorize?: RpcAuthorize;
 }
 
-const RULES: Rules<RpcWebSocketOptions> = {
+const RULES: OptionRules<RpcWebSocketOptions> = {
   origins: isList([
     "an origin such as 'https://app.example.com', a RegExp or '*'",
     (value) => value instanceof RegExp || value === '*' || (typeof value === 'string' && URL.canParse(value)),
@@ -82,7 +82,7 @@ class WebSocketListener implements AttachedTransport {
     if (pingInterval > 0 && pingInterval <= MAX_DELAY) {
       this.heartbeat = setInterval(() => this.channels.forEach((channel) => channel.ping()), pingInterval).unref();
     }
-    announce(log, `WebSocket at ${this.paths.join(', ')}`, authorize);
+    logServing(log, `WebSocket at ${this.paths.join(', ')}`, authorize);
   }
 
   close(): void {

@@ -1,0 +1,143 @@
+import type { Observable } from 'rxjs';
+import { contractMethod, type RpcContractMethod } from '../protocol/contract.js';
+import type { Class } from '../protocol/types.js';
+import { CallPipeline } from './calls/call-pipeline.js';
+import type { ClientCall } from './calls/client-call.js';
+import { subscription } from './connection/subscription.js';
+import { contractCall, reviveResult } from './contracts/contract-call.js';
+import { contractProxy, describeContract } from './contracts/proxy.js';
+import {
+  checkClientOptions,
+  demand,
+  type RpcBatchEntry,
+  type RpcBatchOptions,
+  type RpcCallOptions,
+  type RpcClientOptions,
+} from './options.js';
+import type { Platform } from './platform.js';
+
+/** Stands for an earlier call's result, or the part of it at an RFC 6901 pointer. The server needs `batchReferences`. */
+interface Refer {
+  <Result>(call: Promise<Result>): Result;
+  <Part>(call: Promise<unknown>, pointer: string): Part;
+}
+
+type Settled<Calls extends readonly unknown[]> = {
+  -readonly [Index in keyof Calls]: PromiseSettledResult<Awaited<Calls[Index]>>;
+};
+
+/** All of `RpcClient` but the choice of its platform. */
+export abstract class BaseClient {
+  // Private at run time too: a client that is logged must not print its credentials.
+  readonly #caller: CallPipeline;
+  readonly #reviver: () => RpcClientOptions['revive'];
+
+  /** @internal */
+  protected constructor(options: RpcClientOptions, platform: Platform) {
+    checkClientOptions(options);
+    this.#caller = new CallPipeline(options, platform);
+    this.#reviver = () => options.revive ?? platform.reviver?.();
+  }
+
+  /** Resolves to a method's result. Rejects with the server's `RpcError`, an `RpcTransportError` or an `RpcTimeoutError`. */
+  call<Result = unknown>(method: string, params?: object, options?: RpcCallOptions): Promise<Result> {
+    return this.#caller.call(options ? { ...options, method, params } : { method, params }) as Promise<Result>;
+  }
+
+  /** Sends a notification. Resolves once it is delivered, and tells nothing of how the method fared. */
+  async notify(method: string, params?: object, options?: RpcCallOptions): Promise<void> {
+    await this.#caller.call({ ...options, method, params, notification: true });
+  }
+
+  /** Sends calls in one message, and gives a settled result for each, in order, as `Promise.allSettled` does. */
+  batch(entries: readonly RpcBatchEntry[], options?: RpcBatchOptions): Promise<PromiseSettledResult<unknown>[]>;
+  /**
+   * Sends the calls that `build` returns in one message, and gives a typed, settled result for each.
+   *
+   * ```ts
+   * const [first, second] = await client.batch(UsersApi, (users) => [users.find(1), users.find(2)]);
+   * ```
+   */
+  batch<Api, const Calls extends readonly unknown[]>(
+    contract: Class<Api>,
+    build: (api: Api, refer: Refer) => Calls,
+    options?: RpcBatchOptions,
+  ): Promise<Settled<Calls>>;
+  async batch(source: readonly RpcBatchEntry[] | Class, second?: unknown, third?: RpcBatchOptions): Promise<unknown> {
+    if (typeof source === 'function') return this.#typedBatch(source, second as () => unknown[], third);
+    const calls = source.map(({ method, params, notify, id }) => ({ method, params, id, notification: notify }));
+    return Promise.allSettled(this.#caller.batch(calls, second as RpcBatchOptions | undefined));
+  }
+
+  /**
+   * The events of a subscription, on a connection. Each subscriber opens one on the server, and opens it again after a
+   * reconnect. `timeout` is for the opening; `unsubscribe` names the method that ends it on a foreign server.
+   */
+  subscribe<Event = unknown>(
+    method: string,
+    params?: object,
+    { unsubscribe, ...options }: RpcCallOptions & { unsubscribe?: string } = {},
+  ): Observable<Event> {
+    return subscription(this.#caller, { ...options, method, params }, unsubscribe) as Observable<Event>;
+  }
+
+  /** An object whose methods call the server, typed by a class under `@RpcContract`. */
+  proxy<Api>(contract: Class<Api>): Api {
+    const described = describeContract(contract);
+    return contractProxy(contract, (key, args, options) => {
+      const { subscription: streams, result } = contractMethod(described, key);
+      const call = contractCall(described, key, args, options);
+      if (!streams) return this.#revived(this.#caller.call(call), result);
+      const revive = result && ((event: unknown): unknown => reviveResult(result, event, this.#reviver()));
+      return subscription(this.#caller, call, streams === true ? undefined : streams.unsubscribe, revive);
+    });
+  }
+
+  /** Opens the connection now rather than at the first call: for a client that only listens through `methods`. */
+  async connect(): Promise<void> {
+    await this.#caller.connection(undefined, 'connect()').opened();
+  }
+
+  /** Gives running calls a second to finish, then rejects them, completes subscriptions and closes the sockets. */
+  close(): Promise<void> {
+    return this.#caller.close();
+  }
+
+  #revived(result: Promise<unknown>, type: RpcContractMethod['result']): Promise<unknown> {
+    return type ? result.then((value) => reviveResult(type, value, this.#reviver())) : result;
+  }
+
+  #typedBatch(
+    contract: Class,
+    build: (api: unknown, refer: unknown) => unknown[],
+    options?: RpcBatchOptions,
+  ): Promise<unknown> {
+    const described = describeContract(contract);
+    const planned = new Map<unknown, { call: ClientCall; result: RpcContractMethod['result'] }>();
+    const recorder = contractProxy(contract, (key, args, own) => {
+      const { subscription: streams, result } = contractMethod(described, key);
+      demand(!streams, `${key} is a subscription, and cannot be in a batch`);
+      const token = {};
+      planned.set(token, { call: contractCall(described, key, args, own), result });
+      return token;
+    });
+    const mistake = 'the function given to batch() must return an array of the calls made on its argument, not awaited';
+    let references = 0;
+    const tokens = build(recorder, (token: unknown, pointer?: string) => {
+      const plan = planned.get(token);
+      demand(plan && options?.mode, 'a reference needs an earlier call of the same batch, and the option "mode"');
+      plan.call = { ...plan.call, id: plan.call.id ?? `ref${++references}` };
+      return { $result: plan.call.id, pointer };
+    });
+    demand(
+      Array.isArray(tokens) && tokens.length === planned.size && tokens.every((each) => planned.has(each)),
+      mistake,
+    );
+    const plans = tokens.map((token) => planned.get(token)!);
+    const results = this.#caller.batch(
+      plans.map(({ call }) => call),
+      options,
+    );
+    return Promise.allSettled(results.map((result, index) => this.#revived(result, plans[index].result)));
+  }
+}

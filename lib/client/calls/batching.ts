@@ -1,0 +1,117 @@
+import { Code, reviveError } from '../../protocol/errors.js';
+import type { RpcBatchMode } from '../../protocol/messages.js';
+import type { Attempt } from '../transport/exchange.js';
+import { headersKey, type OutgoingHeaders } from '../transport/headers.js';
+import { idKey } from '../transport/message-codec.js';
+
+type Send = (attempts: Attempt[], isBatch: boolean) => void;
+
+/** How long a batch waits for calls that an interceptor holds back, perhaps until the others have finished. */
+const STRAGGLER_WAIT = 50;
+
+/** Sorts the attempts that still wait into those that may share a message. */
+function groups(attempts: readonly Attempt[]): Attempt[][] {
+  const byKey = new Map<string, Attempt[]>();
+  const keys = new Map<OutgoingHeaders, string>();
+  const keyOf = (headers: OutgoingHeaders): string =>
+    keys.get(headers) ?? keys.set(headers, headersKey(headers)).get(headers)!;
+  for (const attempt of attempts) {
+    if (attempt.settled) continue;
+    const { inherited, trace } = attempt.lifetime;
+    const key = [attempt.call.path, keyOf(attempt.headers), inherited && keyOf(inherited), trace?.parent].join('\n');
+    const group = byKey.get(key);
+    if (group) group.push(attempt);
+    else byKey.set(key, [attempt]);
+  }
+  return [...byKey.values()];
+}
+
+/** Joins the calls of one tick. */
+export class AutoBatch {
+  #waiting: Attempt[] = [];
+
+  constructor(
+    private readonly maxSize: number,
+    private readonly defer: (flush: () => void) => void,
+    private readonly send: Send,
+  ) {}
+
+  add(attempt: Attempt): void {
+    if (this.#waiting.push(attempt) === 1) this.defer(() => this.#flush());
+  }
+
+  #flush(): void {
+    for (const group of groups(this.#waiting.splice(0))) {
+      while (group.length > 0) {
+        const part = group.splice(0, Math.max(1, this.maxSize));
+        this.send(part, part.length > 1);
+      }
+    }
+  }
+}
+
+/**
+ * The calls of one `batch`. Each goes through interceptors and retries by itself; they leave together whenever all
+ * that are not settled have come back here.
+ */
+export class BatchCollector {
+  /** The ids that the caller chose, and that must not be given out again. */
+  readonly chosenIds = new Set<string | undefined>();
+  #waiting: { index: number; attempt: Attempt }[] = [];
+  #firstFailure = Infinity;
+  #sent = false;
+  #headers?: Promise<OutgoingHeaders>;
+  #timer?: ReturnType<typeof setTimeout>;
+
+  constructor(
+    private unsettled: number,
+    readonly mode: RpcBatchMode | undefined,
+    private readonly send: Send,
+  ) {}
+
+  /** Calls the `headers` function once for each message, or a fresh request id would split the batch. */
+  sharedHeaders(compute: () => Promise<OutgoingHeaders>): Promise<OutgoingHeaders> {
+    return (this.#headers ??= compute().catch((error: unknown) => {
+      this.#headers = undefined;
+      throw error;
+    }));
+  }
+
+  unusedId(next: () => string | number): string | number {
+    let id = next();
+    for (let tries = this.chosenIds.size; tries > 0 && this.chosenIds.has(idKey(id)); tries--) id = next();
+    return id;
+  }
+
+  add(index: number, attempt: Attempt): void {
+    this.#waiting.push({ index, attempt });
+    this.#flushIfComplete();
+    if (this.#waiting.length > 0 && !this.mode) this.#timer ??= setTimeout(() => this.#flush(), STRAGGLER_WAIT);
+  }
+
+  settled(index: number, failed: boolean): void {
+    this.unsettled--;
+    if (failed && !this.#sent) this.#firstFailure = Math.min(this.#firstFailure, index);
+    this.#flushIfComplete();
+  }
+
+  #flushIfComplete(): void {
+    if (this.#waiting.length >= this.unsettled) this.#flush();
+  }
+
+  #flush(): void {
+    clearTimeout(this.#timer);
+    this.#timer = this.#headers = undefined;
+    const waiting = this.#waiting.splice(0).sort((a, b) => a.index - b.index);
+    // The server cannot skip what follows a call that failed before it was sent.
+    for (const { index, attempt } of this.mode === 'abort-on-error' ? waiting : []) {
+      if (index > this.#firstFailure) attempt.reject(reviveError({ code: Code.Skipped, message: 'Skipped' }));
+    }
+    const parts = groups(waiting.map(({ attempt }) => attempt));
+    this.#sent ||= parts.length > 0;
+    for (const part of parts) {
+      if (!this.mode || parts.length === 1) this.send(part, true);
+      else for (const each of part) each.reject(new TypeError(`The calls of a ${this.mode} batch need equal headers`));
+    }
+  }
+}

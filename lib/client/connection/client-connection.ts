@@ -1,0 +1,152 @@
+import { messageOf, type RpcTransportError } from '../../protocol/errors.js';
+import { backoff } from '../calls/retry.js';
+import { MAX_RESPONSE_BYTES, type RpcClientOptions } from '../options.js';
+import type { Exchange } from '../transport/exchange.js';
+import type { ClientHeaders } from '../transport/headers.js';
+import type { MessageCodec } from '../transport/message-codec.js';
+import { closedError, type RpcClientTransport, RpcNotSentError } from '../transport/transport.js';
+import { LinkSession } from './link-session.js';
+import type { Link, LinkListener, RpcConnector } from './link.js';
+
+/** Someone who needs the connection open. */
+export interface Waiter {
+  /** Gives up with the next try that fails. */
+  readonly impatient?: boolean;
+  opened(session: LinkSession): void;
+  failed(error: RpcTransportError): void;
+}
+
+const OPEN_TIMEOUT = 10_000;
+/** A connection that lasted this long was no failure, and the pauses start anew. */
+const STABLE_AFTER = 5000;
+
+/** Keeps a link to the server: opens it on first use, and again with growing pauses while anyone needs it. */
+export class ClientConnection implements RpcClientTransport {
+  readonly carriesHeaders = false;
+  /** Called when the client closes. */
+  readonly onClose = new Set<() => void>();
+  readonly #waiters = new Set<Waiter>();
+  readonly #closingLinks = new Set<Promise<void>>();
+  #session?: LinkSession;
+  /** Ends the link that is opening or open. */
+  #drop?: (error: RpcTransportError) => void;
+  #pause?: ReturnType<typeof setTimeout>;
+  #failures = 0;
+  #wasOpen = false;
+  #closed = false;
+
+  constructor(
+    private readonly connector: RpcConnector,
+    private readonly headers: ClientHeaders,
+    private readonly dialect: MessageCodec,
+    private readonly options: RpcClientOptions,
+  ) {}
+
+  get isOpen(): boolean {
+    return this.#session !== undefined;
+  }
+
+  get reconnects(): boolean {
+    return this.options.reconnect !== false;
+  }
+
+  send(exchange: Exchange): Promise<unknown> {
+    if (this.#session) return this.#session.send(exchange);
+    return new Promise((resolve, reject) => {
+      exchange.onAbandon = this.wait({ opened: (session) => resolve(session.send(exchange)), failed: reject });
+    });
+  }
+
+  /** Resolves once it is open. Rejects where the next try fails. */
+  opened(): Promise<void> {
+    return new Promise((resolve, reject) => {
+      if (this.#session) return resolve();
+      this.wait({ opened: () => resolve(), failed: reject, impatient: true });
+    });
+  }
+
+  /** Waits for the next link to open. Returns what ends the wait. */
+  wait(waiter: Waiter): () => void {
+    if (this.#closed) waiter.failed(closedError());
+    else this.#waiters.add(waiter);
+    if (!this.#closed && !this.#drop && !this.#pause) this.#open();
+    return () => void this.#waiters.delete(waiter);
+  }
+
+  async close(): Promise<void> {
+    this.#closed = true;
+    clearTimeout(this.#pause);
+    for (const listener of this.onClose) listener();
+    this.#drop?.(closedError());
+    this.#release((waiter) => waiter.failed(closedError()));
+    await Promise.all(this.#closingLinks);
+  }
+
+  #open(): void {
+    let link: Link | undefined;
+    let openedAt: number | undefined;
+    let over = false;
+    const drop = (error: RpcTransportError): void => {
+      if (over) return;
+      over = true;
+      clearTimeout(timer);
+      if (link) this.#dispose(link);
+      this.#lost(error, openedAt);
+    };
+    const timer = setTimeout(() => drop(new RpcNotSentError(`No connection within ${OPEN_TIMEOUT} ms`)), OPEN_TIMEOUT);
+    this.#drop = drop;
+    const listener: LinkListener = {
+      opened: () => {
+        if (over) return;
+        clearTimeout(timer);
+        openedAt = Date.now();
+        this.#wasOpen = true;
+        const session = (this.#session = new LinkSession(link!, this.dialect, this.options.methods));
+        this.#release((waiter) => waiter.opened(session));
+      },
+      message: (data) => {
+        if (!over) this.#session?.receive(data);
+      },
+      closed: drop,
+    };
+    const connect = async (): Promise<void> => {
+      const headers = (await this.headers.compute?.()) ?? this.headers.fixed;
+      if (over) return;
+      const maxBytes = this.options.maxResponseBytes ?? MAX_RESPONSE_BYTES;
+      link = await this.connector.connect(listener, { headers, maxBytes });
+      if (over) this.#dispose(link);
+    };
+    connect().catch((cause: unknown) => drop(new RpcNotSentError(`Cannot connect: ${messageOf(cause)}`, { cause })));
+  }
+
+  #lost(error: RpcTransportError, openedAt: number | undefined): void {
+    const session = this.#session;
+    this.#session = this.#drop = undefined;
+    if (openedAt !== undefined && Date.now() - openedAt >= STABLE_AFTER) this.#failures = 0;
+    const mayReopen = this.#wasOpen && this.reconnects && !this.#closed;
+    if (mayReopen) {
+      const { reconnect, methods } = this.options;
+      const reopen = (): void => {
+        this.#pause = undefined;
+        if (methods || this.#waiters.size > 0) this.#open();
+      };
+      this.#pause = setTimeout(reopen, backoff(typeof reconnect === 'object' ? reconnect : {}, this.#failures++));
+    }
+    if (session) return session.end(error);
+    // A server that was never there, or that turns this client away, is an error now rather than a timeout later.
+    const isFinal = !mayReopen || error.status === 401 || error.status === 403;
+    this.#release(
+      (waiter) => waiter.failed(error),
+      (waiter) => isFinal || waiter.impatient === true,
+    );
+  }
+
+  #release(tell: (waiter: Waiter) => void, which: (waiter: Waiter) => boolean = () => true): void {
+    for (const waiter of [...this.#waiters].filter(which)) if (this.#waiters.delete(waiter)) tell(waiter);
+  }
+
+  #dispose(link: Link): void {
+    const closing: Promise<void> = link.close().then(() => void this.#closingLinks.delete(closing));
+    this.#closingLinks.add(closing);
+  }
+}

@@ -1,0 +1,169 @@
+import { Code, type RpcTransportError } from '../../protocol/errors.js';
+import { CANCEL, isRecord } from '../../protocol/messages.js';
+import type { RpcClientOptions } from '../options.js';
+import type { Exchange } from '../transport/exchange.js';
+import { hasError, idKey, type MessageCodec } from '../transport/message-codec.js';
+import { answer } from './answer.js';
+import type { Link } from './link.js';
+import { OpenSubscriptions } from './open-subscriptions.js';
+
+type Message = Record<string, unknown>;
+
+/** -32007 has one `limit` for size and for depth. A smaller one than this is taken for a depth. */
+const MIN_SIZE_LIMIT = 1000;
+
+/** A message that was sent and has not had all its replies. */
+interface Pending {
+  readonly exchange: Exchange;
+  readonly keys: string[];
+  /** The replies so far, from a server that answers a batch call by call. */
+  readonly replies: Message[];
+  /** The count of that name when it was sent. */
+  readonly unawaited: number;
+  resolve(reply: unknown): void;
+  reject(error: unknown): void;
+}
+
+/** The conversation on one link, in both directions. It ends with the link: nothing of it is replayed. */
+export class LinkSession {
+  readonly #pending = new Map<string, Pending>();
+  readonly #events: OpenSubscriptions;
+  /** How many messages that await no reply were sent, and how many of those the server has surely got past. */
+  #unawaited = 0;
+  #passed = 0;
+  #ended = false;
+
+  constructor(
+    private readonly link: Link,
+    private readonly dialect: MessageCodec,
+    private readonly methods: RpcClientOptions['methods'],
+  ) {
+    this.#events = new OpenSubscriptions(dialect, (method, id) =>
+      this.#write(dialect.request(method, [id], dialect.nextId())),
+    );
+  }
+
+  send(exchange: Exchange): Promise<unknown> {
+    return new Promise((resolve, reject) => {
+      const keys: string[] = [];
+      for (const { call, request } of exchange.attempts) if (!call.notification) keys.push(idKey(request.id)!);
+      if (keys.length === 0) {
+        this.#unawaited++;
+        return this.link.send(exchange.text, (error) => (error ? reject(error) : resolve(undefined)));
+      }
+      const taken = keys.find((key) => this.#pending.has(key));
+      if (taken !== undefined) throw new Error(`A call with the id ${taken} is already running on this connection`);
+      const pending = { exchange, keys, replies: [], unawaited: this.#unawaited, resolve, reject };
+      for (const key of keys) this.#pending.set(key, pending);
+      if (exchange.attempts[0].call.subscriber) this.#events.expect();
+      const cancel = (): void => this.#cancel(pending);
+      exchange.onAbandon = cancel;
+      this.link.send(exchange.text);
+    });
+  }
+
+  receive(data: string | Uint8Array): void {
+    let message: unknown;
+    try {
+      message = this.dialect.parse(data);
+    } catch {
+      // A stray line, such as a child process's log, belongs to no call.
+      return;
+    }
+    if (Array.isArray(message)) return this.#receiveBatch(message.filter(isRecord));
+    if (!isRecord(message)) return;
+    if (!isCall(message)) this.#receiveReply(message);
+    else if (!this.#events.receive(message)) void this.#serve([message], false);
+  }
+
+  end(error: RpcTransportError): void {
+    this.#ended = true;
+    for (const pending of this.#pending.values()) pending.reject(error);
+    this.#pending.clear();
+    this.#events.end(error);
+  }
+
+  #receiveReply(reply: Message): void {
+    const key = idKey(reply.id);
+    const pending = key === undefined ? this.#refused(reply) : this.#pending.get(key);
+    if (!pending) return;
+    if (key === undefined || !pending.exchange.isBatch) return this.#finish(pending, reply);
+    this.#pending.delete(key);
+    if (pending.replies.push(reply) === pending.keys.length) this.#finish(pending, pending.replies);
+  }
+
+  #receiveBatch(messages: Message[]): void {
+    const answered = new Set<Pending>();
+    const calls: Message[] = [];
+    for (const message of messages) {
+      if (isCall(message)) {
+        if (!this.#events.receive(message)) calls.push(message);
+        continue;
+      }
+      const pending = this.#pending.get(idKey(message.id)!);
+      if (!pending?.exchange.isBatch) {
+        if (pending || messages.length === 1) this.#receiveReply(message);
+        continue;
+      }
+      pending.replies.push(message);
+      answered.add(pending);
+    }
+    for (const pending of answered) this.#finish(pending, pending.replies);
+    if (calls.length > 0) void this.#serve(calls, true);
+  }
+
+  /** The message that an error without an id is about, where that can be told. */
+  #refused(reply: Message): Pending | undefined {
+    if (!hasError(reply)) return undefined;
+    const { code, data } = this.dialect.error(reply.error);
+    const limit = isRecord(data) ? Number(data.limit) : NaN;
+    const all = [...new Set(this.#pending.values())];
+    const overLimit = all.find(({ exchange }) =>
+      code === Code.BatchTooLong
+        ? exchange.attempts.length > limit
+        : code === Code.RequestTooLarge && limit >= MIN_SIZE_LIMIT && new Blob([exchange.text]).size > limit,
+    );
+    // Some servers answer a notification that they do not know with such an error.
+    return overLimit ?? (all.length === 1 && this.#passed === this.#unawaited ? all[0] : undefined);
+  }
+
+  #finish(pending: Pending, reply: Message | Message[]): void {
+    this.#forget(pending);
+    this.#passed = Math.max(this.#passed, pending.unawaited);
+    const { exchange } = pending;
+    const { subscriber } = exchange.attempts[0].call;
+    // Events may follow in the same chunk, long before the call's promise settles.
+    if (subscriber) this.#events.opened(reply as Message, subscriber, exchange.abandoned);
+    pending.resolve(reply);
+  }
+
+  #cancel(pending: Pending): void {
+    const { attempts } = pending.exchange;
+    for (const { call, request } of attempts) {
+      if (!call.notification) this.#write(this.dialect.request(CANCEL, { id: request.id }, undefined));
+    }
+    // A subscription that opens all the same has to be ended, so its late reply is still read.
+    if (!attempts[0].call.subscriber) this.#forget(pending);
+  }
+
+  #forget(pending: Pending): void {
+    for (const key of pending.keys) this.#pending.delete(key);
+    pending.exchange.onAbandon = undefined;
+  }
+
+  async #serve(calls: Message[], isBatch: boolean): Promise<void> {
+    const answers = await Promise.all(calls.map((call) => answer(call, this.methods, this.dialect)));
+    const texts = answers.filter((text) => text !== undefined);
+    if (texts.length > 0 && !this.#ended) this.link.send(isBatch ? `[${texts.join(',')}]` : texts[0]);
+  }
+
+  #write(message: object): void {
+    this.#unawaited++;
+    if (!this.#ended) this.link.send(this.dialect.write(message));
+  }
+}
+
+/** Some servers echo the method in a reply. */
+function isCall(message: Message): boolean {
+  return typeof (message.method ?? message.notification) === 'string' && !('result' in message || 'error' in message);
+}

@@ -1,0 +1,78 @@
+import { RpcTransportError } from '../../protocol/errors.js';
+import { COMPLETE, isRecord } from '../../protocol/messages.js';
+import type { SubscriptionListener } from '../calls/client-call.js';
+import { isBusy } from '../calls/retry.js';
+import { hasError, idKey, type MessageCodec } from '../transport/message-codec.js';
+
+type Message = Record<string, unknown>;
+
+const MAX_EARLY_EVENTS = 1000;
+
+/** The subscriptions that are open on one link. Events are matched by `params.subscription`, whatever their method. */
+export class OpenSubscriptions {
+  readonly #open = new Map<string | undefined, SubscriptionListener>();
+  /** Events of unknown subscriptions, kept while an id is awaited: some servers send the first event ahead of it. */
+  #early: Message[] = [];
+  #awaited = 0;
+
+  constructor(
+    private readonly dialect: MessageCodec,
+    private readonly unsubscribe: (method: string, id: unknown) => void,
+  ) {}
+
+  expect(): void {
+    this.#awaited++;
+  }
+
+  /** Takes the reply to a call that subscribes. */
+  opened(reply: Message, subscriber: SubscriptionListener, abandoned: boolean): void {
+    const id = reply.result;
+    const key = idKey(id);
+    const early = this.#early;
+    if (--this.#awaited === 0) this.#early = [];
+    if (hasError(reply) || !('result' in reply)) return;
+    if (key === undefined || typeof id === 'boolean' || key === '[object Object]') {
+      return subscriber.error(new RpcTransportError("The method's result is not the id of a subscription"));
+    }
+    if (abandoned) return this.unsubscribe(subscriber.unsubscribe, id);
+    this.#open.set(key, subscriber);
+    subscriber.opened(() => {
+      if (this.#open.delete(key)) this.unsubscribe(subscriber.unsubscribe, id);
+    });
+    for (const event of early.filter(({ params }) => idKey((params as Message).subscription) === key))
+      this.receive(event);
+  }
+
+  /** Whether the message was an event of an open subscription. */
+  receive(message: Message): boolean {
+    const { params, method, id } = message;
+    if (!isRecord(params) || params.subscription === undefined || (id !== undefined && id !== null)) return false;
+    const key = idKey(params.subscription);
+    const subscriber = this.#open.get(key);
+    if (!subscriber) {
+      if (this.#awaited > 0 && this.#early.length < MAX_EARLY_EVENTS) this.#early.push(message);
+      return false;
+    }
+    try {
+      if (method !== COMPLETE && !hasError(params)) subscriber.next(this.dialect.value(params.result));
+      else this.#finish(key, subscriber, params);
+    } catch (error) {
+      subscriber.error(error);
+    }
+    return true;
+  }
+
+  end(error: unknown): void {
+    const subscribers = [...this.#open.values()];
+    this.#open.clear();
+    for (const subscriber of subscribers) subscriber.lost(error);
+  }
+
+  #finish(key: string | undefined, subscriber: SubscriptionListener, params: Message): void {
+    this.#open.delete(key);
+    if (!hasError(params)) return subscriber.complete();
+    const error = this.dialect.error(params.error);
+    if (isBusy(error)) subscriber.lost(error);
+    else subscriber.error(error);
+  }
+}

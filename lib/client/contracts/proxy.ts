@@ -1,0 +1,61 @@
+import { contractOf, type RpcContractOptions } from '../../protocol/contract.js';
+import type { Class } from '../../protocol/types.js';
+import type { RpcCallOptions } from '../options.js';
+
+/** Does what a proxy's method stands for. */
+export type Invoke = (key: string, args: unknown[], options: RpcCallOptions | undefined) => unknown;
+
+const WITH_OPTIONS = Symbol.for('nestjs-jsonrpc.withOptions');
+
+/** What Nest, promises, printers and test runners look for on any object. A contract can claim one under `methods`. */
+const PROBES = new Set(
+  `then toJSON inspect onModuleInit onApplicationBootstrap onModuleDestroy beforeApplicationShutdown
+  onApplicationShutdown asymmetricMatch $$typeof nodeType tagName hasAttribute _isMockFunction`.split(/\s+/),
+);
+
+export function describeContract(contract: Class): RpcContractOptions {
+  const options = typeof contract === 'function' ? contractOf(contract) : undefined;
+  if (!options) throw new TypeError(`${contract?.name} is not a contract. Put @RpcContract() on it`);
+  return options;
+}
+
+/** An object that has every method: abstract ones leave no trace at run time. `own` adds plain members. */
+export function contractProxy<Api>(
+  contract: Class<Api>,
+  invoke: Invoke,
+  own: object = {},
+  options?: RpcCallOptions,
+): Api {
+  const { methods = {} } = describeContract(contract);
+  const made = new Map<string, unknown>();
+  const rebind = (added: RpcCallOptions): Api => {
+    const signals = [options?.signal, added.signal].filter((signal) => signal !== undefined);
+    const headers = options?.headers && added.headers && { headers: { ...options.headers, ...added.headers } };
+    const signal = signals.length > 0 && { signal: signals.length > 1 ? AbortSignal.any(signals) : signals[0] };
+    return contractProxy(contract, invoke, own, { ...options, ...added, ...headers, ...signal });
+  };
+  const isRemote = (key: string | symbol): key is string =>
+    typeof key === 'string' &&
+    (Object.hasOwn(methods, key) || !(PROBES.has(key) || key in Object.prototype || key.startsWith('@@')));
+  return new Proxy(Object.assign(Object.create(contract.prototype) as object, own), {
+    get(target, key) {
+      if (key === WITH_OPTIONS) return rebind;
+      if (Object.hasOwn(target, key) || !isRemote(key)) return Reflect.get(target, key) as unknown;
+      if (!made.has(key)) made.set(key, (...args: unknown[]) => invoke(key, args, options));
+      return made.get(key);
+    },
+  }) as Api;
+}
+
+/**
+ * The same contract's client, with options for each call made through it. The original is unchanged.
+ *
+ * ```ts
+ * await withOptions(users, { headers: { authorization }, signal }).find(7);
+ * ```
+ */
+export function withOptions<Api extends object>(client: Api, options: RpcCallOptions): Api {
+  const rebind = (client as { [WITH_OPTIONS]?: (options: RpcCallOptions) => Api })[WITH_OPTIONS];
+  if (rebind) return rebind(options);
+  throw new TypeError('withOptions needs an injected contract, client.proxy(Contract) or mockContract(Contract)');
+}

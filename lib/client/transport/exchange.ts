@@ -1,0 +1,146 @@
+import { messageOf, RpcTransportError } from '../../protocol/errors.js';
+import { TIMEOUT_HEADER } from '../../protocol/messages.js';
+import { MAX_DELAY } from '../../runtime/timers.js';
+import type { CallLifetime, Wait } from '../calls/call-lifetime.js';
+import type { ClientCall } from '../calls/client-call.js';
+import type { OutgoingHeaders } from './headers.js';
+import type { MessageCodec } from './message-codec.js';
+import { settle } from './replies.js';
+import type { RpcClientRequest, RpcClientTransport, RpcExchange } from './transport.js';
+
+/** What an HTTP response says beside its body. */
+export interface ResponseHead {
+  readonly status: number;
+  readonly contentType?: string;
+  readonly retryAfter?: string;
+}
+
+/** One sending of one call. */
+export class Attempt implements Wait {
+  readonly promise: Promise<unknown>;
+  exchange?: Exchange;
+  settled = false;
+  #onResult!: (value: unknown) => void;
+  #onFailure!: (reason: unknown) => void;
+
+  constructor(
+    readonly call: ClientCall,
+    readonly lifetime: CallLifetime,
+    readonly request: RpcClientRequest,
+    readonly text: string,
+    readonly headers: OutgoingHeaders,
+  ) {
+    lifetime.hold(this);
+    this.promise = new Promise((resolve, reject) => {
+      this.#onResult = resolve;
+      this.#onFailure = reject;
+    });
+  }
+
+  resolve(value: unknown): void {
+    this.#finish();
+    this.#onResult(value);
+  }
+
+  reject(reason: unknown): void {
+    this.#finish();
+    this.#onFailure(reason);
+  }
+
+  stop(reason: unknown): void {
+    this.reject(reason);
+    this.exchange?.abandon(reason);
+  }
+
+  #finish(): void {
+    this.settled = true;
+    this.lifetime.release(this);
+  }
+}
+
+/** The attempts that travel in one message. */
+export class Exchange implements RpcExchange {
+  /** Set by the HTTP transports. */
+  head?: ResponseHead;
+  /** What `signal` tells, for the built-in transports, without the cost of an `AbortController`. */
+  onAbandon?: (reason: unknown) => void;
+  abandoned = false;
+  /** Set where the message failed as a whole, rather than call by call. */
+  failedWhole = false;
+  #reason: unknown;
+  #controller?: AbortController;
+
+  constructor(
+    readonly attempts: readonly Attempt[],
+    readonly isBatch: boolean,
+  ) {
+    for (const attempt of attempts) attempt.exchange = this;
+  }
+
+  get message(): RpcClientRequest | RpcClientRequest[] {
+    return this.isBatch ? this.attempts.map(({ request }) => request) : this.attempts[0].request;
+  }
+
+  get text(): string {
+    return this.isBatch ? `[${this.attempts.map(({ text }) => text).join(',')}]` : this.attempts[0].text;
+  }
+
+  get expectsReply(): boolean {
+    return this.attempts.some(({ call }) => !call.notification);
+  }
+
+  get headers(): OutgoingHeaders {
+    const { headers, lifetime } = this.attempts[0];
+    if (!lifetime.inherited && !lifetime.trace) return headers;
+    const timeout = lifetime.inherited ? this.timeout : Infinity;
+    const deadline = timeout <= MAX_DELAY && { [TIMEOUT_HEADER]: String(Math.max(1, Math.floor(timeout))) };
+    return { ...lifetime.inherited, ...deadline, ...lifetime.trace?.headers, ...headers };
+  }
+
+  get path(): string | undefined {
+    return this.attempts[0].call.path;
+  }
+
+  get timeout(): number {
+    return this.attempts.reduce((longest, { lifetime }) => Math.max(longest, lifetime.remaining), 0);
+  }
+
+  get signal(): AbortSignal {
+    this.#controller ??= new AbortController();
+    if (this.abandoned) this.#controller.abort(this.#reason);
+    return this.#controller.signal;
+  }
+
+  send(transport: RpcClientTransport, dialect: MessageCodec): void {
+    const fail = (error: unknown): void => this.#fail(transportError(error));
+    try {
+      transport.send(this).then((reply) => {
+        try {
+          settle(this, reply, dialect);
+        } catch (error) {
+          this.#fail(error);
+        }
+      }, fail);
+    } catch (error) {
+      fail(error);
+    }
+  }
+
+  /** One of its calls was given up. The message is, once all of them are. */
+  abandon(reason: unknown): void {
+    if (this.abandoned || !this.attempts.every(({ settled }) => settled)) return;
+    this.abandoned = true;
+    this.#reason = reason;
+    this.onAbandon?.(reason);
+    this.#controller?.abort(reason);
+  }
+
+  #fail(error: unknown): void {
+    this.failedWhole = true;
+    for (const attempt of this.attempts) attempt.reject(error);
+  }
+}
+
+function transportError(cause: unknown): RpcTransportError {
+  return cause instanceof RpcTransportError ? cause : new RpcTransportError(messageOf(cause), { cause });
+}

@@ -1,0 +1,35 @@
+import type { RpcHeaders } from '../options.js';
+
+export type OutgoingHeaders = Readonly<Record<string, string>>;
+
+export const NO_HEADERS: OutgoingHeaders = Object.freeze({});
+
+/** Lays headers over `base` under lower-case names. An error names the header but never its value, which may be secret. */
+export function addHeaders(base: OutgoingHeaders, added: RpcHeaders | undefined): OutgoingHeaders {
+  if (!added) return base;
+  let headers: Record<string, string> | undefined;
+  for (const [name, given] of Object.entries(added)) {
+    if (given === undefined || given === null) continue;
+    const value = String(given);
+    if (!/^[\w!#$%&'*+.^`|~-]+$/.test(name)) throw new TypeError("A header's name has a character that HTTP forbids");
+    if (/[^\t -~\x80-\xff]/.test(value)) throw new TypeError(`The header ${name} has a character that HTTP forbids`);
+    (headers ??= { ...base })[name.toLowerCase()] = value;
+  }
+  return headers ?? base;
+}
+
+export function headersKey(headers: OutgoingHeaders): string {
+  return JSON.stringify(Object.entries(headers).sort(([a], [b]) => (a < b ? -1 : 1)));
+}
+
+/** The `headers` option, over those that the URL's credentials give. */
+export class ClientHeaders {
+  readonly fixed: OutgoingHeaders;
+  /** Set where the option is a function. */
+  readonly compute?: () => Promise<OutgoingHeaders>;
+
+  constructor(base: OutgoingHeaders, option: RpcHeaders | (() => unknown) | undefined) {
+    this.fixed = typeof option === 'function' ? base : addHeaders(base, option);
+    if (typeof option === 'function') this.compute = async () => addHeaders(base, (await option()) as RpcHeaders);
+  }
+}

@@ -1,0 +1,82 @@
+import { RpcTransportError } from '../../protocol/errors.js';
+import { isRecord } from '../../protocol/messages.js';
+import { charsetOf } from '../../protocol/text.js';
+import type { Attempt, Exchange } from './exchange.js';
+import { hasError, idKey, type MessageCodec } from './message-codec.js';
+
+type Reply = Record<string, unknown>;
+
+const NOT_JSON = Symbol();
+
+/** Settles each call of an exchange from what came back. Throws what fails all of them. */
+export function settle(exchange: Exchange, received: unknown, dialect: MessageCodec): void {
+  const { attempts, head } = exchange;
+  const body = read(received, dialect, head?.contentType);
+  const succeeded = !head || head.status < 300;
+  // A gateway's `{"error": "Unauthorized"}` is JSON, but no reply.
+  const isReply = (value: unknown): value is Reply =>
+    isRecord(value) &&
+    ('jsonrpc' in value || ('id' in value ? 'result' in value || 'error' in value : succeeded && 'result' in value));
+  if (isReply(body)) {
+    const key = idKey(body.id);
+    if (key === undefined && hasError(body)) throw dialect.error(body.error);
+    // A lone call needs no pairing, so a server that leaves the id out is understood.
+    if (!exchange.isBatch && !attempts[0].call.notification) {
+      if (key === undefined || key === idKey(attempts[0].request.id)) return answer(attempts[0], body, dialect);
+    }
+  }
+  const replies = (Array.isArray(body) ? body : [body]).filter(isReply);
+  if (replies.length === 0 && (exchange.expectsReply || !succeeded)) throw unusable(exchange, body);
+  pair(exchange, replies, dialect);
+}
+
+function read(received: unknown, dialect: MessageCodec, contentType: string | undefined): unknown {
+  if (typeof received !== 'string' && !ArrayBuffer.isView(received)) return received;
+  try {
+    return dialect.parse(received as string | Uint8Array, charsetOf(contentType));
+  } catch {
+    // The parser's own error quotes the text, and a gateway's page may echo the request's headers.
+    return NOT_JSON;
+  }
+}
+
+function pair({ attempts, head }: Exchange, replies: Reply[], dialect: MessageCodec): void {
+  const byId = new Map<string | undefined, Reply | null>();
+  for (const reply of replies) {
+    const key = idKey(reply.id);
+    const earlier = byId.get(key);
+    if (earlier === undefined) byId.set(key, reply);
+    else if (earlier && key !== undefined && dialect.write(earlier) !== dialect.write(reply)) byId.set(key, null);
+  }
+  const unowned = byId.get(undefined);
+  const refusal = unowned && hasError(unowned) ? dialect.error(unowned.error) : undefined;
+  if (refusal && replies.length === 1) throw refusal;
+  for (const attempt of attempts) {
+    const { method, notification } = attempt.call;
+    const reply = notification ? undefined : byId.get(idKey(attempt.request.id));
+    if (notification) attempt.resolve(undefined);
+    else if (reply) answer(attempt, reply, dialect);
+    else {
+      const problem = reply === null ? 'different replies with the id of' : 'no reply with the id of';
+      attempt.reject(
+        new RpcTransportError(`The server sent ${problem} ${method}`, { status: head?.status, cause: refusal }),
+      );
+    }
+  }
+}
+
+function answer(attempt: Attempt, reply: Reply, dialect: MessageCodec): void {
+  try {
+    attempt.resolve(dialect.result(reply, attempt.call.method, attempt.exchange?.head?.status));
+  } catch (error) {
+    attempt.reject(error);
+  }
+}
+
+function unusable({ head }: Exchange, body: unknown): RpcTransportError {
+  const what = body === undefined ? 'is empty' : body === NOT_JSON ? 'is not JSON' : 'is not JSON-RPC';
+  const type = head?.contentType && body !== undefined ? `, ${head.contentType.split(';')[0]}` : '';
+  const detail = head ? ` (HTTP ${head.status}${type})` : '';
+  const advice = head?.status === 404 ? '. Check the path of "url"' : '';
+  return new RpcTransportError(`The server's response ${what}${detail}${advice}`, { status: head?.status });
+}

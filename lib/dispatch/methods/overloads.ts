@@ -1,0 +1,107 @@
+import { InvalidParamsError } from '../../protocol/errors.js';
+import type { Params } from '../../protocol/messages.js';
+import type { RpcType } from '../../protocol/types.js';
+import type { Method, ParamDescription } from './method-description.js';
+
+type Kind = 'string' | 'number' | 'boolean' | 'array' | 'object';
+
+const KINDS = new Map<unknown, Kind | undefined>([
+  [String, 'string'],
+  [Date, 'string'],
+  [Number, 'number'],
+  [BigInt, 'number'],
+  [Boolean, 'boolean'],
+  [Array, 'array'],
+  [Object, undefined],
+  [undefined, undefined],
+]);
+
+/** The JSON type that a declared type arrives as, or `undefined` where any may. */
+function kindOf(type: RpcType | undefined): Kind | undefined {
+  if (Array.isArray(type)) return 'array';
+  return KINDS.has(type) ? KINDS.get(type) : 'object';
+}
+
+/**
+ * Narrows the overloads by the number or names of the params, then by their types. Where none fits, the closest is
+ * chosen all the same, so that its guards run before its validation says what is wrong.
+ */
+export function chooseOverload(methods: readonly Method[], params: Params = []): Method {
+  const shaped = methods.filter((method) => countMisfits(method, params) === 0);
+  const typed = shaped.filter((method) => fitsTypes(method, params));
+  if (typed.length > 1) return ambiguous(typed[0]);
+  return typed[0] ?? shaped[0] ?? closest(methods, params);
+}
+
+/** The one that leaves the fewest params missing or over. Under a lenient `params` option it may well run. */
+function closest(methods: readonly Method[], params: Params): Method {
+  const misfits = methods.map((method) => countMisfits(method, params));
+  const nearest = methods.filter((_, index) => misfits[index] === Math.min(...misfits));
+  return nearest.find((method) => fitsTypes(method, params)) ?? nearest[0];
+}
+
+/** Whether no call by name fits both. A call by position still may, and is then asked for names. */
+export function areDistinct(first: Method, second: Method): boolean {
+  if (first.takesWholeParams || second.takesWholeParams) return false;
+  const rulesOut = (one: Method, other: Method): boolean =>
+    one.params.filter(isRequired).some((param) => {
+      const twin = other.params.find(({ name }) => name === param.name);
+      if (!twin) return true;
+      const [kind, twinKind] = [kindOf(param.type), kindOf(twin.type)];
+      return kind !== undefined && twinKind !== undefined && kind !== twinKind;
+    });
+  return rulesOut(first, second) || rulesOut(second, first);
+}
+
+function isRequired(param: ParamDescription): boolean {
+  return !param.optional && !param.rest;
+}
+
+function countMisfits({ params: declared }: Method, params: Params): number {
+  if (Array.isArray(params)) {
+    const over = declared.at(-1)?.rest ? 0 : params.length - declared.length;
+    return Math.max(0, over, declared.findLastIndex(isRequired) + 1 - params.length);
+  }
+  const known = declared.filter(({ name }) => Object.hasOwn(params, name));
+  const missing = declared.filter((param) => isRequired(param) && !known.includes(param));
+  return Object.keys(params).length - known.length + missing.length;
+}
+
+function fitsTypes({ params: declared }: Method, params: Params): boolean {
+  return declared.every((param, position) => {
+    if (!Array.isArray(params)) return !Object.hasOwn(params, param.name) || fitsType(param, params[param.name]);
+    if (!param.rest) return position >= params.length || fitsType(param, params[position]);
+    const type = Array.isArray(param.type) ? (param.type[0] as RpcType) : undefined;
+    return params.slice(position).every((value) => fitsType({ ...param, type }, value));
+  });
+}
+
+function fitsType({ type, optional, nullable }: ParamDescription, value: unknown): boolean {
+  const kind = kindOf(type);
+  if (kind === undefined) return true;
+  if (value === null) return optional || nullable;
+  if (value instanceof Date) return type === Date;
+  return kind === (Array.isArray(value) ? 'array' : isNumeric(value) ? 'number' : typeof value);
+}
+
+/** A lossless `json` gives a number as a `bigint`, or as an instance of its own class. */
+function isNumeric(value: unknown): boolean {
+  if (typeof value !== 'object' || value === null) return typeof value === 'bigint';
+  try {
+    return ['number', 'bigint'].includes(typeof value.valueOf());
+  } catch {
+    return false;
+  }
+}
+
+function ambiguous(method: Method): Method {
+  return {
+    ...method,
+    admit: (call) => method.admit(call),
+    async invoke(call) {
+      await method.admit(call);
+      const errors = [{ param: '', pointer: '', message: 'Several overloads fit these params: send them by name' }];
+      throw new InvalidParamsError(undefined, { errors });
+    },
+  };
+}

@@ -1,0 +1,110 @@
+import {
+  Injectable,
+  Logger,
+  Module,
+  type OnApplicationBootstrap,
+  type OnApplicationShutdown,
+  type OnModuleDestroy,
+} from '@nestjs/common';
+import { ModulesContainer } from '@nestjs/core';
+import { PubSub, RpcPubSub } from '../dispatch/pub-sub.js';
+import { findHandlers, servesNothing } from '../handlers/handler.explorer.js';
+import { startLastAndDestroyFirst } from '../nest/module-order.js';
+import type { ServedEndpoint } from './served-endpoint.js';
+
+/** All the endpoints of an app: checks them against each other, and starts and closes them with it. */
+@Injectable()
+export class EndpointRegistry implements OnApplicationBootstrap, OnModuleDestroy, OnApplicationShutdown {
+  private readonly all: ServedEndpoint[] = [];
+  private readonly log = new Logger('JsonRpc');
+  private prepared: Promise<void> | undefined;
+
+  constructor(
+    private readonly modules: ModulesContainer,
+    readonly pubSub: PubSub,
+  ) {
+    // Calls are taken only once every provider is ready, and they finish before any provider is destroyed.
+    startLastAndDestroyFirst(modules, EndpointsModule);
+  }
+
+  add(endpoint: ServedEndpoint): ServedEndpoint {
+    if (this.all.some(({ name }) => name === endpoint.name)) {
+      throw new Error(
+        `${endpoint.title} is imported twice. Import it once, or give the second a name and a path: forRoot({ name: 'admin', path: 'admin/rpc' }).`,
+      );
+    }
+    this.all.push(endpoint);
+    return endpoint;
+  }
+
+  /** The first `JsonRpcModule` to initialise calls this. Those are global, so it runs before the app's own hooks. */
+  prepare(): Promise<void> {
+    return (this.prepared ??= this.prepareAll().catch((error: unknown) => this.abandon(error)));
+  }
+
+  async onApplicationBootstrap(): Promise<void> {
+    for (const endpoint of this.all) await endpoint.listen().catch((error: unknown) => this.abandon(error));
+  }
+
+  async onModuleDestroy(): Promise<void> {
+    await Promise.all(this.all.map((endpoint) => endpoint.close()));
+  }
+
+  /** Last, because providers may publish while they are destroyed. */
+  async onApplicationShutdown(): Promise<void> {
+    await this.pubSub.close();
+  }
+
+  private async prepareAll(): Promise<void> {
+    const { handlers, unmarked } = findHandlers(this.modules);
+    const orphan = handlers.find(({ options }) => !this.all.some(({ name }) => name === options.endpoint));
+    if (orphan) {
+      const { endpoint } = orphan.options;
+      const known = this.all.map(({ name }) => (name === undefined ? 'one without a name' : `"${name}"`)).join(', ');
+      throw new Error(
+        `${orphan.type.name} is a handler of the endpoint ${endpoint === undefined ? 'without a name' : `"${endpoint}"`}, but the app has only ${known}. ` +
+          `Correct @RpcHandler({ endpoint }), or import JsonRpcModule.forRoot(${endpoint === undefined ? '' : `{ name: '${endpoint}' }`}).`,
+      );
+    }
+    for (const { name } of unmarked)
+      this.log.warn(`${name} has an @RpcMethod, but is not served. Mark the class with @RpcHandler().`);
+    for (const { type } of handlers.filter(servesNothing))
+      this.log.warn(`${type.name} is an @RpcHandler, but serves nothing. Mark its methods with @RpcMethod().`);
+    this.checkPaths();
+
+    const brokers = [...new Set(this.all.flatMap(({ options }) => options.pubSub ?? []))];
+    if (brokers.length > 1)
+      throw new Error('An app has one RpcPubSub. Give the option pubSub to one JsonRpcModule import only.');
+    for (const endpoint of this.all)
+      await endpoint.prepare(handlers.filter(({ options }) => options.endpoint === endpoint.name));
+    if (brokers[0]) await this.pubSub.use(brokers[0], this.log);
+  }
+
+  private checkPaths(): void {
+    const owners = new Map<string, ServedEndpoint>();
+    for (const endpoint of this.all) {
+      for (const path of (endpoint.path !== false && endpoint.http?.resolve(endpoint.path)) || []) {
+        for (const version of [endpoint.version].flat()) {
+          const owner = owners.get(`${path} ${String(version)}`) ?? endpoint;
+          if (owner !== endpoint)
+            throw new Error(`${owner.title} and ${endpoint.title} are both at ${path}. Give one another path.`);
+          owners.set(`${path} ${String(version)}`, endpoint);
+        }
+      }
+    }
+  }
+
+  /** Nest closes nothing after a failed start, and an open port would keep the process alive. */
+  private async abandon(error: unknown): Promise<never> {
+    await this.onModuleDestroy();
+    await this.onApplicationShutdown();
+    throw error;
+  }
+}
+
+/** Imported by every `JsonRpcModule`, and made once. */
+@Module({
+  providers: [EndpointRegistry, PubSub, { provide: RpcPubSub, useExisting: PubSub }],
+  exports: [EndpointRegistry, RpcPubSub],
+})
+export class EndpointsModule {}

@@ -1,0 +1,216 @@
+import { type ArgumentMetadata, type PipeTransform, ValidationPipe } from '@nestjs/common';
+import { isRecord, type Params } from '../../protocol/messages.js';
+import type { Class, MaybePromise, RpcType } from '../../protocol/types.js';
+import { expectObject } from '../../validation/dto-check.js';
+import { ParamPath } from '../../validation/param-path.js';
+import { type Check, isDtoClass, schemaCheck, typeCheck, UNSURE } from '../../validation/type-check.js';
+import type { CallContext } from '../pipeline/call-context.js';
+import { applyPipes, pipeCheck } from './app-pipes.js';
+import type { InjectedParam } from './injected-params.js';
+import type { Signature, WireParam } from './signature.js';
+
+/** What becomes of params that a method does not have, and of required ones that a call leaves out. */
+export interface RpcParamsPolicy {
+  /** `'ignore'` drops them. Default: `'reject'`. */
+  extra?: 'reject' | 'ignore';
+  /** `'ignore'` passes `undefined` for them. Default: `'reject'`. */
+  missing?: 'reject' | 'ignore';
+}
+
+/** The pipes of each parameter, by its index: global, class and method ones, then its own. */
+export type PipesByIndex = readonly (readonly PipeTransform[])[];
+
+/** More arguments than this can overflow the stack. */
+const MAX_REST = 50_000;
+const NONE: Params = [];
+const KNOWN_TO_PIPES = new Set<unknown>([String, Number, Boolean, Array, Date, Buffer]);
+
+interface CheckedParam extends WireParam {
+  /** For a rest parameter, the type and check of one element. */
+  valueType: RpcType | undefined;
+  check: Check;
+}
+
+/** Turns a call's params into a method's arguments. */
+export class ParamBinder {
+  private readonly slots: CheckedParam[];
+  private readonly injected: readonly InjectedParam[];
+  private readonly names: ReadonlySet<string>;
+  private readonly whole: boolean;
+  private readonly positions: number;
+  /** A place for each argument but a rest parameter's. An empty array would grow to 17 places for the first. */
+  private readonly blank: readonly unknown[];
+
+  constructor(
+    { wire, injected, whole }: Signature,
+    private readonly policy: RpcParamsPolicy,
+    dtoCheck: (type: Class) => Check,
+  ) {
+    this.slots = wire.map((param) => {
+      const valueType = param.rest && Array.isArray(param.type) ? (param.type[0] as RpcType) : param.type;
+      return { ...param, valueType, check: param.schema ? schemaCheck(param.schema) : typeCheck(valueType, dtoCheck) };
+    });
+    this.injected = injected;
+    this.names = new Set(wire.map(({ name }) => name));
+    this.whole = whole;
+    this.positions = wire.at(-1)?.rest ? Infinity : wire.length;
+    this.blank = [...injected, ...wire.filter(({ rest }) => !rest)].map(() => undefined);
+  }
+
+  /** The params keyed by name, however they were sent. */
+  body(params: Params | undefined): unknown {
+    if (this.whole) return params ?? {};
+    if (!Array.isArray(params)) return { ...params };
+    const body: Record<string, unknown> = {};
+    for (let position = 0; position < this.slots.length && position < params.length; position++) {
+      const { name, rest } = this.slots[position];
+      body[name] = rest ? params.slice(position) : params[position];
+    }
+    return body;
+  }
+
+  /** `pipes` is missing where there are none. */
+  bind(context: CallContext, pipes: PipesByIndex | undefined): MaybePromise<unknown[]> {
+    const args = this.blank.slice();
+    const injecting = this.injected.length > 0 ? this.inject(args, context, pipes) : undefined;
+    if (injecting) return injecting.then(() => this.supply(args, context, pipes));
+    return this.supply(args, context, pipes);
+  }
+
+  /** Fills in the wire params where all is as it should be, and otherwise gives `false`. */
+  quick(args: unknown[], context: CallContext): boolean {
+    const params = context.call.params ?? NONE;
+    if (this.hasExtras(params)) return false;
+    for (let position = 0; position < this.slots.length; position++) {
+      const slot = this.slots[position];
+      const value = this.valueOf(slot, position, context);
+      if (isAbsent(slot, value)) {
+        if (!slot.optional && this.policy.missing !== 'ignore') return false;
+      } else if (slot.rest) {
+        if (!Array.isArray(value) || value.length > MAX_REST) return false;
+        for (let offset = 0; offset < value.length; offset++) {
+          if ((args[slot.index + offset] = slot.check.quick(value[offset])) === UNSURE) return false;
+        }
+      } else if ((args[slot.index] = value === null && slot.nullable ? null : slot.check.quick(value)) === UNSURE) {
+        return false;
+      }
+    }
+    return true;
+  }
+
+  /** Fills in the wire params through the pipes, or throws with every fault. */
+  async full(args: unknown[], context: CallContext, pipes: PipesByIndex | undefined): Promise<unknown[]> {
+    const { params } = context.call;
+    const root = ParamPath.root('params');
+    for (const [position, slot] of this.slots.entries()) {
+      const value = this.valueOf(slot, position, context);
+      const place = this.whole ? root : root.at(Array.isArray(params) ? position : slot.name, slot.name);
+      const own = pipes?.[slot.index] ?? [];
+      if (isAbsent(slot, value)) {
+        if (slot.hasDefaultPipe) args[slot.index] = await this.convert(slot, undefined, own, place);
+        else if (!slot.optional && this.policy.missing !== 'ignore') place.report(`${slot.name} is required`);
+      } else if (!slot.rest) {
+        args[slot.index] = value === null && slot.nullable ? null : await this.convert(slot, value, own, place);
+      } else if (!Array.isArray(value) || value.length > MAX_REST) {
+        place.report(`${slot.name} must be an array of at most ${MAX_REST} values`);
+      } else {
+        for (let offset = 0; offset < value.length && !root.isFull; offset++) {
+          const at = Array.isArray(params) ? root.at(position + offset, slot.name) : place.at(offset);
+          args[slot.index + offset] = await this.convert(slot, value[offset], own, at);
+        }
+      }
+    }
+    if (params && this.hasExtras(params)) this.reportExtras(params, root);
+    if (root.faults.length > 0) throw root.toError();
+    return args;
+  }
+
+  private supply(args: unknown[], context: CallContext, pipes: PipesByIndex | undefined): MaybePromise<unknown[]> {
+    return !pipes && this.quick(args, context) ? args : this.full(args, context, pipes);
+  }
+
+  private inject(args: unknown[], context: CallContext, pipes: PipesByIndex | undefined): Promise<unknown> | undefined {
+    let pending: Promise<unknown> | undefined;
+    for (const param of this.injected) {
+      const own = (param.metadata && pipes?.[param.index]) ?? [];
+      const settle = async (value: unknown): Promise<void> => {
+        value = await value;
+        for (const pipe of own) value = await pipe.transform(value, { ...param.metadata! });
+        args[param.index] = value;
+      };
+      if (pending) {
+        pending = pending.then(() => settle(param.extract(context)));
+      } else {
+        const value = (args[param.index] = param.extract(context));
+        if (own.length > 0 || isThenable(value)) pending = settle(value);
+      }
+    }
+    return pending;
+  }
+
+  /** Once an enhancer has had the request, its body counts, so that the handler gets what a guard checked or changed. */
+  private valueOf(slot: CheckedParam, position: number, context: CallContext): unknown {
+    const { params } = context.call;
+    const source = context.request ? context.request.body : params;
+    if (this.whole) {
+      const isLeftOut = params === undefined || (Array.isArray(params) && params.length === 0 && isDtoClass(slot.type));
+      if (!isLeftOut) return source;
+      if (slot.optional) return undefined;
+      return slot.type === Array || Array.isArray(slot.type) ? [] : isRecord(source) ? source : {};
+    }
+    if (Array.isArray(source)) return slot.rest ? source.slice(position) : source[position];
+    return isRecord(source) && Object.hasOwn(source, slot.name) ? source[slot.name] : undefined;
+  }
+
+  private async convert(
+    slot: CheckedParam,
+    sent: unknown,
+    pipes: readonly PipeTransform[],
+    place: ParamPath,
+  ): Promise<unknown> {
+    const { valueType: type, schema } = slot;
+    const appValidator = schema ? undefined : pipes.find((pipe) => pipe instanceof ValidationPipe);
+    if (appValidator && isDtoClass(type) && slot.pipes.length === 0 && !expectObject(sent, place)) return UNSURE;
+
+    const metatype = schema ? Object : metatypeOf(type);
+    const metadata = { type: 'body', metatype, data: this.whole ? undefined : slot.name } as ArgumentMetadata;
+    const value = await applyPipes(pipes, sent, metadata, place);
+    if (value === UNSURE) return value;
+
+    // A pipe of its own that looks an entity up by its id gives no input to validate.
+    if (isDtoClass(type) && slot.pipes.length > 0 && typeof sent !== 'object' && value instanceof type) return value;
+    if (!appValidator) return slot.check.full(value, place);
+    if (isDtoClass(type)) return expectObject(value, place) ? value : UNSURE;
+    return typeCheck(type, (element) => pipeCheck(appValidator, element)).full(value, place);
+  }
+
+  private hasExtras(params: Params): boolean {
+    if (this.whole || this.policy.extra === 'ignore') return false;
+    if (Array.isArray(params)) return params.length > this.positions;
+    for (const name in params) if (!this.names.has(name)) return true;
+    return false;
+  }
+
+  private reportExtras(params: Params, root: ParamPath): void {
+    const known = this.slots.length === 0 ? 'no params' : [...this.names].join(', ');
+    for (const key of Array.isArray(params) ? params.keys() : Object.keys(params)) {
+      if (root.isFull) return;
+      const isExtra = typeof key === 'number' ? key >= this.positions : !this.names.has(key);
+      if (isExtra) root.at(key).report(`Unexpected param: the method takes ${known}`);
+    }
+  }
+}
+
+/** `ValidationPipe` takes any class that it does not know for a DTO, and would construct it. */
+function metatypeOf(type: RpcType | undefined): RpcType {
+  if (Array.isArray(type)) return Array;
+  return isDtoClass(type) || KNOWN_TO_PIPES.has(type) ? type! : Object;
+}
+
+function isAbsent({ optional, nullable }: CheckedParam, value: unknown): boolean {
+  return value === undefined || (value === null && optional && !nullable);
+}
+
+export function isThenable(value: unknown): value is PromiseLike<unknown> {
+  return typeof value === 'object' && value !== null && typeof (value as PromiseLike<unknown>).then === 'function';
+}

@@ -1,0 +1,181 @@
+import { AsyncResource } from 'node:async_hooks';
+import type { ExceptionFilter } from '@nestjs/common';
+import { concatMap, fromEvent, isObservable, lastValueFrom, type Observable, Subject, takeUntil } from 'rxjs';
+import type { Call } from '../../dispatch/call.js';
+import { HEADERS_METADATA, InterceptorsConsumer } from '../../nest/nest-internals.js';
+import type { MethodDefinition, MethodFunction } from '../method-definition.js';
+import { isThenable, type ParamBinder } from '../params/param-binder.js';
+import { CallContext, type ContextSource } from './call-context.js';
+import type { CallInstanceResolver, CallInstances } from './call-instances.js';
+import type { FilterRunner } from './filter-runner.js';
+import { passGuards } from './guards.js';
+
+export interface PipelineParts {
+  definition: MethodDefinition;
+  binder: ParamBinder;
+  participants: CallInstanceResolver;
+  failures: FilterRunner;
+  /** Gives the result back, or throws where it is invalid. Set under `validateResults`. */
+  checkResult: ((result: unknown) => Promise<unknown>) | undefined;
+}
+
+type Step = (context: CallContext, participants: CallInstances) => unknown;
+
+const interceptorsConsumer = new InterceptorsConsumer();
+
+/**
+ * Takes a call through Nest's order: guards, interceptors, pipes and validation, the handler, and on failure the
+ * filters. A step that has nothing to wait for makes no promise.
+ */
+export class MethodPipeline implements ContextSource {
+  readonly definition: MethodDefinition;
+  readonly binder: ParamBinder;
+  /** Those of `@Header()`. */
+  private readonly headers: readonly { name: string; value: string | (() => string) }[];
+
+  constructor(protected readonly parts: PipelineParts) {
+    this.definition = parts.definition;
+    this.binder = parts.binder;
+    this.headers = (Reflect.getMetadata(HEADERS_METADATA, parts.definition.callback) as typeof this.headers) ?? [];
+  }
+
+  invoke(call: Call): unknown {
+    return this.enter(call, this.proceed);
+  }
+
+  async admit(call: Call): Promise<void> {
+    await this.enter(call, () => undefined);
+  }
+
+  /** Runs the guards, then `step`. */
+  protected enter(call: Call, step: Step): unknown {
+    const context = new CallContext(call, this);
+    const { shared } = this.parts.participants;
+    if (shared?.guards.length === 0 && shared.interceptors.length === 0 && !shared.pipes)
+      return this.guard(context, shared, step);
+    // An enhancer may enter an AsyncLocalStorage store, which must not reach the next call of the batch or socket.
+    const scope = new AsyncResource('RpcCall');
+    return scope.runInAsyncScope(() => (shared ? this.guard(context, shared, step) : this.scope(context, step)));
+  }
+
+  /** The pipes and the handler. Gives what the handler returned, or a native promise of it. */
+  protected callHandler(context: CallContext, participants: CallInstances): unknown {
+    const args = this.binder.bind(context, participants.pipes);
+    if (args instanceof Promise) return args.then((bound) => this.apply(context, participants, bound));
+    return this.apply(context, participants, args);
+  }
+
+  /** Nest's own chain of interceptors around `next`, whose value it flattens where that is an `Observable`. */
+  protected intercept(
+    context: CallContext,
+    participants: CallInstances,
+    next: () => Promise<unknown>,
+  ): Promise<Observable<unknown>> {
+    const { handler, callback } = this.definition;
+    // Nest reads only the class from this. The instance may be of another, where a test or a factory replaced it.
+    const standIn = Object.create(handler.type.prototype as object) as object;
+    const interceptors = [...participants.interceptors];
+    return interceptorsConsumer.intercept(interceptors, context.getArgs(), standIn, callback, next, 'http') as Promise<
+      Observable<unknown>
+    >;
+  }
+
+  protected checked(values: Observable<unknown>): Observable<unknown> {
+    const { checkResult } = this.parts;
+    return checkResult ? values.pipe(concatMap(checkResult)) : values;
+  }
+
+  protected prepareResponse(context: CallContext): void {
+    // As on a REST route, a status that a guard set without answering does not count.
+    if (context.response) context.response.state.statusCode = 200;
+    for (const { name, value } of this.headers) {
+      const response = context.getResponse<{ setHeader(name: string, value: string): void }>();
+      response.setHeader(name, typeof value === 'function' ? value() : value);
+    }
+  }
+
+  /** Throws, or rejects with, what the filters make of the error. */
+  protected fail(error: unknown, context: CallContext, filters: readonly ExceptionFilter[]): Promise<never> {
+    const outcome = this.parts.failures.settle(error, context, filters);
+    if (outcome instanceof Promise) return outcome.then((settled) => Promise.reject(settled.error as Error));
+    throw outcome.error;
+  }
+
+  private scope(context: CallContext, step: Step): Promise<unknown> {
+    const { participants } = this.parts;
+    return participants.inScope(context).then(
+      (scoped) => this.guard(context, scoped, step),
+      (error: unknown) => this.fail(error, context, participants.sharedFilters),
+    );
+  }
+
+  private guard(context: CallContext, participants: CallInstances, step: Step): unknown {
+    let result: unknown;
+    try {
+      const asking = passGuards(participants.guards, context);
+      result = asking ? asking.then(() => step(context, participants)) : step(context, participants);
+    } catch (error) {
+      return this.fail(error, context, participants.filters);
+    }
+    if (!(result instanceof Promise)) return result;
+    return result.catch((error: unknown) => this.fail(error, context, participants.filters));
+  }
+
+  private readonly proceed: Step = (context, participants) => {
+    this.prepareResponse(context);
+    if (participants.interceptors.length > 0) return this.intercepted(context, participants);
+    const returned = this.callHandler(context, participants);
+    if (returned instanceof Promise) return returned.then((value) => this.result(value, context));
+    return this.result(returned, context);
+  };
+
+  private async intercepted(context: CallContext, participants: CallInstances): Promise<unknown> {
+    const { call } = context;
+    const givenUp = new Subject<never>();
+    let attempts = 0;
+    const next = async (): Promise<unknown> => {
+      // Each attempt at a call that was given up fails at once, so an interceptor that retries would never stop.
+      if (attempts++ > 0 && call.aborted) return givenUp.error(call.signal.reason);
+      return this.values(await this.callHandler(context, participants), context);
+    };
+    const values = await this.intercept(context, participants, next);
+    return conclude(await lastValue(values.pipe(takeUntil(givenUp))), context);
+  }
+
+  private apply(context: CallContext, { instance }: CallInstances, args: unknown[]): unknown {
+    // Its deadline passed, or a guard answered for it, while it waited.
+    if (context.call.refusal) throw context.call.refusal;
+    const returned = (instance as Record<string, MethodFunction>)[this.definition.key](...args);
+    return isThenable(returned) ? Promise.resolve(returned) : returned;
+  }
+
+  private result(returned: unknown, context: CallContext): unknown {
+    const values = this.values(returned, context);
+    const pending = isObservable(values) ? lastValue(values) : values;
+    return pending instanceof Promise ? pending.then((value) => conclude(value, context)) : conclude(pending, context);
+  }
+
+  /** The handler's result, as a value, a promise, or an `Observable` that ends when the call is given up. */
+  private values(returned: unknown, context: CallContext): unknown {
+    if (isObservable(returned)) return this.checked(untilAborted(returned, context.call));
+    const value = context.response ? context.response.orWritten(returned) : returned;
+    return this.parts.checkResult ? this.parts.checkResult(value) : value;
+  }
+}
+
+function conclude(value: unknown, { response }: CallContext): unknown {
+  if (!response) return value;
+  const result = response.orWritten(value);
+  response.failByStatus(result);
+  return result;
+}
+
+function lastValue(values: Observable<unknown>): Promise<unknown> {
+  return lastValueFrom(values, { defaultValue: undefined });
+}
+
+function untilAborted(values: Observable<unknown>, { signal }: Call): Observable<unknown> {
+  signal.throwIfAborted();
+  const aborted = fromEvent(signal, 'abort', () => signal.throwIfAborted());
+  return values.pipe(takeUntil(aborted));
+}

@@ -1,0 +1,81 @@
+import { Call } from '../../dispatch/call.js';
+import type { Method } from '../../dispatch/methods/method-description.js';
+import type { MethodTable } from '../../dispatch/methods/method-table.js';
+import { InvalidParamsError } from '../../protocol/errors.js';
+import { MULTICALL } from './write-value.js';
+
+const DISCOVER = 'rpc.discover';
+const LIST = 'system.listMethods';
+const SIGNATURE = 'system.methodSignature';
+const HELP = 'system.methodHelp';
+
+const SYSTEM = new Map([
+  [LIST, { signature: ['array'], help: 'Lists the names of the methods.' }],
+  [SIGNATURE, { signature: ['array', 'string'], help: "Gives a method's signatures, each with the result first." }],
+  [HELP, { signature: ['string', 'string'], help: 'Says what a method does.' }],
+  [MULTICALL, { signature: ['array', 'array'], help: 'Runs several calls, each given as { methodName, params }.' }],
+]);
+
+const TYPES = new Map<unknown, string>([
+  [String, 'string'],
+  [Number, 'double'],
+  [Boolean, 'boolean'],
+  [BigInt, 'i8'],
+  [Date, 'dateTime.iso8601'],
+  [Buffer, 'base64'],
+  [Uint8Array, 'base64'],
+  [Array, 'array'],
+  [Object, 'undef'],
+]);
+
+/** Whether the transport answers this name itself. The app's own method of that name, or `exclude`, comes first. */
+export function isBuiltIn(table: MethodTable, name: string): boolean {
+  return SYSTEM.has(name) && table.named(name).length === 0 && !table.excludes(name);
+}
+
+/**
+ * Gives the call that answers `system.listMethods` and its kin, where the endpoint describes itself. They tell what
+ * `rpc.discover` does, so guards see them as a call of that, also those that go by a method's name.
+ */
+export function introspect(table: MethodTable, asked: Call): Call | undefined {
+  const discover = isBuiltIn(table, asked.method) && asked.method !== MULTICALL && table.find(DISCOVER);
+  if (!discover) return undefined;
+  const call = new Call(DISCOVER, undefined, asked.id, asked.idText, asked.caller, asked.format);
+  call.target = {
+    ...discover,
+    invoke: () => discover.admit(call).then(() => answer(table, asked.method, asked.params as unknown[])),
+  };
+  return call;
+}
+
+function answer(table: MethodTable, question: string, [name]: unknown[]): unknown {
+  // Without a connection there is nothing to subscribe with.
+  const methods = table.list().filter(({ subscription }) => !subscription);
+  const builtIn = [...SYSTEM.keys()].filter((each) => isBuiltIn(table, each));
+  if (question === LIST) return [...new Set([...methods.map((method) => method.name), ...builtIn])].sort();
+
+  const system = builtIn.includes(name as string) && SYSTEM.get(name as string);
+  if (system) return question === HELP ? system.help : [system.signature];
+  const overloads = methods.filter((method) => method.name === name);
+  if (overloads.length === 0) {
+    const errors = [{ param: 'name', pointer: '/0', message: 'name must be the name of a method' }];
+    throw new InvalidParamsError(undefined, { errors });
+  }
+  if (question === HELP) {
+    return overloads.flatMap(({ notes }) => [notes.summary ?? [], notes.description ?? []].flat()).join('\n\n');
+  }
+  // By convention, what is not an array says that no list of signatures can be given.
+  return overloads.some(({ params }) => params.some(({ rest }) => rest)) ? 'undef' : overloads.flatMap(signatures);
+}
+
+/** One for each number of params that the method takes. */
+function signatures({ params, notes }: Method): string[][] {
+  const types = [notes.result, ...params.map(({ type }) => type)].map(typeName);
+  const required = params.findLastIndex(({ optional }) => !optional) + 1;
+  return types.map((_, count) => types.slice(0, count + 1)).slice(required);
+}
+
+function typeName(type: unknown): string {
+  if (Array.isArray(type)) return 'array';
+  return TYPES.get(type) ?? (typeof type === 'function' && !('~standard' in type) ? 'struct' : 'undef');
+}

@@ -1,0 +1,77 @@
+import type { Socket } from 'node:net';
+import type { IncomingHeaders } from '../../dispatch/caller.js';
+import type { AttachedTransport, Endpoint, HttpBody, HttpReply, RpcTransport } from '../../dispatch/endpoint.js';
+import {
+  isAuthorized,
+  logServing,
+  PlainRequest,
+  type RpcAuthorize,
+  type RpcIncomingRequest,
+} from '../../dispatch/request.js';
+import { RpcError } from '../../protocol/errors.js';
+import { checkOptions, isFunction, isString, type OptionRules } from '../../runtime/option-rules.js';
+import { MethodCalls } from './method-calls.js';
+import { singleCallFormat } from './reply-formats.js';
+import { XML_TYPE } from './write-value.js';
+import { loadParser } from './xml-document.js';
+
+/** Options of `xmlRpc`. */
+export interface RpcXmlRpcOptions {
+  /** The HTTP path, under the app's global prefix. Default: `'RPC2'`, where many clients post unless told otherwise. */
+  path?: string;
+  /** Runs for each request, before its XML is parsed. Middleware that is bound to the endpoint's path does not. */
+  authorize?: RpcAuthorize;
+}
+
+const RULES: OptionRules<RpcXmlRpcOptions> = { path: isString, authorize: isFunction };
+
+interface XmlBody extends HttpBody {
+  bytes: Buffer;
+  charset: string | undefined;
+}
+
+/** Serves the endpoint's methods to XML-RPC callers, at a path of their own. Needs the package `saxes`. */
+export function xmlRpc(options: RpcXmlRpcOptions = {}): RpcTransport {
+  checkOptions('xmlRpc()', options, RULES);
+  return { name: 'xml-rpc', attach: (endpoint) => attach(endpoint, options) };
+}
+
+async function attach(endpoint: Endpoint, { path = 'RPC2', authorize }: RpcXmlRpcOptions): Promise<AttachedTransport> {
+  const { http, dispatcher, log } = endpoint;
+  if (!http) throw new Error('xmlRpc() needs an app with an HTTP server. Make it with NestFactory.create.');
+  if (endpoint.path !== false && http.resolve(path).some(http.matcher(http.resolve(endpoint.path)))) {
+    throw new Error(`xmlRpc() cannot share the path "${path}" with JSON-RPC. Give it another: xmlRpc({ path }).`);
+  }
+  const calls = new MethodCalls(dispatcher, await loadParser('xmlRpc()'));
+  const paths = http.mount<XmlBody>({
+    path,
+    transport: 'xml-rpc',
+    post: {
+      contentTypes: /^\s*(?:text|application)\/(?:[\w.-]+\+)?xml\s*(?:;|$)/i,
+      usualType: 'text/xml',
+      parse: (bytes, charset) => ({ value: undefined, bytes, charset }),
+      async serve({ bytes, charset }, caller) {
+        if (authorize && !(await isAuthorized(authorize, completed(caller.request), log))) {
+          return refuse(401, new RpcError(401, 'Unauthorized'));
+        }
+        return { status: 200, type: XML_TYPE, body: await calls.answer(bytes, charset, caller) };
+      },
+      refuse,
+    },
+  });
+  return { listen: () => logServing(log, `XML-RPC at ${paths.join(', ')}`, authorize) };
+}
+
+function refuse(status: number, error: RpcError): HttpReply {
+  return { status, type: XML_TYPE, body: singleCallFormat.error('', error) };
+}
+
+/** The adapter's own request, so that calls inherit what the hook puts on it, with whatever a hook expects and it lacks. */
+function completed(request: { headers: IncomingHeaders; url?: string; socket?: Socket }): RpcIncomingRequest {
+  const plain = new PlainRequest(request);
+  for (const name of ['cookies', 'query', 'ip'] as const) {
+    const value = (request as Partial<RpcIncomingRequest>)[name] ?? plain[name];
+    Object.defineProperty(request, name, { value, writable: true, configurable: true, enumerable: true });
+  }
+  return request as RpcIncomingRequest;
+}

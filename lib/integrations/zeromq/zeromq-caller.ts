@@ -1,0 +1,64 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Router } from 'zeromq';
+import { Caller } from '../../dispatch/caller.js';
+import type { Endpoint } from '../../dispatch/endpoint.js';
+import { PlainRequest } from '../../dispatch/request.js';
+
+const RETRY_DELAY = 10;
+
+/** One caller's socket, while it has calls that run or replies that it has not taken. */
+export class ZeromqCaller {
+  private readonly caller = new Caller('zeromq', new PlainRequest({}));
+  private unanswered = 0;
+  private unsentBytes = 0;
+  private sending: Promise<void> = Promise.resolve();
+  private isWarnedOf = false;
+
+  constructor(
+    private readonly endpoint: Endpoint,
+    private readonly socket: Router,
+    private readonly onIdle: () => void,
+  ) {
+    this.caller.staysConnected = true;
+  }
+
+  get hasUnsent(): boolean {
+    return this.unsentBytes > 0;
+  }
+
+  /** `envelope` is every frame but the last, and goes back as it came. Never rejects. */
+  async receive(envelope: Buffer[], body: Buffer): Promise<void> {
+    const { dispatcher, log } = this.endpoint;
+    // One peer of a ROUTER cannot be held back, and a refusal would be one more reply that it does not read.
+    if (this.unsentBytes > dispatcher.limits.maxBufferedBytes) {
+      if (!this.isWarnedOf)
+        log.warn('A ZeroMQ caller does not read its replies. Its requests are dropped until it does');
+      this.isWarnedOf = true;
+      return;
+    }
+    this.unanswered++;
+    const reply = await dispatcher.answer(dispatcher.reader.decode(body), this.caller);
+    // A REQ socket, known by its empty frame, can send nothing more until it has had a reply.
+    if (reply !== undefined || envelope.at(-1)!.length === 0) await this.send([...envelope, Buffer.from(reply ?? '')]);
+    if (--this.unanswered === 0) this.onIdle();
+  }
+
+  private async send(frames: Buffer[]): Promise<void> {
+    const bytes = frames.reduce((sum, frame) => sum + frame.length, 0);
+    this.unsentBytes += bytes;
+    await (this.sending = this.sending.then(() => this.write(frames)));
+    this.unsentBytes -= bytes;
+  }
+
+  private async write(frames: Buffer[]): Promise<void> {
+    while (!this.socket.closed) {
+      try {
+        return await this.socket.send(frames);
+      } catch (error) {
+        // Anything else says that the peer has gone.
+        if ((error as { code?: string }).code !== 'EAGAIN') return;
+        await sleep(RETRY_DELAY);
+      }
+    }
+  }
+}

@@ -1,0 +1,1 @@
+export { redisPubSub, type RpcRedisOptions } from './integrations/redis/redis-pub-sub.js';

@@ -1,0 +1,129 @@
+import type { IncomingHttpHeaders } from 'node:http';
+import type { Readable } from 'node:stream';
+import { brotliDecompress, gunzip, inflate, inflateRaw } from 'node:zlib';
+import type { HttpBody, HttpPost } from '../../dispatch/endpoint.js';
+import { limitError, type RpcLimits } from '../../dispatch/limits.js';
+import { InvalidRequestError, ParseError, type RpcError } from '../../protocol/errors.js';
+import { MessageBuffer } from '../../protocol/message-buffer.js';
+import { charsetOf } from '../../protocol/text.js';
+
+/** Why a body was not taken. */
+export class RefusedBody {
+  constructor(
+    readonly status: number,
+    readonly error: RpcError,
+  ) {}
+}
+
+export type BodyOutcome = { body: HttpBody; bytes: Buffer } | RefusedBody;
+
+type Inflate = (
+  bytes: Buffer,
+  options: { maxOutputLength?: number },
+  done: (error: Error | null, result: Buffer) => void,
+) => void;
+
+const INFLATERS = new Map<string, Inflate>([
+  ['gzip', gunzip],
+  ['x-gzip', gunzip],
+  ['br', brotliDecompress],
+  // Some clients leave out the zlib wrapper that "deflate" calls for.
+  ['deflate', (bytes, options, done) => ((bytes[0] & 0x0f) === 8 ? inflate : inflateRaw)(bytes, options, done)],
+]);
+
+/** Reads the bodies of one route, within the limit on their size. */
+export class BodyReader {
+  constructor(
+    private readonly post: HttpPost<HttpBody>,
+    private readonly limits: RpcLimits,
+  ) {}
+
+  get maxBytes(): number {
+    return this.limits.maxRequestBytes;
+  }
+
+  /** `isInflated` says that the stream comes from a plug-in that has undone the content encoding. */
+  read(stream: Readable, headers: IncomingHttpHeaders, done: (read: BodyOutcome) => void, isInflated = false): void {
+    const encoding = isInflated ? undefined : headers['content-encoding']?.toLowerCase();
+    const refusal = this.refuseType(headers) ?? refuseEncoding(encoding);
+    if (refusal) return done(refusal);
+    const { maxRequestBytes } = this.limits;
+    if (Number(headers['content-length']) > maxRequestBytes) return done(this.tooLarge());
+
+    let last: Buffer | undefined;
+    let earlier: MessageBuffer | undefined;
+    let size = 0;
+    let isRefused = false;
+    const refuse = (why: RefusedBody): void => {
+      if (isRefused) return;
+      isRefused = true;
+      last = earlier = undefined;
+      done(why);
+    };
+    // After a refusal the rest is read and dropped: closing at once would lose the reply of a client that still writes.
+    stream.on('data', (chunk: Buffer) => {
+      if (isRefused) return;
+      if ((size += chunk.length) > maxRequestBytes) return refuse(this.tooLarge());
+      if (last) (earlier ??= new MessageBuffer()).add(last);
+      last = chunk;
+    });
+    stream.on('error', (error) => refuse(unreadable(error)));
+    stream.on('end', () => {
+      if (isRefused) return;
+      isRefused = true;
+      const bytes = earlier ? toBuffer(earlier.finish(last!)) : (last ?? Buffer.alloc(0));
+      const inflater = encoding === undefined ? undefined : INFLATERS.get(encoding);
+      if (!inflater) return done(this.parse(bytes, headers));
+      const maxOutputLength = Number.isFinite(maxRequestBytes) ? maxRequestBytes : undefined;
+      inflater(bytes, { maxOutputLength }, (error, inflated) => {
+        if (!error) return done(this.parse(inflated, headers));
+        done((error as NodeJS.ErrnoException).code === 'ERR_BUFFER_TOO_LARGE' ? this.tooLarge() : unreadable(error));
+      });
+    });
+    // A plug-in or middleware may have paused it, and a listener alone does not undo that.
+    stream.resume();
+  }
+
+  /** Takes a body that the app's own parser has read, from its bytes where the app kept them. */
+  adopt({ headers, rawBody, body }: { headers: IncomingHttpHeaders; rawBody?: unknown; body?: unknown }): BodyOutcome {
+    const refusal = this.refuseType(headers);
+    if (refusal) return refusal;
+    const kept = [rawBody, body].find((candidate) => Buffer.isBuffer(candidate));
+    let bytes: Buffer;
+    try {
+      bytes = kept ?? Buffer.from(typeof body === 'string' ? body : (JSON.stringify(body) ?? ''));
+    } catch {
+      return new RefusedBody(200, limitError(this.limits, 'maxDepth'));
+    }
+    return bytes.length > this.limits.maxRequestBytes ? this.tooLarge() : this.parse(bytes, kept ? headers : {});
+  }
+
+  private parse(bytes: Buffer, headers: IncomingHttpHeaders): BodyOutcome {
+    return { body: this.post.parse(bytes, charsetOf(headers['content-type'])), bytes };
+  }
+
+  /** A page of any site can make a browser post a form, with its cookies, but not with one of the route's own types. */
+  private refuseType({ origin, 'content-type': type = '' }: IncomingHttpHeaders): RefusedBody | undefined {
+    if (origin === undefined || this.post.contentTypes.test(type)) return undefined;
+    const reason = `A request with an Origin header must have a Content-Type such as ${this.post.usualType}`;
+    return new RefusedBody(415, new InvalidRequestError('Unsupported content type', { reason }));
+  }
+
+  private tooLarge(): RefusedBody {
+    return new RefusedBody(413, limitError(this.limits, 'maxRequestBytes'));
+  }
+}
+
+function refuseEncoding(encoding: string | undefined): RefusedBody | undefined {
+  if (!encoding || encoding === 'identity' || INFLATERS.has(encoding)) return undefined;
+  const reason = 'Content-Encoding must be gzip, deflate or br';
+  return new RefusedBody(415, new InvalidRequestError('Unsupported content encoding', { reason }));
+}
+
+function unreadable(error: Error): RefusedBody {
+  return new RefusedBody(200, new ParseError(undefined, { reason: `The body cannot be read: ${error.message}` }));
+}
+
+function toBuffer({ buffer, byteOffset, byteLength }: Uint8Array): Buffer {
+  return Buffer.from(buffer, byteOffset, byteLength);
+}

@@ -1,0 +1,138 @@
+import { AsyncResource } from 'node:async_hooks';
+import type { IncomingHttpHeaders, IncomingMessage, ServerResponse } from 'node:http';
+import { setImmediate } from 'node:timers';
+import { Caller } from '../../dispatch/caller.js';
+import type { Dispatcher } from '../../dispatch/dispatcher.js';
+import type { HttpReply, HttpRoute } from '../../dispatch/endpoint.js';
+import { logFailure } from '../../dispatch/log.js';
+import { InvalidRequestError } from '../../protocol/errors.js';
+import type { MaybePromise } from '../../protocol/types.js';
+import { type BodyOutcome, BodyReader, RefusedBody } from './body-reader.js';
+
+/** Where a body that was read ahead of the route waits for it. */
+export const READ = Symbol('nestjs-jsonrpc.read');
+
+/** Node's request or Express's, or Fastify's with Node's as `raw`. */
+export interface HttpRequest {
+  method?: string;
+  headers: IncomingHttpHeaders;
+  raw?: IncomingMessage;
+  body?: unknown;
+  rawBody?: unknown;
+  [READ]?: { by: RouteServer; read: BodyOutcome };
+}
+
+interface FastifyReply {
+  raw: ServerResponse;
+  code(status: number): FastifyReply;
+  headers(headers: object): FastifyReply;
+  send(body?: unknown): unknown;
+}
+
+export type HttpResponse = ServerResponse | FastifyReply;
+
+/** Serves one route on any adapter. Nest's router does not know it, or it would run the global guards on the envelope. */
+export class RouteServer {
+  readonly reader: BodyReader | undefined;
+
+  constructor(
+    readonly route: HttpRoute,
+    private readonly dispatcher: Dispatcher,
+  ) {
+    this.reader = route.post && new BodyReader(route.post, dispatcher.limits);
+  }
+
+  /** Keeps what was read for `handle`, and shows it to the app's middleware as its own parser would. */
+  keep(request: HttpRequest, read: BodyOutcome): void {
+    request[READ] = { by: this, read };
+    if (read instanceof RefusedBody) return;
+    request.body = read.body.value;
+    request.rawBody = read.bytes;
+  }
+
+  handle(request: HttpRequest, response: HttpResponse): void {
+    const { reader } = this;
+    if (request.method !== 'POST' || !reader) return this.respond(request, response, undefined);
+    const kept = request[READ];
+    // Under header versioning, another endpoint may have the same path and other limits.
+    if (kept && (kept.by === this || kept.read instanceof RefusedBody))
+      return this.respond(request, response, kept.read);
+    const stream = request.raw ?? (request as IncomingMessage);
+    if (stream.readableEnded) return this.respond(request, response, reader.adopt(request));
+    reader.read(
+      stream,
+      request.headers,
+      AsyncResource.bind((read) => this.respond(request, response, read)),
+    );
+  }
+
+  private respond(request: HttpRequest, response: HttpResponse, read: BodyOutcome | undefined): void {
+    const caller = new Caller(this.route.transport, request);
+    caller.response = response;
+    caller.awaitsNotifications = false;
+    try {
+      const reply = this.serve(caller, request.method, read);
+      if (!(reply instanceof Promise)) return this.sendSoon(response, reply);
+      const raw = rawResponse(response);
+      if (raw.destroyed) caller.hangUp();
+      else raw.on('close', () => raw.writableEnded || caller.hangUp());
+      reply.then(
+        (ready) => this.sendSoon(response, ready),
+        (error: unknown) => this.crash(response, error),
+      );
+    } catch (error) {
+      this.crash(response, error);
+    }
+  }
+
+  private serve(caller: Caller, verb: string | undefined, read: BodyOutcome | undefined): MaybePromise<HttpReply> {
+    const { post } = this.route;
+    if (read)
+      return read instanceof RefusedBody ? post!.refuse(read.status, read.error) : post!.serve(read.body, caller);
+    if (this.route.get && (verb === 'GET' || verb === 'HEAD')) return this.route.get(caller);
+    const allow = this.route.get ? 'GET, HEAD, POST' : 'POST';
+    const error = new InvalidRequestError('Method not allowed', { reason: 'Send calls by HTTP POST' });
+    return { ...post!.refuse(405, error), headers: { allow } };
+  }
+
+  /**
+   * Waits until the event loop has read the other requests that are ready. Writing their replies back to back, rather
+   * than each between two reads, costs far less time in the kernel.
+   */
+  private sendSoon(response: HttpResponse, reply: HttpReply): void {
+    setImmediate(() => {
+      try {
+        this.send(response, reply);
+      } catch (error) {
+        this.crash(response, error);
+      }
+    });
+  }
+
+  private send(response: HttpResponse, { status, type, headers: more, body }: HttpReply): void {
+    const raw = rawResponse(response);
+    // The app's own timeout middleware may have answered.
+    if (raw.headersSent) return;
+    const headers: Record<string, string | number> = type === undefined ? {} : { 'content-type': type };
+    if (more) Object.assign(headers, more);
+    // A connection that stayed open would hold up the server's close.
+    if (this.dispatcher.running.closing && raw.req.httpVersionMajor === 1) headers.connection = 'close';
+    if (raw !== response) return void (response as FastifyReply).code(status).headers(headers).send(body);
+    const length = body === undefined ? 0 : Buffer.byteLength(body);
+    if (status !== 204) headers['content-length'] = length;
+    raw.writeHead(status, headers);
+    // Text with a byte for each character is ASCII, which Node can copy without encoding it.
+    raw.end(body, length === body?.length ? 'latin1' : 'utf8');
+  }
+
+  private crash(response: HttpResponse, error: unknown): void {
+    logFailure(this.dispatcher.options.log, `The route "${this.route.path}" failed`, error);
+    const raw = rawResponse(response);
+    if (raw.headersSent) raw.destroy();
+    else raw.writeHead(500).end();
+  }
+}
+
+export function rawResponse(response: HttpResponse): ServerResponse {
+  return (response as Partial<FastifyReply>).raw ?? (response as ServerResponse);
+}

@@ -1,1 +1,0 @@
-export { redisPubSub, type RpcRedisOptions } from './redis-pub-sub.js';

@@ -1,0 +1,79 @@
+import type { Readable, Writable } from 'node:stream';
+import type { Connection } from '../../dispatch/connections/connection.js';
+import type { Channel } from '../../dispatch/connections/outbox.js';
+import type { Endpoint } from '../../dispatch/endpoint.js';
+import { limitError } from '../../dispatch/limits.js';
+import { refusedMessage } from '../../dispatch/messages/message-reader.js';
+import type { RpcIncomingRequest } from '../../dispatch/request.js';
+import { ParseError, type RpcError } from '../../protocol/errors.js';
+import { frame, frameReader, type RpcFraming } from '../../protocol/framing.js';
+import { oneOf, type OptionRule } from '../../runtime/option-rules.js';
+
+export const isFraming: OptionRule = oneOf('newline', 'content-length');
+
+/** How long a peer gets to take what is left, and close its side. */
+const CLOSE_TIMEOUT = 30_000;
+
+/** A pair of byte streams that carry framed messages. */
+export class StreamChannel implements Channel {
+  constructor(
+    readonly input: Readable,
+    readonly output: Writable,
+    readonly framing: RpcFraming,
+  ) {}
+
+  send(text: string): void {
+    if (this.output.writable) this.output.write(frame(this.framing, text, (body) => Buffer.byteLength(body)));
+  }
+
+  pause(): void {
+    this.input.pause();
+  }
+
+  resume(): void {
+    this.input.resume();
+  }
+
+  close(): void {
+    // Input that stayed unread would make the system reset the connection, and lose what was sent.
+    this.input.resume();
+    this.output.end();
+    if (this.output.destroyed) return;
+    const timer = setTimeout(() => this.destroy(), CLOSE_TIMEOUT).unref();
+    this.output.once('close', () => clearTimeout(timer));
+  }
+
+  destroy(): void {
+    this.output.destroy();
+  }
+
+  /** Tells a peer why it gets no connection. */
+  refuse({ dispatcher }: Endpoint, error: RpcError): void {
+    this.send(dispatcher.refuse(error));
+    this.close();
+  }
+
+  /** `isAllowed` sees each chunk before it is read as frames. */
+  serve(
+    { connections, dispatcher }: Endpoint,
+    transport: string,
+    request: RpcIncomingRequest,
+    isAllowed?: (chunk: Buffer) => boolean,
+  ): Connection {
+    const connection = connections.open(this, transport, request);
+    const reader = frameReader(this.framing, dispatcher.limits.maxRequestBytes, {
+      frame: (bytes) => connection.receive(dispatcher.reader.decode(bytes)),
+      tooLarge: () => connection.receive(refusedMessage(limitError(dispatcher.limits, 'maxRequestBytes'))),
+      broken: (reason) => connection.receive(refusedMessage(new ParseError(undefined, { reason }))),
+    });
+    this.input.on('data', (chunk: Buffer) => (isAllowed?.(chunk) === false ? this.destroy() : reader.push(chunk)));
+    this.input.on('end', () => {
+      reader.end();
+      connection.endInput();
+    });
+    this.output.on('close', () => connection.closed());
+    // A peer that had nothing to say may have ended while it was being authorized.
+    if (this.input.readableEnded) connection.endInput();
+    return connection;
+  }
+}

@@ -1,0 +1,59 @@
+import { plainToInstance } from 'class-transformer';
+import { getMetadataStorage, validate, type ValidatorOptions } from 'class-validator';
+import { isRecord } from '../protocol/messages.js';
+import type { Class } from '../protocol/types.js';
+import type { ParamPath } from './param-path.js';
+import { isPlain, PlannedDtos } from './planned-dtos.js';
+import { type Check, UNSURE } from './type-check.js';
+
+/** class-transformer needs about a tenth of a second for one object of this size, and minutes for one of 5 MiB. */
+const MAX_MEMBERS = 20_000;
+
+export function hasRules(type: Class): boolean {
+  return getMetadataStorage().getTargetValidationMetadatas(type, '', true, false).length > 0;
+}
+
+/** class-validator would take an array for a DTO, and find nothing wrong with it. */
+export function expectObject(value: unknown, place: ParamPath): value is object {
+  const isObject = isRecord(value) && !(value instanceof Date) && !ArrayBuffer.isView(value);
+  if (!isObject) place.report(`${place.label} must be an object`);
+  else if (tame(value) > MAX_MEMBERS ** 2) place.report(`${place.label} holds objects with too many members`);
+  else return true;
+  return false;
+}
+
+/**
+ * Readies plain data for class-transformer, which takes a member `constructor` for a class, and compares each member's
+ * name with every other. Gives the number of those comparisons.
+ */
+function tame(value: unknown): number {
+  if (Array.isArray(value)) return value.reduce((sum: number, item) => sum + tame(item), 0);
+  if (!isPlain(value)) return 0;
+  if (Object.hasOwn(value, 'constructor')) Reflect.deleteProperty(value, 'constructor');
+  const members = Object.values(value);
+  return members.length ** 2 + tame(members);
+}
+
+/** Makes an instance of a DTO with class-transformer, and checks it with class-validator. */
+export function dtoCheck(type: Class, options: ValidatorOptions | false): Check {
+  // Under `whitelist`, a class without rules would lose all its members.
+  const rules = options && hasRules(type) && { ...options, validationError: { target: false, value: false } };
+  const planned = rules ? new PlannedDtos(rules) : undefined;
+  planned?.prepare(type);
+  return {
+    quick(value) {
+      try {
+        return planned ? planned.make(type, value) : UNSURE;
+      } catch {
+        // Whether a rule that throws is reached at all is for class-validator to decide.
+        return UNSURE;
+      }
+    },
+    async full(value, place) {
+      if (!expectObject(value, place)) return UNSURE;
+      const instance = value instanceof type ? value : plainToInstance(type as new () => object, value);
+      if (rules) place.reportAll(await validate(instance, rules));
+      return instance;
+    },
+  };
+}

@@ -1,0 +1,61 @@
+import type { ValidationError } from 'class-validator';
+import { InvalidParamsError } from '../protocol/errors.js';
+import { pointerTo } from '../protocol/pointer.js';
+
+const MAX_FAULTS = 100;
+const MAX_TEXT = 1000;
+
+export interface Fault {
+  param: string;
+  /** An RFC 6901 pointer into `params` as sent. */
+  pointer: string;
+  message: string;
+}
+
+/** Where a value stands in the params, and the list that its faults go to. */
+export class ParamPath {
+  private constructor(
+    readonly faults: Fault[],
+    /** Missing at the root, whose members are the params. */
+    private readonly param: string | undefined,
+    private readonly pointer: string,
+    /** What a message calls the value. */
+    readonly label: string,
+  ) {}
+
+  static root(label: string): ParamPath {
+    return new ParamPath([], undefined, '', label);
+  }
+
+  /** The list is cut, so there is no use in looking for more. */
+  get isFull(): boolean {
+    return this.faults.length > MAX_FAULTS;
+  }
+
+  /** A member or element. `name` is that of a param that was sent by position. */
+  at(key: string | number, name?: string): ParamPath {
+    const label = name ?? (typeof key === 'number' ? `${this.label}[${key}]` : key);
+    return new ParamPath(this.faults, this.param ?? name ?? `${key}`, pointerTo(this.pointer, key), label);
+  }
+
+  report(message: string): void {
+    if (this.isFull) return;
+    const [param, pointer, text] = [this.param ?? '', this.pointer, message].map((part) => part.slice(0, MAX_TEXT));
+    this.faults.push({ param, pointer, message: text });
+  }
+
+  reportAll(errors: readonly ValidationError[]): void {
+    for (const { property, constraints = {}, children = [] } of errors) {
+      if (this.isFull) return;
+      const place = property === undefined ? this : this.at(property);
+      for (const message of Object.values(constraints)) place.report(message);
+      place.reportAll(children);
+    }
+  }
+
+  /** `{"code":-32602,"message":"Invalid params","data":{"errors":[{"param":…,"pointer":…,"message":…}]}}` */
+  toError(): InvalidParamsError {
+    const errors = this.faults.slice(0, MAX_FAULTS);
+    return new InvalidParamsError(undefined, this.isFull ? { errors, truncated: true } : { errors });
+  }
+}
