@@ -39,11 +39,12 @@ export {
   type RpcClientModuleOptions,
 } from './json-rpc-client.module-definition.js';
 
-export { RpcCall, type RpcConnection } from './dispatch/call.js';
+export { RpcCall, type RpcConnection } from './dispatch/rpc-call.js';
 export type { RpcTransport } from './dispatch/endpoint.js';
 export type { RpcLimits } from './dispatch/limits.js';
 export { RpcPubSub, type RpcPubSubBroker } from './dispatch/pub-sub.js';
-export type { RpcAuthorize, RpcIncomingRequest } from './dispatch/request.js';
+export type { RpcAuthorize } from './dispatch/authorize.js';
+export type { RpcIncomingRequest } from './dispatch/request.js';
 export type { RpcServerOptions } from './endpoint/options.js';
 export {
   getRpcServerToken,

@@ -6,6 +6,7 @@ import {
 } from '@nestjs/common';
 import { ApplicationConfig, HttpAdapterHost, ModuleRef, ModulesContainer } from '@nestjs/core';
 import { EndpointRegistry, EndpointsModule } from './endpoint/endpoint-registry.js';
+import { EndpointServer } from './endpoint/endpoint-server.js';
 import type { RpcServerOptions } from './endpoint/options.js';
 import { getRpcServerToken } from './endpoint/rpc-server.js';
 import { ServedEndpoint } from './endpoint/served-endpoint.js';
@@ -41,7 +42,7 @@ export class JsonRpcModule {
     return withEndpoint(ConfigurableModuleClass.forRoot(options), name);
   }
 
-  /** An endpoint whose options come from `useFactory`, `useClass` or `useExisting`. Only `name` stands beside those. */
+  /** An endpoint whose options come from `useFactory`, `useClass` or `useExisting`. Pass `name` next to those. */
   static forRootAsync({
     name,
     ...options
@@ -76,7 +77,9 @@ function withEndpoint({ imports = [], providers = [] }: DynamicModule, name: str
       config: ApplicationConfig,
       moduleRef: ModuleRef,
     ) =>
-      endpoints.add(new ServedEndpoint(name, options, { modules, config, moduleRef }, adapterHost, endpoints.pubSub)),
+      new EndpointServer(
+        endpoints.add(new ServedEndpoint(name, options, { modules, config, moduleRef }, adapterHost, endpoints.pubSub)),
+      ),
   };
   return {
     module: JsonRpcModule,

@@ -1,11 +1,11 @@
 import { isDeepStrictEqual } from 'node:util';
 import { sampleValue } from '../describe/sample-value.js';
-import type { Call } from '../dispatch/call.js';
-import type { Method } from '../dispatch/methods/method-description.js';
+import type { Call, Method } from '../dispatch/call.js';
+import { Connection } from '../dispatch/connections/connection.js';
 import { Code, InvalidParamsError, RpcError } from '../protocol/errors.js';
 import type { Params } from '../protocol/messages.js';
 import { pointerTo } from '../protocol/pointer.js';
-import type { DocumentMethod as Described, DocumentSignature, Service } from './service.js';
+import type { DocumentMethod, DocumentSignature, Service } from './service.js';
 
 type Example = DocumentSignature['examples'][number];
 
@@ -24,23 +24,27 @@ export function mockMethods(service: Service): Method[] {
     errors: [],
     subscription,
     invoke,
-    admit: () => Promise.resolve(),
+    runGuards: () => Promise.resolve(),
   });
-  const mocked = (method: Described): Method => {
+  const mocked = (method: DocumentMethod): Method => {
     const { name, subscription } = method;
     if (!subscription) return served(name, (call) => answers(method, call.params, samples)[0]);
     const { notification = name, unsubscribe } = subscription;
     const invoke = (call: Call): string => stream(call, notification, answers(method, call.params, samples));
     return served(name, invoke, { notification, unsubscribe });
   };
-  const isOurs = ({ name }: Described): boolean =>
+  const isOurs = ({ name }: DocumentMethod): boolean =>
     /^(rpc\.(discover|unsubscribe)|\$\/cancelRequest)$/.test(name) ||
     methods.some(({ subscription }) => subscription?.unsubscribe === name);
   return [served('rpc.discover', () => document), ...methods.filter((method) => !isOurs(method)).map(mocked)];
 }
 
 /** The results of the examples with these params; failing that of all examples; failing that, one made up. */
-function answers({ signatures }: Described, params: Params = [], samples: Map<DocumentSignature, unknown>): unknown[] {
+function answers(
+  { signatures }: DocumentMethod,
+  params: Params = [],
+  samples: Map<DocumentSignature, unknown>,
+): unknown[] {
   const fitting = signatures.filter((signature) => faults(signature, params).length === 0);
   if (fitting.length === 0) throw new InvalidParamsError(undefined, { errors: faults(signatures[0], params) });
 
@@ -87,8 +91,9 @@ function faults({ params: declared }: DocumentSignature, params: Params): object
 }
 
 function stream(call: Call, notification: string, events: unknown[]): string {
-  const { connection } = call.caller;
-  if (!connection) throw new RpcError(Code.NeedsConnection, 'A subscription needs a connection');
+  const { connection } = call;
+  if (!(connection instanceof Connection))
+    throw new RpcError(Code.NeedsConnection, 'A subscription needs a connection');
   const subscription = connection.subscriptions.open(call, notification);
   for (const value of events) subscription.next({ value });
   subscription.complete();

@@ -1,12 +1,11 @@
 import { once } from 'node:events';
 import { createServer, type IncomingMessage, type ServerResponse } from 'node:http';
 import type { AddressInfo } from 'node:net';
-import { Connections } from '../dispatch/connections/connections.js';
-import { Dispatcher } from '../dispatch/dispatcher.js';
+import { withUnsubscribeMethods } from '../dispatch/connections/control-methods.js';
+import { createDispatchParts } from '../dispatch/dispatch-parts.js';
 import type { HttpHost } from '../dispatch/endpoint.js';
 import { DEFAULT_LIMITS } from '../dispatch/limits.js';
 import type { Log } from '../dispatch/log.js';
-import { MethodTable } from '../dispatch/methods/method-table.js';
 import { jsonRpcRoute } from '../transports/http/json-rpc-route.js';
 import { RouteServer } from '../transports/http/route-server.js';
 import { webSocket } from '../transports/websocket/websocket.js';
@@ -23,22 +22,21 @@ const LOCAL_ORIGIN = /^https?:\/\/(localhost|127\.0\.0\.1|\[::1\])(:\d+)?$/;
 /** Serves a document's examples, through the same dispatcher as a real endpoint, until the process is ended. */
 export async function mock(source: string, port: number, reach: ServerAccess): Promise<void> {
   const service = await readService(source, reach, exactJson);
-  const table = new MethodTable();
-  for (const method of mockMethods(service)) table.add(method);
   const complain = (message: string): void => console.error(oneLine(message));
   const log: Log = { log: () => undefined, warn: complain, error: complain };
-  const dispatcher = new Dispatcher(table, { limits: DEFAULT_LIMITS, log, json: exactJson });
-  const controller = new RouteServer(jsonRpcRoute(dispatcher, '', 200), dispatcher);
+  const parts = createDispatchParts({ limits: DEFAULT_LIMITS, log, json: exactJson });
+  parts.methods.add(withUnsubscribeMethods(mockMethods(service)));
+  const route = new RouteServer(jsonRpcRoute(parts, '', 200), parts);
 
   const server = createServer((request, response) => {
-    if (!answersPreflight(request, response)) controller.handle(request, response);
+    if (!answersPreflight(request, response)) route.handle(request, response);
   });
   await once(server.listen(port, HOST), 'listening').catch((error: NodeJS.ErrnoException) => {
     const cause = error.code === 'EADDRINUSE' ? 'it is in use' : systemCause(error);
     throw new CommandError(Exit.Network, `cannot listen on port ${port}: ${cause}; give another with --port`);
   });
   const http: HttpHost = { server, resolve: () => ['/'], matcher: () => () => true, mount: () => [] };
-  const endpoint = { dispatcher, connections: new Connections(dispatcher), log, path: '', http };
+  const endpoint = { ...parts, path: '', http };
   await (await webSocket({ origins: [LOCAL_ORIGIN] }).attach(endpoint)).listen?.();
 
   const url = `http://${HOST}:${(server.address() as AddressInfo).port}`;

@@ -1,7 +1,6 @@
-import { Call } from '../dispatch/call.js';
+import { Call, type Method } from '../dispatch/call.js';
 import type { Caller } from '../dispatch/caller.js';
 import type { Endpoint, HttpReply, HttpRoute } from '../dispatch/endpoint.js';
-import type { Method } from '../dispatch/methods/method-description.js';
 import { InternalError, InvalidParamsError } from '../protocol/errors.js';
 import { JSON_TYPE } from '../protocol/messages.js';
 import type { MaybePromise } from '../protocol/types.js';
@@ -11,7 +10,7 @@ import type { RpcDocsOptions } from './options.js';
 import { SwaggerPage } from './swagger-page.js';
 
 const HTML_TYPE = 'text/html; charset=utf-8';
-/** What a guard let one caller see, no cache may show to the next. */
+/** These responses passed the guards for one caller, so no cache may serve them to another. */
 const PRIVATE = { 'cache-control': 'no-store', 'x-content-type-options': 'nosniff' };
 
 /** The page and the two documents, each behind the guards of `gate`. */
@@ -49,22 +48,22 @@ export async function docsRoutes(
 }
 
 /** The guards see a call of `rpc.discover`. Where they deny, the reply has the status that a REST route would have. */
-async function refusal({ dispatcher }: Endpoint, gate: Method, caller: Caller): Promise<HttpReply | undefined> {
-  const call = new Call('rpc.discover', undefined, null, 'null', caller, dispatcher.version2);
-  call.timeout = dispatcher.limits.timeout;
+async function refusal({ writer, limits }: Endpoint, gate: Method, caller: Caller): Promise<HttpReply | undefined> {
+  const call = new Call('rpc.discover', undefined, null, 'null', caller, writer.jsonRpc2);
+  call.timeout = limits.timeout;
   try {
-    await gate.admit(call);
+    await gate.runGuards(call);
     if (call.refusal) throw call.refusal;
     return undefined;
   } catch (thrown) {
-    const error = dispatcher.writer.toRpcError(call, thrown);
+    const error = writer.toRpcError(call, thrown);
     const otherwise = error.code === InternalError.code ? 500 : error.code === InvalidParamsError.code ? 400 : 403;
     const status = error.code >= 300 && error.code < 600 ? error.code : otherwise;
-    return { status, type: JSON_TYPE, headers: PRIVATE, body: dispatcher.refuse(error) };
+    return { status, type: JSON_TYPE, headers: PRIVATE, body: writer.refusal(error) };
   }
 }
 
-/** Where calls go for a reader of this URL: under the same prefix and version, whose `:params` that URL fills in. */
+/** The path that the page at this URL sends calls to. It has the same prefix, version and `:params` as the URL. */
 function callsPath({ http, path }: Endpoint, docsPath: string, pathname: string): string {
   const own = path === false ? docsPath : path;
   if (own === docsPath) return `/${segments(pathname).slice(0, -1).join('/')}`;

@@ -1,26 +1,38 @@
 import { Code, RpcError } from '../protocol/errors.js';
+import type { RpcId } from '../protocol/messages.js';
 import type { LinkedSet } from '../runtime/linked-set.js';
-import type { Call } from './call.js';
-import type { Connection } from './connections/connection.js';
+import type { RpcConnection } from './rpc-call.js';
 
 export type IncomingHeaders = Record<string, string | string[] | undefined>;
 
-/** Where messages come from: one HTTP request, one connection, or one message from a broker. */
+/** What a caller needs of its running calls, in order to cancel them. */
+export interface CancellableCall {
+  readonly id: RpcId | undefined;
+  readonly idText: string;
+  readonly refusal: RpcError | undefined;
+  abort(reason: Error): void;
+  stop(error: RpcError): void;
+}
+
+/** The remote party that messages come from: one HTTP request, one connection, or one message from a broker. */
 export class Caller {
-  /** The platform's response, which takes the headers and cookies that enhancers set. */
+  /** The adapter's response, which takes the headers and cookies that enhancers set. */
   response: object | undefined = undefined;
-  connection: Connection | undefined = undefined;
-  /** Whether it sends many messages, whose calls count together against `maxCallsPerConnection`. */
+  connection: RpcConnection | undefined = undefined;
+  /** On a connection, takes a message that replies to one of the server's own calls. Returns false for any other. */
+  takeReply: ((envelope: Record<string, unknown>) => boolean) | undefined = undefined;
+  /** The caller sends many messages, whose calls count together against `maxCallsPerConnection`. */
   staysConnected = false;
   /** Whether the answer to a message waits for its notifications to end. */
   awaitsNotifications = true;
-  /** Its calls that have not ended. */
-  running: LinkedSet<Call> | undefined = undefined;
+  /** The caller's calls that have not ended. */
+  running: LinkedSet<CancellableCall> | undefined = undefined;
+  /** Set once the caller has hung up. It is the reason that its calls' signals abort with. */
   gone: RpcError | undefined = undefined;
 
   constructor(
     readonly transport: string,
-    /** What the request of each call inherits from. */
+    /** The request that each call's own request inherits from. */
     readonly request: { headers: IncomingHeaders },
   ) {}
 
@@ -29,11 +41,18 @@ export class Caller {
     return Array.isArray(value) ? value.join(', ') : value;
   }
 
-  /** Aborts the signals of its calls. Notifications run on: their sender never meant to wait. */
+  /** Aborts the signals of the caller's calls. Notifications run on, because their sender never meant to wait. */
   hangUp(): void {
     this.gone ??= new RpcError(Code.Cancelled, 'The caller went away');
     for (const call of this.running?.values() ?? []) {
       if (call.id !== undefined) call.abort(this.gone);
     }
+  }
+
+  /** Answers the running call that has this id with -32800. Returns false if there is none. */
+  cancel(id: unknown, idText: string): boolean {
+    const call = this.running?.values().find((each) => !each.refusal && (each.id === id || each.idText === idText));
+    call?.stop(new RpcError(Code.Cancelled, 'Cancelled'));
+    return call !== undefined;
   }
 }

@@ -2,15 +2,10 @@ import type { Server } from 'node:http';
 import type { RpcError } from '../protocol/errors.js';
 import type { MaybePromise } from '../protocol/types.js';
 import type { Caller } from './caller.js';
-import type { Connections } from './connections/connections.js';
-import type { Dispatcher } from './dispatcher.js';
-import type { Log } from './log.js';
+import type { DispatchParts } from './dispatch-parts.js';
 
 /** What a transport, or anything else that plugs in, may use of an endpoint. */
-export interface Endpoint {
-  readonly dispatcher: Dispatcher;
-  readonly connections: Connections;
-  readonly log: Log;
+export interface Endpoint extends DispatchParts {
   /** The `path` option. */
   readonly path: string | false;
   /** Missing in an application context. */
@@ -39,11 +34,11 @@ export interface AttachedTransport {
 /** The app's HTTP server, the same on every adapter. */
 export interface HttpHost {
   readonly server: Server;
-  /** A path as it is served: under the global prefix, and once for each URI version. */
+  /** The URLs at which a path is served: under the global prefix, and once for each URI version. */
   resolve(path: string): string[];
   /** Whether a request's URL is for one of these resolved paths. */
   matcher(paths: readonly string[]): (url: string) => boolean;
-  /** Serves the route after the app's middleware, but without its global enhancers. Gives the resolved paths. */
+  /** Serves the route after the app's middleware, but without its global enhancers. Returns the resolved paths. */
   mount<Body extends HttpBody>(route: HttpRoute<Body>): string[];
 }
 
@@ -52,26 +47,26 @@ export interface HttpBody {
   value: unknown;
 }
 
-/** A caller's `request` and `response` are the adapter's own. */
+/** A route for `HttpHost.mount`. The `request` and `response` of its callers are the adapter's own. */
 export interface HttpRoute<Body extends HttpBody = HttpBody> {
   path: string;
-  /** For `call.transport`. */
+  /** The value of `call.transport`. */
   transport: string;
   post?: HttpPost<Body>;
   /** Serves GET and HEAD. */
   get?(caller: Caller): MaybePromise<HttpReply>;
 }
 
-/** A route that takes POST answers the verbs that it does not take with 405. */
+/** How a route serves POST. Such a route answers the verbs that it does not serve with 405. */
 export interface HttpPost<Body extends HttpBody> {
-  /** Bodies of other content types, or of none, are taken only from callers that send no `Origin`. */
+  /** The route's own content types. Any other type, or none, is accepted only from callers that send no `Origin`. */
   contentTypes: RegExp;
-  /** The one of them that a refusal names. */
+  /** The content type that the error for a wrong one suggests. */
   usualType: string;
   /** Gets the whole body, inflated and within `maxRequestBytes`. Does not throw. */
   parse(bytes: Buffer, charset: string | undefined): Body;
   serve(body: Body, caller: Caller): MaybePromise<HttpReply>;
-  /** The reply where the body was not taken: 405, 413, 415, or 200 where it could not be inflated. */
+  /** The reply if the body is refused. The status is 405, 413 or 415, or 200 if it could not be inflated. */
   refuse(status: number, error: RpcError): HttpReply;
 }
 

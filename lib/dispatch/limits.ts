@@ -64,7 +64,7 @@ export function limitError(limits: RpcLimits, name: keyof typeof REFUSALS): RpcE
   return new RpcError(code, message, { limit: limits[name] });
 }
 
-/** Whether the text takes more than so many bytes. Most texts are too short to need counting. */
+/** Whether the text has more than `maxBytes` in UTF-8. Most texts are too short to need counting. */
 export function exceeds(text: string, maxBytes: number): boolean {
   return text.length * 3 > maxBytes && Buffer.byteLength(text) > maxBytes;
 }

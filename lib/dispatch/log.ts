@@ -12,7 +12,7 @@ export function oneLine(text: string): string {
   return text.replace(/[\p{Cc}\p{Zl}\p{Zp}]/gu, (char) => `\\u${char.charCodeAt(0).toString(16).padStart(4, '0')}`);
 }
 
-/** Logs an unexpected error. Its message may quote a caller, so of its stack only the frames keep their lines. */
+/** Logs an unexpected error. Its message may quote a caller's text, so only the stack's frames keep their line breaks. */
 export function logFailure(log: Log, what: string, error: unknown): void {
   const { message, stack } = messageAndStack(error);
   const start = stack?.indexOf(message) ?? -1;

@@ -14,11 +14,11 @@ export abstract class RpcPubSub {
 export interface RpcPubSubBroker {
   readonly name: string;
   /** @internal */
-  connect(deliver: (topic: string, data: unknown) => void, log: Log): Promise<BrokerLink>;
+  connect(deliver: (topic: string, data: unknown) => void, log: Log): Promise<BrokerConnection>;
 }
 
-/** A broker delivers every event, an instance's own too, so that all see one order. */
-export interface BrokerLink {
+/** An open connection to a broker. It also delivers an instance's own events, so that all instances see one order. */
+export interface BrokerConnection {
   publish(topic: string, data: unknown): Promise<void>;
   /** Settles once the broker listens, or cannot be reached for now. Never rejects. */
   subscribe(topic: string): Promise<void>;
@@ -26,28 +26,28 @@ export interface BrokerLink {
   close(): Promise<void>;
 }
 
-type Listener = (event: SharedEvent) => void;
+type TopicListener = (event: SharedEvent) => void;
 
-/** A topic that a subscription returns as it is lets all its subscribers share each event's text. */
+/** A topic's events. If a subscription returns it without operators, each event is serialised once for all subscribers. */
 export class Topic<Event> extends Observable<Event> {
-  constructor(readonly listen: (listener: Listener) => () => void) {
+  constructor(readonly listen: (listener: TopicListener) => () => void) {
     super((subscriber) => listen(({ value }) => subscriber.next(value as Event)));
   }
 }
 
 export class PubSub extends RpcPubSub {
-  private readonly topics = new Map<string, Set<Listener>>();
+  private readonly topics = new Map<string, Set<TopicListener>>();
   private readonly queue: [topic: string, event: SharedEvent][] = [];
   private readonly joining = new Set<Promise<void>>();
-  private link: BrokerLink | undefined;
+  private broker: BrokerConnection | undefined;
 
   async use(broker: RpcPubSubBroker, log: Log): Promise<void> {
-    const link = (this.link = await broker.connect((topic, data) => this.deliver(topic, data), log));
-    await Promise.all([...this.topics.keys()].map((topic) => link.subscribe(topic)));
+    const connection = (this.broker = await broker.connect((topic, data) => this.deliver(topic, data), log));
+    await Promise.all([...this.topics.keys()].map((topic) => connection.subscribe(topic)));
   }
 
   async publish(topic: string, data: unknown): Promise<void> {
-    if (this.link) await this.link.publish(topic, data);
+    if (this.broker) await this.broker.publish(topic, data);
     else this.deliver(topic, data);
   }
 
@@ -59,7 +59,7 @@ export class PubSub extends RpcPubSub {
       return () => {
         if (!listeners.delete(listener) || listeners.size > 0) return;
         this.topics.delete(name);
-        this.link?.unsubscribe(name);
+        this.broker?.unsubscribe(name);
       };
     });
   }
@@ -70,12 +70,12 @@ export class PubSub extends RpcPubSub {
   }
 
   async close(): Promise<void> {
-    await this.link?.close();
+    await this.broker?.close();
   }
 
   private join(topic: string): void {
-    if (!this.link) return;
-    const joined: Promise<void> = this.link.subscribe(topic).then(() => void this.joining.delete(joined));
+    if (!this.broker) return;
+    const joined: Promise<void> = this.broker.subscribe(topic).then(() => void this.joining.delete(joined));
     this.joining.add(joined);
   }
 
@@ -84,7 +84,7 @@ export class PubSub extends RpcPubSub {
     if (this.queue.push([topic, { value }]) > 1) return;
     try {
       for (const [name, event] of this.queue) {
-        // A copy: whoever joins during an event gets the next one.
+        // The set is copied, so that a listener which is added during an event starts with the next one.
         for (const listener of Array.from(this.topics.get(name) ?? [])) listener(event);
       }
     } finally {

@@ -14,11 +14,11 @@ export function deadlineError(): RpcError {
 /** The calls whose handlers have not ended: their deadlines, their number, and the wait for them at shutdown. */
 export class RunningCalls {
   closing = false;
-  /** The grace is over, and what was still running has been stopped. */
+  /** `shutdownGrace` is over, and the calls that were still running have been stopped. */
   closed = false;
   private readonly calls = new LinkedSet<Call>();
   private onIdle: (() => void) | undefined;
-  /** One timer serves all calls. It is set for the earliest deadline, whose call has mostly ended by then. */
+  /** One timer serves all calls. It is set for the earliest deadline, and is not reset when that call ends. */
   private timer: NodeJS.Timeout | undefined;
   private timerIsFor = Infinity;
   /** The timer must not run in the async context of whichever call it was set for. */
@@ -42,24 +42,27 @@ export class RunningCalls {
     return undefined;
   }
 
-  /** The reply comes when the handler ends or the call is stopped. Only the first frees the call's place. */
+  /**
+   * Resolves to the reply when the handler ends or the call is stopped. A stopped call counts against the limits until
+   * its handler has ended too.
+   */
   await(call: Call, result: Promise<unknown>): Promise<string | undefined> {
     const ofCaller = (call.caller.running ??= new LinkedSet());
-    const slot = this.calls.add(call);
-    const callerSlot = ofCaller.add(call);
+    const node = this.calls.add(call);
+    const callerNode = ofCaller.add(call);
     this.wakeAt(call.deadline);
     if (this.calls.size === 1) this.timer?.ref();
 
     return new Promise((resolve) => {
       const remove = (): void => {
         call.onStop = undefined;
-        ofCaller.remove(callerSlot);
-        this.calls.remove(slot);
+        ofCaller.remove(callerNode);
+        this.calls.remove(node);
         if (this.calls.size > 0) return;
         this.timer?.unref();
         this.onIdle?.();
       };
-      // Not assigned in one step: V8 would put the function in the old heap, where it keeps the whole request alive.
+      // V8 puts a function that is assigned straight to a property in the old heap, where it keeps the request alive.
       const onStop = (): void => resolve(this.writer.error(call, call.refusal));
       call.onStop = onStop;
       if (call.refusal) onStop();
@@ -70,7 +73,7 @@ export class RunningCalls {
         },
         (error: unknown) => {
           remove();
-          // Too late for the caller, but an unexpected error still belongs in the log.
+          // The caller has its answer already, but an unexpected error still belongs in the log.
           if (call.refusal) this.writer.toRpcError(call, error);
           else resolve(this.writer.error(call, error));
         },
@@ -94,10 +97,10 @@ export class RunningCalls {
     clearTimeout(grace);
     clearTimeout(this.timer);
     this.closed = true;
-    // Not -32009, which tells a client that the call never ran and may be sent again.
+    // The code is not -32009, because that tells a client that the call never ran and may be sent again.
     for (const call of this.calls.values())
       call.stop(new RpcError(Code.DeadlinePassed, 'The server closed during the call'));
-    // One turn in which the transports get the last replies, and one in which they write them.
+    // The transports need one turn of the event loop to get the last replies, and another to write them.
     await nextTurn();
     await nextTurn();
   }

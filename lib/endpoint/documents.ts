@@ -1,5 +1,6 @@
 import type { INestApplicationContext } from '@nestjs/common';
 import type { RpcOpenApiDocument, RpcOpenRpcDocument } from '../describe/documents.js';
+import type { EndpointServer } from './endpoint-server.js';
 import { getRpcServerToken } from './rpc-server.js';
 import type { ServedEndpoint } from './served-endpoint.js';
 
@@ -17,8 +18,8 @@ export async function createOpenRpcDocument(
   options: { endpoint?: string } = {},
 ): Promise<RpcOpenRpcDocument> {
   const endpoint = endpointOf(app, options.endpoint);
-  const { describeMethods: describe } = await import('./describing.js');
-  return describe(endpoint, await endpoint.plannedMethods());
+  const { describeMethods } = await import('./describing.js');
+  return describeMethods(endpoint.options, await endpoint.plannedMethods());
 }
 
 /**
@@ -46,5 +47,5 @@ export async function createOpenApiDocument<Document extends RpcOpenApiDocument 
 }
 
 function endpointOf(app: INestApplicationContext, name: string | undefined): ServedEndpoint {
-  return app.get<ServedEndpoint, ServedEndpoint>(getRpcServerToken(name) as string);
+  return app.get<EndpointServer, EndpointServer>(getRpcServerToken(name) as string).endpoint;
 }

@@ -50,7 +50,7 @@ export class EndpointRegistry implements OnApplicationBootstrap, OnModuleDestroy
     await Promise.all(this.all.map((endpoint) => endpoint.close()));
   }
 
-  /** Last, because providers may publish while they are destroyed. */
+  /** The broker is closed last, because providers may publish while they are destroyed. */
   async onApplicationShutdown(): Promise<void> {
     await this.pubSub.close();
   }
@@ -102,7 +102,7 @@ export class EndpointRegistry implements OnApplicationBootstrap, OnModuleDestroy
   }
 }
 
-/** Imported by every `JsonRpcModule`, and made once. */
+/** Every `JsonRpcModule` imports this module, so that all endpoints share one registry and one `RpcPubSub`. */
 @Module({
   providers: [EndpointRegistry, PubSub, { provide: RpcPubSub, useExisting: PubSub }],
   exports: [EndpointRegistry, RpcPubSub],

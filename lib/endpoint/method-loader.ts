@@ -1,35 +1,77 @@
+import type { Method } from '../dispatch/call.js';
+import { withUnsubscribeMethods } from '../dispatch/connections/control-methods.js';
 import type { Log } from '../dispatch/log.js';
-import type { MethodTable } from '../dispatch/methods/method-table.js';
+import { MethodTable } from '../dispatch/methods/method-table.js';
 import type { Handler } from '../handlers/handler.explorer.js';
 import type { HandlerMethod, MethodFactory } from '../handlers/method.factory.js';
 
-/** Fills an endpoint's method table from handlers, one after the other, and says in the log what it serves. */
+/** Fills an endpoint's method table from handlers, one after the other, and logs what it serves. */
 export class MethodLoader {
+  private phase: 'created' | 'starting' | 'started' = 'created';
   private queue: Promise<unknown> = Promise.resolve();
+  /** Objects that were registered before the app's global enhancers were known. */
+  private readonly waitingForStart: Handler[] = [];
+  /** Registrations from the app's lifecycle hooks. The start waits for them, and fails if one does. */
+  private readonly duringStart: Promise<void>[] = [];
   private readonly unchecked: string[] = [];
 
   constructor(
+    private readonly title: string,
     private readonly factory: MethodFactory,
     private readonly table: MethodTable,
     private readonly log: Log,
   ) {}
 
-  load(handler: Handler): Promise<void> {
+  get hasBegun(): boolean {
+    return this.phase !== 'created';
+  }
+
+  /** Loads the app's handlers, and the objects that were registered so far. */
+  async begin(handlers: readonly Handler[]): Promise<void> {
+    this.phase = 'starting';
+    await Promise.all([...handlers, ...this.waitingForStart.splice(0)].map((handler) => this.load(handler)));
+  }
+
+  /** Waits for the objects that were registered during the start, and logs the warnings. */
+  async finish(): Promise<void> {
+    await Promise.all(this.duringStart.splice(0));
+    this.phase = 'started';
+    this.warn();
+  }
+
+  register(handler: Handler): Promise<void> {
+    if (this.phase === 'started') return this.load(handler).then(() => this.warn());
+    if (this.phase === 'created') return Promise.resolve(void this.waitingForStart.push(handler));
+    const loaded = this.load(handler);
+    this.duringStart.push(loaded);
+    return loaded;
+  }
+
+  /** Resolves once every handler that was passed so far is in the table, or has failed. */
+  idle(): Promise<unknown> {
+    return this.queue;
+  }
+
+  /** The methods that are served. Before the start, those that will be served for these handlers. */
+  async planned(findOwnHandlers: () => readonly Handler[]): Promise<Method[]> {
+    if (this.hasBegun) return this.idle().then(() => this.table.list());
+    const table = new MethodTable();
+    for (const handler of [...findOwnHandlers(), ...this.waitingForStart])
+      table.add(await this.factory.create(handler));
+    return table.list();
+  }
+
+  private load(handler: Handler): Promise<void> {
     const loaded = this.queue.then(async () => this.add(await this.factory.create(handler)));
     this.queue = loaded.catch(() => {});
     return loaded;
   }
 
-  /** Settles when all that was asked for so far is in the table, or has failed. */
-  idle(): Promise<unknown> {
-    return this.queue;
-  }
-
-  /** The warnings on all that was loaded since the last ones. */
-  warn(title: string): void {
+  /** Logs the warnings about the methods that were loaded since it last ran. */
+  private warn(): void {
     if (this.table.list().every(({ name }) => name.startsWith('rpc.'))) {
       this.log.warn(
-        `${title} has no methods. Mark a class with @RpcHandler(), its methods with @RpcMethod(), and list it in a module's providers.`,
+        `${this.title} has no methods. Mark a class with @RpcHandler(), its methods with @RpcMethod(), and list it in a module's providers.`,
       );
     }
     if (this.unchecked.length === 0) return;
@@ -40,7 +82,7 @@ export class MethodLoader {
   }
 
   private add(methods: readonly HandlerMethod[]): void {
-    this.table.addAll(methods);
+    this.table.add(withUnsubscribeMethods(methods, (name) => this.table.excludes(name)));
     for (const method of methods) {
       this.log.log(`Mapped {${method.name}} ${method.subscription ? 'subscription' : 'method'} to ${method.source}`);
       if (method.unchecked.length > 0) this.unchecked.push(`${method.name}(${method.unchecked.join(', ')})`);

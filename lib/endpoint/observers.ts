@@ -6,7 +6,7 @@ import { propagation } from '../dispatch/observers/propagation.js';
 import { tracing } from '../dispatch/observers/tracing.js';
 import type { RpcServerOptions } from './options.js';
 
-/** What watches an endpoint's calls, outermost first, so that a logged line belongs to the call's span. */
+/** An endpoint's observers, outermost first. Tracing comes first, so that a logged line belongs to the call's span. */
 export function observersOf(
   name: string | undefined,
   { logCalls, propagate }: RpcServerOptions,

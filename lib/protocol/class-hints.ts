@@ -37,7 +37,7 @@ export class ClassHints {
     const write = (member: unknown): unknown => this.write(member, path);
     if (!isRecord(plain)) {
       const written = Array.isArray(plain) ? plain.map(write) : plain;
-      // What serialises to a single value, as a Date does, is made again from that value.
+      // An instance that serialises to a single value, as a Date does, gets that value as its constructor's argument.
       return name === undefined ? written : { [HINT]: [name, [written]] };
     }
     const members = Object.entries(plain).map(([key, member]) => [key, write(member)] as const);

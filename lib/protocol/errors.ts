@@ -126,14 +126,14 @@ for (const [name, type] of Object.entries({ RpcError, RpcTransportError, RpcTime
   });
 }
 
-/** Makes the error that a peer replied with, as the listed class of its code, without calling that constructor. */
+/** Makes the error that the remote party replied with, as the listed class of its code, without calling that constructor. */
 export function reviveError({ code, message, data }: ErrorObject, classes: readonly RpcErrorClass[] = []): RpcError {
   const type = [...classes, ...Object.values(STANDARD)].find((candidate) => candidate.code === code) ?? RpcError;
   const error = Reflect.construct(RpcError, [code, message, data], type) as RpcError;
   return Object.defineProperty(error, REMOTE, { value: true });
 }
 
-/** Whether this is an `RpcError` raised here. One that a peer gave must not pass for our own. */
+/** Whether this is an `RpcError` raised here. One that a remote party replied with must not pass for our own. */
 export function isOwnError(error: unknown): error is RpcError {
   return error instanceof RpcError && !(REMOTE in error);
 }

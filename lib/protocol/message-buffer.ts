@@ -1,4 +1,4 @@
-/** Bytes that arrive in parts. They are copied into one growing buffer, so that tiny chunks cost no more than their bytes. */
+/** Collects a message that arrives in chunks. They are copied into one buffer, so that many tiny chunks cost no extra memory. */
 export class MessageBuffer {
   length = 0;
   private bytes?: Uint8Array;

@@ -7,5 +7,5 @@ export interface AmbientCall {
   readonly headers: Readonly<Record<string, string>>;
 }
 
-/** Where server and client meet. `current` stays unset unless an endpoint has `propagate` on. */
+/** Lets a client find the server call that it is used in. `current` is set only by an endpoint with `propagate`. */
 export const ambient: { current?: () => AmbientCall | undefined } = {};

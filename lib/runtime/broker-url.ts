@@ -7,7 +7,7 @@ export class BrokerUrl {
   readonly #href: string;
   readonly #secrets: string[];
 
-  /** `scheme` is also taken with an "s" for TLS. */
+  /** The URL must have this `scheme`, or the same with an "s" for TLS. */
   constructor(where: string, href: unknown, scheme: string) {
     const url = typeof href === 'string' && URL.canParse(href) ? new URL(href) : undefined;
     const isKnown = url?.protocol === `${scheme}:` || url?.protocol === `${scheme}s:`;
@@ -24,12 +24,12 @@ export class BrokerUrl {
     this.#secrets = secrets.filter(Boolean).flatMap((secret) => [secret, decoded(secret)]);
   }
 
-  /** For the library that connects, and nothing else. */
+  /** Returns the URL with its credentials. Pass it only to the library that connects. */
   reveal(): string {
     return this.#href;
   }
 
-  /** Why something failed. The library's error itself is never passed on, since it may hold the login. */
+  /** Returns an error's message without credentials. The error itself is never passed on, since it may hold them. */
   reason(error: unknown): string {
     // Where a host has several addresses, Node's error has a code and no message.
     const message = messageOf(error) || String((error as { code?: string }).code);

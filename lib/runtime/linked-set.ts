@@ -1,4 +1,4 @@
-/** A value's slot in a `LinkedSet`, by which it is removed. */
+/** A value's node in a `LinkedSet`. Keep it to remove the value. */
 export interface LinkedNode<Value> {
   readonly value: Value;
   previous: LinkedNode<Value> | undefined;
@@ -14,26 +14,26 @@ export class LinkedSet<Value> {
   private last: LinkedNode<Value> | undefined;
 
   add(value: Value): LinkedNode<Value> {
-    const slot = { value, previous: this.last, next: undefined };
-    if (this.last) this.last.next = slot;
+    const node = { value, previous: this.last, next: undefined };
+    if (this.last) this.last.next = node;
     this.size++;
-    return (this.last = slot);
+    return (this.last = node);
   }
 
-  /** Once for each slot. */
-  remove(slot: LinkedNode<Value>): void {
-    const { previous, next } = slot;
+  /** Call this only once for each node. */
+  remove(node: LinkedNode<Value>): void {
+    const { previous, next } = node;
     if (previous) previous.next = next;
     if (next) next.previous = previous;
     else this.last = previous;
-    slot.previous = slot.next = undefined;
+    node.previous = node.next = undefined;
     this.size--;
   }
 
-  /** A copy, oldest first. */
+  /** Returns the values in a new array, oldest first. */
   values(): Value[] {
     const values: Value[] = [];
-    for (let slot = this.last; slot; slot = slot.previous) values.push(slot.value);
+    for (let node = this.last; node; node = node.previous) values.push(node.value);
     return values.reverse();
   }
 }

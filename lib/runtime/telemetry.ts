@@ -5,13 +5,13 @@ import type * as Api from '@opentelemetry/api';
 export const Attribute = {
   System: 'rpc.system.name',
   Method: 'rpc.method',
-  /** On spans alone: the name as sent, where `Method` is `OTHER_METHOD`. */
+  /** The name as it was sent, if `Method` is `OTHER_METHOD`. Only spans have it. */
   OriginalMethod: 'rpc.method_original',
   /** The error's code, as a string. */
   StatusCode: 'rpc.response.status_code',
   ErrorType: 'error.type',
   Version: 'jsonrpc.protocol.version',
-  /** On spans alone, as a string. */
+  /** The id as a string. Only spans have it. */
   RequestId: 'jsonrpc.request.id',
   ServerAddress: 'server.address',
   ServerPort: 'server.port',
@@ -30,7 +30,7 @@ export interface Telemetry {
   readonly serverDuration: Api.Histogram;
 }
 
-interface Registry {
+interface SdkRegistry {
   trace?: unknown;
   metrics?: unknown;
 }
@@ -40,11 +40,11 @@ const BUCKETS = [0.005, 0.01, 0.025, 0.05, 0.075, 0.1, 0.25, 0.5, 0.75, 1, 2.5, 
 /** Where every 1.x copy of the API keeps the providers that an SDK registered. */
 const REGISTRY = Symbol.for('opentelemetry.js.api.1');
 
-let known: Registry & { telemetry?: Telemetry } = {};
+let known: SdkRegistry & { telemetry?: Telemetry } = {};
 
-/** The instruments, or `undefined` while no SDK is registered. That answer costs one property read: ask for each call. */
+/** The instruments, or `undefined` while no SDK is registered. Without an SDK it costs one property read. */
 export function telemetry(): Telemetry | undefined {
-  const registry = (globalThis as { [REGISTRY]?: Registry })[REGISTRY];
+  const registry = (globalThis as { [REGISTRY]?: SdkRegistry })[REGISTRY];
   if (registry === undefined) return undefined;
   const { trace, metrics } = registry;
   // A meter stays with the provider that made it, so an SDK that starts late or is replaced needs new instruments.
@@ -67,7 +67,7 @@ function instruments(): Telemetry | undefined {
   return { api, tracer, clientDuration: duration('client'), serverDuration: duration('server') };
 }
 
-/** Loads at once, where `import()` would miss the first calls. */
+/** Loads the API synchronously, because `import()` would miss the first calls. */
 function requireApi(): typeof Api | undefined {
   try {
     return createRequire(import.meta.url)('@opentelemetry/api') as typeof Api;

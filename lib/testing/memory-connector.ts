@@ -2,17 +2,18 @@ import { PassThrough } from 'node:stream';
 import type { RpcConnector } from '../client/connection/link.js';
 import { frameWriter, readFrames } from '../client/node/socket.js';
 import { PlainRequest } from '../dispatch/request.js';
-import type { ServedEndpoint } from '../endpoint/served-endpoint.js';
+import type { EndpointServer } from '../endpoint/endpoint-server.js';
 import { RpcTransportError } from '../protocol/errors.js';
 import { StreamChannel } from '../transports/stream/stream-channel.js';
 
 /** Joins a client to an endpoint by two streams in memory, through the code that serves real sockets. */
-export function memoryConnector(endpoint: ServedEndpoint, caller: { address: string; user?: unknown }): RpcConnector {
+export function memoryConnector(server: EndpointServer, caller: { address: string; user?: unknown }): RpcConnector {
   return {
     carriesHeaders: true,
     async connect(listener, { headers, maxBytes }) {
       // An empty message runs nothing, but waits for the methods, and throws where the app has not started.
-      await endpoint.handle('');
+      await server.handle('');
+      const endpoint = server.endpoint.forTransports;
       const refusal = endpoint.connections.refusal();
       if (refusal) throw refusal;
       const [up, down] = [new PassThrough(), new PassThrough()];
@@ -20,7 +21,7 @@ export function memoryConnector(endpoint: ServedEndpoint, caller: { address: str
       const connection = new StreamChannel(up, down, 'newline').serve(endpoint, 'custom', request);
       readFrames(down, 'newline', maxBytes, listener);
       down.on('close', () => listener.closed(new RpcTransportError('The server closed the connection')));
-      // After the caller has the link. A tick, since tests may have faked the timers.
+      // The listener is told only once the client has the link. This uses a tick, since tests may have faked the timers.
       queueMicrotask(() => process.nextTick(() => listener.opened()));
       return {
         send: frameWriter(up, 'newline'),

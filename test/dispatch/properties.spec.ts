@@ -1,9 +1,8 @@
 import { runInThisContext } from 'node:vm';
 import fc from 'fast-check';
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
-import { Dispatcher } from '../../lib/dispatch/dispatcher.js';
+import { createDispatchParts } from '../../lib/dispatch/dispatch-parts.js';
 import { DEFAULT_LIMITS } from '../../lib/dispatch/limits.js';
-import { MethodTable } from '../../lib/dispatch/methods/method-table.js';
 import { readParameters, readUsualHead } from '../../lib/handlers/params/parameter-names.js';
 import { outline, passedLimit } from '../../lib/dispatch/messages/outline.js';
 import { frame, frameReader } from '../../lib/protocol/framing.js';
@@ -187,7 +186,7 @@ describe('the outline of a text', () => {
 describe('the short ways', () => {
   it('take only a message that the checked way takes too, with the same value', () => {
     const limits = { ...DEFAULT_LIMITS, maxDepth: 3, maxBatchSize: 3 };
-    const { reader } = new Dispatcher(new MethodTable(), { limits, log: console });
+    const { reader } = createDispatchParts({ limits, log: console });
     const seen = { taken: 0, refused: 0 };
     fc.assert(
       fc.property(fc.oneof(anyRequest, fc.array(anyRequest, { maxLength: 5 })), (value) => {

@@ -1,19 +1,23 @@
 import { Code, InvalidRequestError, RpcError } from '../../protocol/errors.js';
 import { BATCH_HEADER } from '../../protocol/messages.js';
+import type { Call } from '../call.js';
 import type { Caller } from '../caller.js';
-import type { Dispatcher } from '../dispatcher.js';
-import type { Message } from '../messages/message-reader.js';
-import { BatchReferences } from './batch-references.js';
-import type { BatchOrder } from './batch.js';
+import type { MessageEntry } from '../messages/message-reader.js';
+
+/** Makes a batch run one call at a time, and sees each call before it starts and after it ends. */
+export interface BatchOrder {
+  /** May change the call's params, or set its `refusal`. */
+  before(call: Call): void;
+  after(entry: MessageEntry, reply: string | undefined): void;
+}
 
 /**
  * The order that the `RPC-Batch` header asks for: none for a concurrent batch, or an error for an unknown mode.
- * A batch that is not JSON has no `message`, and no references.
+ * `makeReferences` is called only for an ordered batch, since a concurrent one has no earlier results to refer to.
  */
 export function batchOrder(
-  dispatcher: Dispatcher,
-  message: Message | undefined,
   caller: Caller,
+  makeReferences?: () => BatchOrder | undefined,
 ): BatchOrder | RpcError | undefined {
   const mode = caller.header(BATCH_HEADER)?.toLowerCase();
   if (mode === undefined) return undefined;
@@ -21,8 +25,7 @@ export function batchOrder(
     const reason = 'The RPC-Batch header must be "sequential" or "abort-on-error"';
     return new InvalidRequestError(undefined, { reason });
   }
-  const references =
-    message && dispatcher.options.batchReferences ? new BatchReferences(dispatcher, message) : undefined;
+  const references = makeReferences?.();
   let skipped: RpcError | undefined;
   return {
     before(call) {

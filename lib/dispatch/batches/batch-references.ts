@@ -1,12 +1,12 @@
 import { InvalidParamsError, InvalidRequestError, messageOf, RpcError } from '../../protocol/errors.js';
-import { isRecord } from '../../protocol/messages.js';
+import { isRecord, type RpcJson } from '../../protocol/messages.js';
 import { pointerTo, resolvePointer } from '../../protocol/pointer.js';
 import type { Call } from '../call.js';
-import type { Dispatcher } from '../dispatcher.js';
-import { limitError } from '../limits.js';
+import { limitError, type RpcLimits } from '../limits.js';
 import type { Message, MessageEntry } from '../messages/message-reader.js';
 import { passedLimit } from '../messages/outline.js';
-import type { BatchOrder } from './batch.js';
+import type { JsonRpc2Format } from '../messages/reply-format.js';
+import type { BatchOrder } from './batch-order.js';
 
 /**
  * Fills in `{"$result": 1, "pointer": "/id"}` from the reply to the earlier call with id 1. Reading the reply's text,
@@ -14,14 +14,16 @@ import type { BatchOrder } from './batch.js';
  */
 export class BatchReferences implements BatchOrder {
   private readonly earlier = new Map<string, { reply: string; parsed?: unknown }>();
-  /** What is left of `maxRequestBytes`. */
+  /** The bytes of `maxRequestBytes` that are left for the values that are filled in. */
   private room: number;
 
   constructor(
-    private readonly dispatcher: Dispatcher,
+    private readonly json: RpcJson,
+    private readonly format: JsonRpc2Format,
+    private readonly limits: RpcLimits,
     message: Message,
   ) {
-    this.room = dispatcher.limits.maxRequestBytes - Buffer.byteLength(message.text);
+    this.room = limits.maxRequestBytes - Buffer.byteLength(message.text);
   }
 
   before(call: Call): void {
@@ -49,20 +51,20 @@ export class BatchReferences implements BatchOrder {
   }
 
   private resolve({ $result, pointer = '' }: Record<string, unknown>, path: string[], depth: number): unknown {
-    const { json, limits, version2 } = this.dispatcher;
+    const { json, limits, format } = this;
     if (this.room < 0) throw limitError(limits, 'maxRequestBytes');
-    const source = this.earlier.get(version2.value($result));
-    if (!source) throw fault(path, '"$result" must be the id of an earlier call of this batch that succeeded');
+    const source = this.earlier.get(format.value($result));
+    if (!source) throw badReference(path, '"$result" must be the id of an earlier call of this batch that succeeded');
     source.parsed ??= json.parse(source.reply);
     const { result } = source.parsed as { result: unknown };
     const part = typeof pointer === 'string' ? resolvePointer(result, pointer) : undefined;
-    if (part === undefined) throw fault(path, '"pointer" names nothing in that result');
+    if (part === undefined) throw badReference(path, '"pointer" names nothing in that result');
 
-    const text = version2.value(part);
+    const text = format.value(part);
     this.room -= Buffer.byteLength(text);
     if (this.room < 0) throw limitError(limits, 'maxRequestBytes');
     if (passedLimit(`[${text}]`, limits.maxDepth - depth, Infinity)) throw limitError(limits, 'maxDepth');
-    // A copy, since a handler may change its params.
+    // Each call gets a copy, since a handler may change its params.
     return json.parse(text);
   }
 }
@@ -72,7 +74,7 @@ function isReference(value: object): value is Record<string, unknown> {
   return Object.keys(value).every((key) => key === '$result' || key === 'pointer');
 }
 
-function fault(path: readonly string[], message: string): RpcError {
+function badReference(path: readonly string[], message: string): RpcError {
   const pointer = path.reduce<string>(pointerTo, '');
   return new InvalidParamsError(undefined, { errors: [{ param: path[0], pointer, message }] });
 }

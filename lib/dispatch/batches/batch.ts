@@ -1,40 +1,37 @@
 import type { MaybePromise } from '../../protocol/types.js';
-import type { Call } from '../call.js';
+import type { CallRunner } from '../call-runner.js';
 import type { Caller } from '../caller.js';
-import type { Dispatcher } from '../dispatcher.js';
+import type { RpcLimits } from '../limits.js';
 import type { MessageEntry } from '../messages/message-reader.js';
+import type { ReplyWriter } from '../messages/reply-writer.js';
+import type { BatchOrder } from './batch-order.js';
 
-/** One for each entry: `undefined` for a notification. */
+/** The reply to each entry of a batch, in order. A notification has `undefined`. */
 export type BatchReplies = (string | undefined)[];
 
-/** Runs a batch one call at a time, and sees each before and after. */
-export interface BatchOrder {
-  /** May change the call's params, or set its `refusal`. */
-  before(call: Call): void;
-  after(entry: MessageEntry, reply: string | undefined): void;
-}
-
-/** Runs a batch's calls, so many at a time, and keeps the sum of their replies within `maxResponseBytes`. */
+/** Runs a batch's calls, `batchConcurrency` at a time, and keeps the sum of their replies within `maxResponseBytes`. */
 export class Batch {
   private readonly replies: BatchReplies;
   private readonly concurrency: number;
   private next = 0;
   private active = 0;
-  /** Entries that the answer still waits for. */
+  /** The number of entries that the answer still waits for. */
   private awaited = 0;
-  /** An upper bound on the bytes so far, until that comes near the limit; from then on their exact number. */
+  /** The size of the replies so far. It is a cheap overestimate until it reaches the limit, and exact from then on. */
   private bytes = 1;
   private countsExactly = false;
   private onAnswered: ((replies: BatchReplies) => void) | undefined;
 
   constructor(
-    private readonly dispatcher: Dispatcher,
+    private readonly runner: CallRunner,
+    private readonly writer: ReplyWriter,
+    private readonly limits: RpcLimits,
     private readonly entries: readonly MessageEntry[],
     private readonly caller: Caller,
     private readonly order: BatchOrder | undefined,
   ) {
     this.replies = entries.map(() => undefined);
-    this.concurrency = order ? 1 : dispatcher.limits.batchConcurrency;
+    this.concurrency = order ? 1 : limits.batchConcurrency;
     for (const entry of entries) if (this.isAwaited(entry)) this.awaited++;
   }
 
@@ -48,7 +45,7 @@ export class Batch {
       const index = this.next++;
       const entry = this.entries[index];
       if (typeof entry !== 'string') this.order?.before(entry);
-      const reply = typeof entry === 'string' ? entry : this.dispatcher.run(entry);
+      const reply = typeof entry === 'string' ? entry : this.runner.run(entry);
       if (reply instanceof Promise) this.wait(index, reply);
       else this.record(index, reply);
     }
@@ -67,7 +64,7 @@ export class Batch {
   private record(index: number, reply: string | undefined): void {
     const entry = this.entries[index];
     if (reply !== undefined && !this.takeRoom(reply) && typeof entry !== 'string') {
-      reply = this.dispatcher.writer.tooLarge(entry);
+      reply = this.writer.tooLarge(entry);
     }
     this.replies[index] = reply;
     this.order?.after(entry, reply);
@@ -75,7 +72,7 @@ export class Batch {
   }
 
   private takeRoom(reply: string): boolean {
-    const { maxResponseBytes } = this.dispatcher.limits;
+    const { maxResponseBytes } = this.limits;
     if (!this.countsExactly) {
       this.bytes += reply.length * 3 + 1;
       if (this.bytes <= maxResponseBytes) return true;

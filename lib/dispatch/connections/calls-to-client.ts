@@ -1,7 +1,8 @@
 import { reviveError, RpcTimeoutError, RpcTransportError } from '../../protocol/errors.js';
 import { CANCEL, isRecord } from '../../protocol/messages.js';
 import { MAX_DELAY } from '../../runtime/timers.js';
-import type { Dispatcher } from '../dispatcher.js';
+import type { RpcLimits } from '../limits.js';
+import type { JsonRpc2Format } from '../messages/reply-format.js';
 import type { Outbox } from './outbox.js';
 
 interface UnansweredCall {
@@ -16,7 +17,8 @@ export class CallsToClient {
   private lastId = 0;
 
   constructor(
-    private readonly dispatcher: Dispatcher,
+    private readonly format: JsonRpc2Format,
+    private readonly limits: RpcLimits,
     private readonly outbox: Outbox,
   ) {}
 
@@ -25,17 +27,17 @@ export class CallsToClient {
     params: object | undefined,
     options: { timeout?: number; signal?: AbortSignal },
   ): Promise<unknown> {
-    const { limits, version2 } = this.dispatcher;
+    const { limits, format } = this;
     const { signal, timeout = limits.timeout } = options;
     signal?.throwIfAborted();
     const id = ++this.lastId;
-    const text = version2.value({ jsonrpc: '2.0', id, method, params });
+    const text = format.value({ jsonrpc: '2.0', id, method, params });
     const bytes = Buffer.byteLength(text);
     if (!this.outbox.hasRoom(bytes)) throw new RpcTransportError(`Cannot call ${method}: the client is not reading`);
 
     const giveUp = (reason: unknown): void => {
       this.pending.get(`${id}`)?.reject(reason);
-      this.outbox.send(version2.value({ jsonrpc: '2.0', method: CANCEL, params: { id } }));
+      this.outbox.send(format.value({ jsonrpc: '2.0', method: CANCEL, params: { id } }));
     };
     const onAbort = (): void => giveUp(signal?.reason);
     const timer =
@@ -54,11 +56,11 @@ export class CallsToClient {
   }
 
   settle({ id, result, error }: Record<string, unknown>): void {
-    const { version2 } = this.dispatcher;
-    const pending = this.pending.get(version2.value(id));
+    const { format } = this;
+    const pending = this.pending.get(format.value(id));
     if (!pending) return;
     if (error === undefined || error === null) return pending.resolve(result);
-    const code = isRecord(error) ? Number(version2.value(error.code)) : NaN;
+    const code = isRecord(error) ? Number(format.value(error.code)) : NaN;
     if (isRecord(error) && Number.isInteger(code) && typeof error.message === 'string') {
       pending.reject(reviveError({ code, message: error.message, data: error.data }));
     } else {

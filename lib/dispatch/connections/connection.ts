@@ -1,40 +1,41 @@
-import { RpcTransportError } from '../../protocol/errors.js';
-import type { RpcConnection } from '../call.js';
-import { Caller } from '../caller.js';
+import { Code, RpcError, RpcTransportError } from '../../protocol/errors.js';
+import type { Call } from '../call.js';
+import type { Caller } from '../caller.js';
 import type { Dispatcher } from '../dispatcher.js';
-import { limitError } from '../limits.js';
+import { limitError, type RpcLimits } from '../limits.js';
 import type { Message } from '../messages/message-reader.js';
-import type { RpcIncomingRequest } from '../request.js';
+import type { ReplyWriter } from '../messages/reply-writer.js';
+import type { RpcConnection } from '../rpc-call.js';
 import { CallsToClient } from './calls-to-client.js';
 import { type Channel, Outbox } from './outbox.js';
-import { Subscriptions } from './subscription.js';
+import { Subscriptions } from './subscriptions.js';
 
-/** One client on any transport that stays open. The transport reports what happens; all the rest is here. */
+/** One client on a transport that stays open. The transport only reports messages and closing, and moves the bytes. */
 export class Connection implements RpcConnection {
   readonly state: Record<string, unknown> = {};
-  readonly caller: Caller;
   readonly outbox: Outbox;
   readonly subscriptions: Subscriptions;
-  private peerCalls: CallsToClient | undefined;
-  /** Messages that were read already when the peer fell behind on its replies. */
+  private callsToClient: CallsToClient | undefined;
+  /** Messages that had been read when the client fell behind on reading its replies. They wait until it catches up. */
   private backlog: Message[] | undefined;
   private unanswered = 0;
   private inputHasEnded = false;
   private isClosed = false;
 
   constructor(
-    readonly dispatcher: Dispatcher,
+    private readonly dispatcher: Dispatcher,
+    private readonly writer: ReplyWriter,
+    private readonly limits: RpcLimits,
     readonly channel: Channel,
-    transport: string,
-    request: RpcIncomingRequest,
+    readonly caller: Caller,
     private readonly onClosed: (connection: Connection) => void,
   ) {
-    this.caller = new Caller(transport, request);
     this.caller.connection = this;
+    this.caller.takeReply = (envelope) => this.takeReply(envelope);
     this.caller.staysConnected = true;
     this.caller.awaitsNotifications = false;
-    this.outbox = new Outbox(channel, dispatcher.limits.maxBufferedBytes);
-    this.subscriptions = new Subscriptions(dispatcher, this.outbox);
+    this.outbox = new Outbox(channel, limits.maxBufferedBytes);
+    this.subscriptions = new Subscriptions(writer, limits, this.outbox);
     channel.output.on('drain', () => this.catchUp());
   }
 
@@ -47,8 +48,8 @@ export class Connection implements RpcConnection {
   }
 
   /**
-   * For the transport: the peer sends no more. It may be gone, or may be a pipe that waits for its replies, so signals
-   * abort, but the calls that run on are still answered.
+   * For the transport: the client has closed its sending side. It may be gone, so the calls' signals abort. It may also
+   * be a pipe that still waits for replies, so calls that finish are answered.
    */
   endInput(): void {
     this.inputHasEnded = true;
@@ -62,20 +63,20 @@ export class Connection implements RpcConnection {
     this.onClosed(this);
   }
 
-  /** Takes a message without a method, if it is the reply to a call of ours, even a late one. */
-  takeReply(envelope: Record<string, unknown>): boolean {
+  /** Returns whether the message is a reply to a call of the server's. A late reply is dropped without an error. */
+  private takeReply(envelope: Record<string, unknown>): boolean {
     if (!('result' in envelope || 'error' in envelope)) return false;
-    this.peerCalls?.settle(envelope);
+    this.callsToClient?.settle(envelope);
     return true;
   }
 
   notify(method: string, params?: object): void {
     if (this.isClosed) return;
-    const text = this.dispatcher.version2.value({ jsonrpc: '2.0', method, params });
+    const text = this.writer.jsonRpc2.value({ jsonrpc: '2.0', method, params });
     const bytes = Buffer.byteLength(text);
     if (this.outbox.hasRoom(bytes)) return this.outbox.sendEvent(text, bytes);
-    // There is no subscription to end, and dropping it in silence would leave a gap that the peer cannot see.
-    this.outbox.send(this.dispatcher.refuse(limitError(this.dispatcher.limits, 'maxBufferedBytes')));
+    // Dropping the notification would leave a gap that the client cannot see, so the connection is closed instead.
+    this.outbox.send(this.writer.refusal(limitError(this.limits, 'maxBufferedBytes')));
     this.end();
   }
 
@@ -86,8 +87,8 @@ export class Connection implements RpcConnection {
   ): Promise<Result> {
     if (this.isClosed || this.inputHasEnded)
       throw new RpcTransportError(`Cannot call ${method}: the connection is closed`);
-    this.peerCalls ??= new CallsToClient(this.dispatcher, this.outbox);
-    return (await this.peerCalls.call(method, params, options)) as Result;
+    this.callsToClient ??= new CallsToClient(this.writer.jsonRpc2, this.limits, this.outbox);
+    return (await this.callsToClient.call(method, params, options)) as Result;
   }
 
   close(): void {
@@ -140,7 +141,14 @@ export class Connection implements RpcConnection {
 
   private release(): void {
     this.subscriptions.closeAll();
-    this.peerCalls?.rejectAll();
+    this.callsToClient?.rejectAll();
     this.caller.hangUp();
   }
+}
+
+/** The connection that a call came on. Throws -32001 if its transport has none. */
+export function connectionOf(call: Call): Connection {
+  const { connection } = call;
+  if (connection instanceof Connection) return connection;
+  throw new RpcError(Code.NeedsConnection, 'This method needs a connection, such as a WebSocket');
 }

@@ -1,19 +1,27 @@
 import type { RpcError } from '../../protocol/errors.js';
+import { Caller } from '../caller.js';
 import type { Dispatcher } from '../dispatcher.js';
-import { limitError } from '../limits.js';
+import { limitError, type RpcLimits } from '../limits.js';
+import type { ReplyWriter } from '../messages/reply-writer.js';
 import type { RpcIncomingRequest } from '../request.js';
+import type { RunningCalls } from '../running-calls.js';
 import { Connection } from './connection.js';
 import type { Channel } from './outbox.js';
 
-/** How long a peer that has all its data gets to close its side. */
-const FAREWELL = 500;
+/** At shutdown, the milliseconds that a client gets to close its side once it has been sent everything. */
+const CLOSE_WAIT = 500;
 
 /** The open connections of an endpoint, over all its transports. */
 export class Connections {
   private readonly all = new Set<Connection>();
   private onEmpty: (() => void) | undefined;
 
-  constructor(private readonly dispatcher: Dispatcher) {}
+  constructor(
+    private readonly dispatcher: Dispatcher,
+    private readonly writer: ReplyWriter,
+    private readonly running: RunningCalls,
+    private readonly limits: RpcLimits,
+  ) {}
 
   get size(): number {
     return this.all.size;
@@ -23,24 +31,31 @@ export class Connections {
     return [...this.all].reduce((sum, connection) => sum + connection.subscriptions.size, 0);
   }
 
-  /** Why no connection can be opened now, if so. */
+  /** The error for a new connection if the server is full or closing. */
   refusal(): RpcError | undefined {
-    const { limits, running } = this.dispatcher;
+    const { limits, running } = this;
     if (running.closing) return limitError(limits, 'shutdownGrace');
     return this.all.size >= limits.maxConnections ? limitError(limits, 'maxConnections') : undefined;
   }
 
   open(channel: Channel, transport: string, request: RpcIncomingRequest): Connection {
-    const connection = new Connection(this.dispatcher, channel, transport, request, this.remove);
+    const connection = new Connection(
+      this.dispatcher,
+      this.writer,
+      this.limits,
+      channel,
+      new Caller(transport, request),
+      this.remove,
+    );
     this.all.add(connection);
     return connection;
   }
 
-  /** Tells each subscriber why its subscription ends, and closes. What is unsent has until the deadline. */
+  /** Tells each subscriber why its subscription ends, and closes every connection. Unsent data has until the deadline. */
   async close(deadline: number): Promise<void> {
     if (this.all.size === 0) return;
     const empty = new Promise<void>((resolve) => (this.onEmpty = resolve));
-    const closing = limitError(this.dispatcher.limits, 'shutdownGrace');
+    const closing = limitError(this.limits, 'shutdownGrace');
     for (const connection of this.all) {
       connection.subscriptions.failAll(closing);
       connection.end();
@@ -52,7 +67,7 @@ export class Connections {
         connection.closed();
       }
     };
-    const timer = setInterval(sweep, FAREWELL);
+    const timer = setInterval(sweep, CLOSE_WAIT);
     await empty;
     clearInterval(timer);
   }

@@ -1,16 +1,10 @@
-import { Code, InvalidParamsError, RpcError } from '../../protocol/errors.js';
+import { InvalidParamsError } from '../../protocol/errors.js';
 import { CANCEL, UNSUBSCRIBE } from '../../protocol/messages.js';
-import type { Call } from '../call.js';
-import type { Method } from '../methods/method-description.js';
-import type { Connection } from './connection.js';
+import type { Method } from '../call.js';
+import type { JsonRpc2Format } from '../messages/reply-format.js';
+import { type Connection, connectionOf } from './connection.js';
 
-export function connectionOf(call: Call): Connection {
-  const { connection } = call.caller;
-  if (connection) return connection;
-  throw new RpcError(Code.NeedsConnection, 'This method needs a connection, such as a WebSocket');
-}
-
-/** These have no guards: they can only end what the same connection began. */
+/** A control method has no guards, because it can only end what the same connection began. */
 function controlMethod(
   name: string,
   source: string,
@@ -24,7 +18,7 @@ function controlMethod(
     params: [],
     errors: [],
     control: true,
-    admit: () => Promise.resolve(),
+    runGuards: () => Promise.resolve(),
     invoke(call) {
       const connection = connectionOf(call);
       const byPosition = Array.isArray(call.params);
@@ -37,23 +31,31 @@ function controlMethod(
 }
 
 /** `{"jsonrpc":"2.0","id":2,"method":"rpc.unsubscribe","params":["0x3f…"]}` gives `true` or `false`. */
-export function unsubscribeMethod(name: string, source: string): Method {
+function unsubscribeMethod(name: string, source: string): Method {
   return controlMethod(name, source, 'subscription', (connection, id) => connection.subscriptions.unsubscribe(id));
 }
 
 /** `{"jsonrpc":"2.0","method":"$/cancelRequest","params":{"id":7}}` answers call 7 with -32800. */
-const cancelMethod = controlMethod(CANCEL, 'the built-in method for cancelling', 'id', (connection, id) => {
-  // A custom `json` may have read the number as an object.
-  const idText = connection.dispatcher.version2.value(id);
-  for (const call of connection.caller.running?.values() ?? []) {
-    if (call.refusal || (call.id !== id && call.idText !== idText)) continue;
-    call.stop(new RpcError(Code.Cancelled, 'Cancelled'));
-    return true;
-  }
-  return false;
-});
+function cancelMethod(format: JsonRpc2Format): Method {
+  // The id is also compared as text, because a custom `json` may have read a number as an object.
+  return controlMethod(CANCEL, 'the built-in method for cancelling', 'id', ({ caller }, id) =>
+    caller.cancel(id, format.value(id)),
+  );
+}
 
-export const controlMethods: readonly Method[] = [
-  unsubscribeMethod(UNSUBSCRIBE, 'the built-in method for unsubscribing'),
-  cancelMethod,
-];
+/** The control methods that every endpoint has. */
+export function controlMethods(format: JsonRpc2Format): Method[] {
+  return [unsubscribeMethod(UNSUBSCRIBE, 'the built-in method for unsubscribing'), cancelMethod(format)];
+}
+
+/** The methods, each followed by the control method that its `unsubscribe` option names, unless that is excluded. */
+export function withUnsubscribeMethods(
+  methods: readonly Method[],
+  excludes: (name: string) => boolean = () => false,
+): Method[] {
+  return methods.flatMap((method) => {
+    const name = method.subscription?.unsubscribe;
+    if (name === undefined || excludes(name)) return [method];
+    return [method, unsubscribeMethod(name, `the unsubscribe option of ${method.source}`)];
+  });
+}

@@ -2,7 +2,7 @@ import type { Writable } from 'node:stream';
 
 /** What a transport gives the connection layer: a way to move whole messages. */
 export interface Channel {
-  /** The stream that `send` writes to. Its buffer shows how far behind the peer is. */
+  /** The stream that `send` writes to. Its buffer shows how far behind the client is. */
   readonly output: Writable;
   send(text: string): void;
   /** Stops reading. */
@@ -13,11 +13,12 @@ export interface Channel {
   destroy(): void;
 }
 
-/** Writes are joined up to this size. More would only keep the peer waiting. */
+/** The writes of one tick are joined up to this size. Joining more would only keep the client waiting. */
 const FLUSH_BYTES = 64 * 1024;
-/** With this much unread, the peer's further calls wait. */
+/** Once the client has this much left to read, its further calls wait. */
 const CONGESTED_BYTES = 1024 * 1024;
 
+/** The outboxes that have sent something in this tick. One callback flushes them all. */
 let busy: Outbox[] = [];
 
 function endTick(): void {
@@ -26,7 +27,7 @@ function endTick(): void {
   for (const outbox of outboxes) outbox.endTick();
 }
 
-/** The sending half of a connection: joins the writes of a tick, and keeps count of what the peer has not read. */
+/** The sending half of a connection: joins the writes of a tick, and keeps count of what the client has not read. */
 export class Outbox {
   private hasSentThisTick = false;
   private isCorked = false;
@@ -70,7 +71,7 @@ export class Outbox {
     this.send(text);
   }
 
-  /** Whether an event of this size keeps the unread ones within the limit. */
+  /** Whether the unread events stay within `maxBufferedBytes` if one of this size is added. */
   hasRoom(bytes: number): boolean {
     if (this.heldBytes + this.eventBytes + bytes <= this.maxEventBytes) return true;
     this.flush();
@@ -78,12 +79,12 @@ export class Outbox {
     return this.heldBytes + this.eventBytes + bytes <= this.maxEventBytes;
   }
 
-  /** Counts events that are kept back, or with a negative number lets them go. */
+  /** Counts the bytes of events that a subscription holds back. A negative number releases them. */
   hold(bytes: number): void {
     this.heldBytes += bytes;
   }
 
-  /** A promise where the peer has to catch up first. */
+  /** If the client is behind on reading, returns a promise that resolves once it has caught up. */
   ready(): Promise<void> | undefined {
     if (this.isClosed || !this.channel.output.writableNeedDrain) return undefined;
     return new Promise((resolve) => (this.waiting ??= []).push(resolve));

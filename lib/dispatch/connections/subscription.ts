@@ -1,11 +1,11 @@
 import { randomBytes } from 'node:crypto';
-import { Code, InvalidRequestError, RpcError } from '../../protocol/errors.js';
+import { Code, RpcError } from '../../protocol/errors.js';
 import { COMPLETE } from '../../protocol/messages.js';
 import type { Call } from '../call.js';
-import type { Dispatcher } from '../dispatcher.js';
-import { limitError } from '../limits.js';
+import { limitError, type RpcLimits } from '../limits.js';
 import type { JsonRpc2Format } from '../messages/reply-format.js';
-import { unserialisable } from '../messages/reply-writer.js';
+import type { ReplyWriter } from '../messages/reply-writer.js';
+import { unserialisable } from '../messages/unserialisable.js';
 import type { Outbox } from './outbox.js';
 
 /** An event. One that goes to many subscribers keeps its text, so that it is serialised once. */
@@ -16,55 +16,6 @@ export interface SharedEvent {
 
 const ENDED = new RpcError(Code.Cancelled, 'The subscription has ended');
 
-/** The subscriptions of one connection. No other connection can name them. */
-export class Subscriptions {
-  private readonly byId = new Map<string, Subscription>();
-  /** Those whose id has not gone out yet, by the message whose reply will carry it. */
-  private readonly unannounced = new Map<object | undefined, Subscription[]>();
-
-  constructor(
-    private readonly dispatcher: Dispatcher,
-    private readonly outbox: Outbox,
-  ) {}
-
-  get size(): number {
-    return this.byId.size;
-  }
-
-  open(call: Call, notification: string): Subscription {
-    const { limits } = this.dispatcher;
-    if (call.id === undefined) throw new InvalidRequestError('A subscription needs a request with an id');
-    if (call.caller.gone) throw call.caller.gone;
-    if (this.byId.size >= limits.maxSubscriptions) throw limitError(limits, 'maxSubscriptions');
-    const subscription = new Subscription(this.dispatcher, this.outbox, call, notification, this.byId);
-    const siblings = this.unannounced.get(call.message) ?? [];
-    siblings.push(subscription);
-    this.unannounced.set(call.message, siblings);
-    return subscription;
-  }
-
-  /** The reply to this message is out, so the events of the subscriptions that it opened may follow. */
-  answered(message: object): void {
-    if (this.unannounced.size === 0) return;
-    this.unannounced.get(message)?.forEach((subscription) => subscription.announce());
-    this.unannounced.delete(message);
-  }
-
-  unsubscribe(id: unknown): boolean {
-    const subscription = this.byId.get(id as string);
-    subscription?.close();
-    return subscription !== undefined;
-  }
-
-  failAll(error: RpcError): void {
-    for (const subscription of this.byId.values()) subscription.fail(error);
-  }
-
-  closeAll(): void {
-    for (const subscription of this.byId.values()) subscription.close();
-  }
-}
-
 /**
  * Carries a source's events to the client.
  *
@@ -72,7 +23,7 @@ export class Subscriptions {
  *     <-- {"jsonrpc":"2.0","method":"rpc.complete","params":{"subscription":"0x3f…"}}
  */
 export class Subscription {
-  /** In hex, as Ethereum's clients expect. */
+  /** The id is in hex, as Ethereum's clients expect. */
   readonly id = `0x${randomBytes(16).toString('hex')}`;
   closed = false;
   /** The source waits for `ready`, so it needs no limit on its unread events. */
@@ -84,7 +35,8 @@ export class Subscription {
   private readonly teardowns: (() => void)[] = [];
 
   constructor(
-    private readonly dispatcher: Dispatcher,
+    private readonly writer: ReplyWriter,
+    private readonly limits: RpcLimits,
     private readonly outbox: Outbox,
     private readonly call: Call,
     notification: string,
@@ -97,11 +49,12 @@ export class Subscription {
 
   next(event: SharedEvent): void {
     if (this.closed) return;
-    const { version2, limits } = this.dispatcher;
-    if (event.written?.by !== version2) {
+    const { limits } = this;
+    const format = this.writer.jsonRpc2;
+    if (event.written?.by !== format) {
       try {
-        const text = version2.value(event.value);
-        event.written = { by: version2, text, bytes: Buffer.byteLength(text) };
+        const text = format.value(event.value);
+        event.written = { by: format, text, bytes: Buffer.byteLength(text) };
       } catch (cause) {
         return this.fail(unserialisable('event', event.value, cause));
       }
@@ -117,16 +70,15 @@ export class Subscription {
   }
 
   fail(thrown: unknown): void {
-    const { version2, writer } = this.dispatcher;
-    const error = writer.toRpcError(this.call, thrown);
+    const error = this.writer.toRpcError(this.call, thrown);
     try {
-      this.end(`,"error":${version2.errorObject(error)}`);
+      this.end(`,"error":${this.writer.jsonRpc2.errorObject(error)}`);
     } catch (cause) {
       this.fail(unserialisable('error', { data: error.data }, cause));
     }
   }
 
-  /** A promise where the next event would have to wait in memory. */
+  /** If the next event could not be sent yet, returns a promise that resolves once it can. */
   ready(): Promise<void> | undefined {
     if (this.closed) return undefined;
     return this.held ? new Promise((resolve) => (this.onAnnounced = resolve)) : this.outbox.ready();
@@ -137,6 +89,7 @@ export class Subscription {
     else this.teardowns.push(teardown);
   }
 
+  /** The client has been sent the reply that opens the subscription, so the events that were held back follow. */
   announce(): void {
     const held = this.held ?? [];
     this.held = undefined;
@@ -150,7 +103,7 @@ export class Subscription {
     this.onAnnounced?.();
   }
 
-  /** Tears the source down, and tells the client nothing. */
+  /** Unsubscribes from the source without telling the client. */
   close(): void {
     if (this.closed) return;
     this.closed = true;
@@ -160,7 +113,7 @@ export class Subscription {
       try {
         teardown();
       } catch (error) {
-        this.dispatcher.writer.toRpcError(this.call, error);
+        this.writer.toRpcError(this.call, error);
       }
     }
     this.call.abort(ENDED);

@@ -1,11 +1,11 @@
 import { ClassHints, type RpcHintedClasses } from '../../protocol/class-hints.js';
 import { InvalidParamsError, type RpcError } from '../../protocol/errors.js';
 import { isRecord, type RpcJson } from '../../protocol/messages.js';
-import { JsonRpc2Format, type LegacyVersion } from './reply-format.js';
+import { integerCode, JsonRpc2Format, type LegacyVersion } from './reply-format.js';
 
 type Envelope = Record<string, unknown>;
 
-/** The dialects that the option `legacy` adds. */
+/** The versions that the option `legacy` adds. */
 export function legacyVersions(
   legacy: boolean | { classes?: RpcHintedClasses } | undefined,
   json: RpcJson = JSON,
@@ -18,15 +18,15 @@ export function legacyVersions(
   return [new JsonRpc11Format(values), new JsonRpc10Format(values)];
 }
 
-/** What both versions share: JSON as 2.0 writes it, with class hints. */
+/** Reads and writes values for both versions: the same JSON as in 2.0, plus class hints. */
 class LegacyValues {
   constructor(
-    readonly version2: JsonRpc2Format,
+    readonly jsonRpc2: JsonRpc2Format,
     private readonly hints: ClassHints | false | undefined,
   ) {}
 
   write(value: unknown): string {
-    return this.version2.value(this.hints ? this.hints.write(value) : value);
+    return this.jsonRpc2.value(this.hints ? this.hints.write(value) : value);
   }
 
   read(params: unknown): unknown {
@@ -59,7 +59,7 @@ class JsonRpc10Format implements LegacyVersion {
   }
 
   error(idText: string, error: RpcError): string {
-    return `{"id":${idText},"result":null,"error":${this.values.version2.errorObject(error)}}`;
+    return `{"id":${idText},"result":null,"error":${this.values.jsonRpc2.errorObject(error)}}`;
   }
 }
 
@@ -75,7 +75,7 @@ class JsonRpc11Format implements LegacyVersion {
 
   /** In 1.1 a call needs no id, so only `null` marks a notification. */
   translate({ method, params, id }: Envelope): Envelope {
-    return { method, params: this.values.read(byPosition(params)), id: id === null ? undefined : (id ?? null) };
+    return { method, params: this.values.read(numberedToArray(params)), id: id === null ? undefined : (id ?? null) };
   }
 
   result(idText: string, value: unknown): string {
@@ -83,8 +83,7 @@ class JsonRpc11Format implements LegacyVersion {
   }
 
   error(idText: string, { code, message, data }: RpcError): string {
-    if (!Number.isSafeInteger(code)) throw new TypeError(`The code of an RpcError must be an integer, not ${code}`);
-    const error = this.values.version2.value({ name: 'JSONRPCError', code, message, error: data });
+    const error = this.values.jsonRpc2.value({ name: 'JSONRPCError', code: integerCode(code), message, error: data });
     return `${this.head(idText)}"error":${error}}`;
   }
 
@@ -94,7 +93,7 @@ class JsonRpc11Format implements LegacyVersion {
 }
 
 /** 1.1 may give positions as names: `{"0": 1, "1": 2}`. */
-function byPosition(params: unknown): unknown {
+function numberedToArray(params: unknown): unknown {
   if (!isRecord(params)) return params;
   const names = Object.keys(params);
   return names.length > 0 && names.every((name, position) => name === `${position}`) ? Object.values(params) : params;

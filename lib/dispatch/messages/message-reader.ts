@@ -11,16 +11,16 @@ import type { JsonRpc2Format, LegacyVersion, ReplyFormat } from './reply-format.
 export interface Message {
   text: string;
   value: unknown;
-  /** Made only where an id or a limit needs it. */
+  /** The position, depth and id text of each request. It is computed only if an id or a limit needs it. */
   outline: EntryOutline[] | undefined;
-  /** Why none of it can be run. */
+  /** Set if the whole message is refused. */
   error: RpcError | undefined;
 }
 
-/** A call to run, or the finished reply to what was none. */
+/** One request of a message: a call to run, or the finished error reply if the request is invalid. */
 export type MessageEntry = Call | string;
 
-/** A numeric id that would not come back digit for digit. A match within params costs only a second look. */
+/** Finds a numeric id that parsing would change, such as `1.0`. A false match inside params only costs time. */
 const UNUSUAL_ID = /"id"\s*:\s*(?:-0|-?\d+[.eE])/;
 
 const SHORT_TEXT = 64 * 1024;
@@ -30,8 +30,8 @@ export class MessageReader {
   constructor(
     private readonly limits: RpcLimits,
     private readonly json: RpcJson,
-    private readonly version2: JsonRpc2Format,
-    private readonly otherVersions: readonly LegacyVersion[],
+    private readonly jsonRpc2: JsonRpc2Format,
+    private readonly legacyVersions: readonly LegacyVersion[],
   ) {}
 
   decode(bytes: Uint8Array, charset?: string): Message {
@@ -50,40 +50,40 @@ export class MessageReader {
     return this.parseText(text.charCodeAt(0) === 0xfeff ? text.slice(1) : text);
   }
 
-  /** Checks one request of a message. Gives nothing for a reply to a call that the server made. */
+  /** Checks one request of a message. Returns `undefined` for a reply to a call that the server made. */
   read(message: Message, value: unknown, index: number, caller: Caller): MessageEntry | undefined {
     const shape = message.outline?.[index];
     if (shape && shape.depth > this.limits.maxDepth) {
-      return this.version2.error(isId(parseId(shape.id)) ? shape.id! : 'null', limitError(this.limits, 'maxDepth'));
+      return this.jsonRpc2.error(isId(parseId(shape.id)) ? shape.id! : 'null', limitError(this.limits, 'maxDepth'));
     }
-    if (!isRecord(value)) return invalid(this.version2, 'null', 'A request must be an object');
-    if (value.method === undefined && caller.connection?.takeReply(value)) return undefined;
+    if (!isRecord(value)) return invalid(this.jsonRpc2, 'null', 'A request must be an object');
+    if (value.method === undefined && caller.takeReply?.(value)) return undefined;
 
     let id = shape?.id === undefined ? value.id : parseId(shape.id);
-    if (id !== undefined && !isId(id)) return invalid(this.version2, 'null', '"id" must be a string, a number or null');
+    if (id !== undefined && !isId(id)) return invalid(this.jsonRpc2, 'null', '"id" must be a string, a number or null');
     const idText = shape?.id ?? this.idText(message, id, index);
 
     let request = value;
-    let dialect: ReplyFormat = this.version2;
+    let format: ReplyFormat = this.jsonRpc2;
     if (value.jsonrpc !== '2.0') {
-      const version = this.otherVersions.find((other) => other.accepts(value));
-      if (!version) return wrongVersion(dialect, idText, value);
-      dialect = version;
+      const version = this.legacyVersions.find((other) => other.accepts(value));
+      if (!version) return wrongVersion(format, idText, value);
+      format = version;
       try {
         request = version.translate(value);
       } catch (error) {
-        return error instanceof RpcError ? dialect.error(idText, error) : invalid(dialect, idText, messageOf(error));
+        return error instanceof RpcError ? format.error(idText, error) : invalid(format, idText, messageOf(error));
       }
       id = request.id === undefined ? undefined : (id ?? null);
     }
 
     const { method } = request;
     const params = request.params ?? undefined;
-    if (typeof method !== 'string') return invalid(dialect, idText, '"method" must be a string');
+    if (typeof method !== 'string') return invalid(format, idText, '"method" must be a string');
     if (params !== undefined && !isParams(params)) {
-      return invalid(dialect, idText, '"params" must be an array or an object');
+      return invalid(format, idText, '"params" must be an array or an object');
     }
-    const call = new Call(method, params, id as RpcId | undefined, idText, caller, dialect);
+    const call = new Call(method, params, id as RpcId | undefined, idText, caller, format);
     call.message = message;
     return call;
   }
@@ -92,7 +92,10 @@ export class MessageReader {
     return (this.json === JSON && text.length <= SHORT_TEXT && this.parseShort(text)) || this.parseChecked(text);
   }
 
-  /** A short text is cheap to parse whatever it holds, and its value is quicker to measure. Gives up on any fault. */
+  /**
+   * The fast path: a short text is safe to parse before the limits are checked, and its value is quicker to measure
+   * than its text. Returns `undefined` for anything invalid or unusual, which `parseChecked` then handles.
+   */
   parseShort(text: string): Message | undefined {
     const { maxDepth, maxBatchSize } = this.limits;
     try {
@@ -106,7 +109,7 @@ export class MessageReader {
     }
   }
 
-  /** Applies the limits on depth and length first: parsing is what they protect. */
+  /** Checks depth and batch length on the text, because those limits exist to bound the cost of parsing. */
   parseChecked(text: string): Message {
     const { maxDepth, maxBatchSize } = this.limits;
     const passed = passedLimit(text, maxDepth, maxBatchSize);
@@ -132,14 +135,14 @@ export function refusedMessage(error: RpcError): Message {
   return { text: '', value: undefined, outline: undefined, error };
 }
 
-function invalid(dialect: ReplyFormat, idText: string, reason: string): string {
-  return dialect.error(idText, new InvalidRequestError(undefined, { reason }));
+function invalid(format: ReplyFormat, idText: string, reason: string): string {
+  return format.error(idText, new InvalidRequestError(undefined, { reason }));
 }
 
-function wrongVersion(dialect: ReplyFormat, idText: string, request: Record<string, unknown>): string {
+function wrongVersion(format: ReplyFormat, idText: string, request: Record<string, unknown>): string {
   const isLegacy = typeof request.method === 'string' && [undefined, '1.0', '1.1'].includes(request.jsonrpc as string);
   const hint = isLegacy ? '. JSON-RPC 1.0 and 1.1 need the server option "legacy: true"' : '';
-  return invalid(dialect, idText, `"jsonrpc" must be "2.0"${hint}`);
+  return invalid(format, idText, `"jsonrpc" must be "2.0"${hint}`);
 }
 
 function fitsDepth(value: unknown, levels: number): boolean {
@@ -168,7 +171,7 @@ function isParams(params: unknown): params is Params {
   return prototype === null || prototype === Object.prototype;
 }
 
-/** Gives `false`, which is no id, for a structure or broken text. */
+/** Parses the text of an id. For an array, an object or broken text it returns `false`, which `isId` rejects. */
 function parseId(text: string | undefined): unknown {
   try {
     return text !== undefined && !/^[[{]/.test(text) && (JSON.parse(text) as unknown);

@@ -1,4 +1,4 @@
-// Reads the shape of JSON text without building its values, for what has to be known before or beyond `JSON.parse`.
+// Scans JSON text without building its values: to check limits before `JSON.parse`, and to find the exact text of ids.
 
 const QUOTE = 0x22;
 const BACKSLASH = 0x5c;
@@ -18,7 +18,7 @@ export interface EntryOutline {
   id: string | undefined;
 }
 
-/** Which limit the text passes, if any. A batch's own brackets do not count as a level. */
+/** Which limit the text exceeds, if any. A batch's own brackets do not count as a level. */
 export function passedLimit(text: string, maxDepth: number, maxBatchSize: number): 'depth' | 'batch' | undefined {
   if (text.length <= maxDepth && text.length <= maxBatchSize) return undefined;
   const isBatch = startsBatch(text);
@@ -36,7 +36,7 @@ export function passedLimit(text: string, maxDepth: number, maxBatchSize: number
   return tooDeep ? 'depth' : undefined;
 }
 
-/** Finds each request of a message. On text that is no JSON the outline means nothing, and parsing fails after it. */
+/** Finds each request of a message. The result is meaningless for invalid JSON, which fails to parse afterwards. */
 export function outline(text: string): EntryOutline[] {
   const base = startsBatch(text) ? 1 : 0;
   const entries: EntryOutline[] = [];

@@ -3,7 +3,7 @@ import type { RpcJson } from '../../protocol/messages.js';
 
 /** Writes replies in the form that a request came in. Both methods throw where a value cannot be written. */
 export interface ReplyFormat {
-  /** The version of JSON-RPC, where it is one. */
+  /** The version of JSON-RPC. Other formats, such as XML-RPC, have none. */
   readonly version?: string;
   result(idText: string, value: unknown): string;
   error(idText: string, error: RpcError): string;
@@ -12,7 +12,7 @@ export interface ReplyFormat {
 /** A version of JSON-RPC other than 2.0. */
 export interface LegacyVersion extends ReplyFormat {
   accepts(envelope: Record<string, unknown>): boolean;
-  /** The `method`, `params` and `id` in the terms of 2.0. May throw an `RpcError`. */
+  /** Returns the request's `method`, `params` and `id` as 2.0 would have them. May throw an `RpcError`. */
   translate(envelope: Record<string, unknown>): Record<string, unknown>;
 }
 
@@ -21,7 +21,7 @@ export class JsonRpc2Format implements ReplyFormat {
 
   constructor(private readonly json: RpcJson) {}
 
-  /** What JSON has no word for, such as `undefined`, is `null`. */
+  /** A value as JSON text. One that JSON cannot express, such as `undefined`, becomes `null`. */
   value(value: unknown): string {
     if (typeof value === 'number' && Number.isSafeInteger(value)) return `${value}`;
     return this.json.stringify(value) ?? 'null';
@@ -36,7 +36,12 @@ export class JsonRpc2Format implements ReplyFormat {
   }
 
   errorObject({ code, message, data }: RpcError): string {
-    if (!Number.isSafeInteger(code)) throw new TypeError(`The code of an RpcError must be an integer, not ${code}`);
-    return this.value({ code, message, data });
+    return this.value({ code: integerCode(code), message, data });
   }
+}
+
+/** Returns an error's code, or throws if it is no integer: every format requires one. */
+export function integerCode(code: number): number {
+  if (!Number.isSafeInteger(code)) throw new TypeError(`The code of an RpcError must be an integer, not ${code}`);
+  return code;
 }

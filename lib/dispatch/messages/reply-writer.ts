@@ -1,12 +1,15 @@
-import { InternalError, isOwnError, messageOf, type RpcError } from '../../protocol/errors.js';
+import { InternalError, isOwnError, type RpcError } from '../../protocol/errors.js';
 import type { Call } from '../call.js';
 import { exceeds, limitError, type RpcLimits } from '../limits.js';
 import { type Log, logFailure, messageAndStack, oneLine } from '../log.js';
-import { findUnserialisable } from './unserialisable.js';
+import type { JsonRpc2Format } from './reply-format.js';
+import { unserialisable } from './unserialisable.js';
 
 /** Turns the outcome of a call into its reply, and into an entry in the log where it was unexpected. */
 export class ReplyWriter {
   constructor(
+    /** The format of whatever belongs to no call: refusals of whole messages, events, and calls to a client. */
+    readonly jsonRpc2: JsonRpc2Format,
     private readonly limits: RpcLimits,
     private readonly log: Log,
     private readonly detailedErrors: boolean,
@@ -32,13 +35,18 @@ export class ReplyWriter {
     }
   }
 
-  /** The reply that stands in for one that does not fit. */
+  /** The reply to a whole message that cannot be run. */
+  refusal(error: RpcError): string {
+    return this.jsonRpc2.error('null', error);
+  }
+
+  /** The error reply that replaces a reply over `maxResponseBytes`. */
   tooLarge(call: Call): string {
     call.error = limitError(this.limits, 'maxResponseBytes');
     return call.format.error(call.idText, call.error);
   }
 
-  /** What the caller may know of an error. The rest goes to the log. */
+  /** Returns the error that the caller gets. An unexpected one is logged, and replaced so that it reveals nothing. */
   toRpcError(call: Call, thrown: unknown): RpcError {
     if (isOwnError(thrown)) return thrown;
     // A handler that gives up because its signal aborted has not failed.
@@ -54,7 +62,7 @@ export class ReplyWriter {
   }
 }
 
-/** An unexpected error, to be logged, for which an exception filter has chosen what the caller gets. */
+/** An unexpected error that an exception filter has answered. The cause is logged, and the caller gets `answer`. */
 export class AnsweredFailure extends Error {
   constructor(
     cause: unknown,
@@ -62,8 +70,4 @@ export class AnsweredFailure extends Error {
   ) {
     super('An exception filter answered an unexpected error', { cause });
   }
-}
-
-export function unserialisable(what: string, value: unknown, cause: unknown): Error {
-  return new Error(`The ${what} cannot be serialised: ${findUnserialisable(value) ?? messageOf(cause)}`, { cause });
 }

@@ -1,7 +1,13 @@
+import { messageOf } from '../../protocol/errors.js';
 import { pointerTo } from '../../protocol/pointer.js';
 
+/** The error for a result, event or error that cannot be written. It says where in the value the cause is. */
+export function unserialisable(what: string, value: unknown, cause: unknown): Error {
+  return new Error(`The ${what} cannot be serialised: ${findUnserialisable(value) ?? messageOf(cause)}`, { cause });
+}
+
 /** Says where in a value `JSON.stringify` fails, which its own error does not. */
-export function findUnserialisable(root: unknown): string | undefined {
+function findUnserialisable(root: unknown): string | undefined {
   const pointers = new Map<unknown, string>();
   const path: unknown[] = [];
   let fault: string | undefined;
@@ -17,7 +23,7 @@ export function findUnserialisable(root: unknown): string | undefined {
   try {
     JSON.stringify(root, visit);
   } catch {
-    // A getter or a toJSON threw, and the first error says so.
+    // A getter or a toJSON threw. The original error already has its message.
   }
   return fault;
 }

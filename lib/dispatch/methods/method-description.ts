@@ -1,5 +1,4 @@
 import type { Class, RpcSchema, RpcType } from '../../protocol/types.js';
-import type { Call } from '../call.js';
 
 /** A call and its result, for the description. */
 export interface RpcExample {
@@ -30,18 +29,18 @@ export interface ParamDescription {
   nullable: boolean;
   /** Takes the remaining positions. `type` is then that of the whole array. */
   rest: boolean;
-  /** `undefined` where TypeScript left none. */
+  /** Missing where the compiler emitted no usable type. */
   type?: RpcType;
   schema?: RpcSchema;
   description?: string;
-  /** Where the default is a literal. */
+  /** The default value, if it is written as a literal. */
   defaultValue?: unknown;
 }
 
 export interface ErrorDescription {
   code: number;
   message: string;
-  /** The class under `@RpcThrows`. */
+  /** The class that was passed to `@RpcThrows`. */
   type: Class;
 }
 
@@ -52,16 +51,16 @@ export interface SubscriptionNames {
   unsubscribe?: string;
 }
 
-/** All that the dispatcher, and whatever describes an endpoint, knows of a method. */
-export interface Method {
+/** What is known of a method without running it. */
+export interface MethodDescription {
   readonly name: string;
-  /** `UsersRpc.find`, for messages. */
+  /** Where the method is written, such as `UsersRpc.find`, for error messages. */
   readonly source: string;
   readonly notes: MethodNotes;
   readonly params: readonly ParamDescription[];
-  /** Its one param stands for the whole `params` value. */
+  /** The method's only param receives the whole `params` value. */
   readonly takesWholeParams?: boolean;
-  /** The result's type as the contract or the compiler gives it, for where `notes` has none. */
+  /** The result's type according to the contract or the compiler. `notes.result` takes precedence. */
   readonly declaredResult?: RpcType;
   readonly errors: readonly ErrorDescription[];
   readonly subscription?: SubscriptionNames;
@@ -69,10 +68,6 @@ export interface Method {
   /** May be called by HTTP GET. */
   readonly safe?: boolean;
   readonly overload?: boolean;
-  /** Steers a connection: it is not listed, and is served even while the server is busy or closing. */
+  /** The method cancels or unsubscribes. It is not listed, and is served even while the server is busy or closing. */
   readonly control?: boolean;
-  /** Gives the result or a native promise of it. Whatever it throws that is no `RpcError` of ours is unexpected. */
-  invoke(call: Call): unknown;
-  /** Runs the guards alone, and rejects as `invoke` would where they deny. */
-  admit(call: Call): Promise<void>;
 }

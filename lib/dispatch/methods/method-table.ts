@@ -1,11 +1,10 @@
 import type { Params } from '../../protocol/messages.js';
-import { controlMethods, unsubscribeMethod } from '../connections/control-methods.js';
-import type { Method } from './method-description.js';
+import type { Method } from '../call.js';
 import { areDistinct, chooseOverload } from './overloads.js';
 
 /** The methods of one endpoint, by their names on the wire. */
 export class MethodTable {
-  private readonly byName = new Map<string, Method[]>(controlMethods.map((method) => [method.name, [method]]));
+  private readonly byName = new Map<string, Method[]>();
   private readonly excluded: RegExp[];
 
   /** In a pattern of `exclude`, `*` stands for any text. */
@@ -14,36 +13,22 @@ export class MethodTable {
     this.excluded = exclude.map((pattern) => new RegExp(`^${pattern.split('*').map(escape).join('.*')}$`, 's'));
   }
 
+  /** Whether the option `exclude` names this method. Whoever makes methods asks, and does not add such a one. */
   excludes(name: string): boolean {
     return this.excluded.some((pattern) => pattern.test(name));
   }
 
-  /** Adds all of them, or none where one's name is taken. */
-  addAll(methods: readonly Method[]): void {
-    const names = methods.flatMap(({ name, subscription }) => [name, subscription?.unsubscribe ?? name]);
-    const before = names.map((name) => [name, this.byName.get(name)] as const);
-    try {
-      for (const method of methods) this.add(method);
-    } catch (error) {
-      for (const [name, kept] of before) {
-        if (kept) this.byName.set(name, kept);
-        else this.byName.delete(name);
-      }
-      throw error;
+  /** Adds all the methods. If a name is taken, it adds none and throws an error that names the fix. */
+  add(methods: readonly Method[]): void {
+    const added = new Map<string, Method[]>();
+    for (const method of methods) {
+      const others = added.get(method.name) ?? this.named(method.name);
+      // Several subscriptions may name the same method for unsubscribing.
+      if (method.control && others[0]?.control) continue;
+      for (const other of others) checkPair(other, method);
+      added.set(method.name, [...others, method]);
     }
-  }
-
-  /** Throws, naming the fix, where the name is taken. */
-  add(method: Method): void {
-    if (this.excludes(method.name)) return;
-    const others = this.byName.get(method.name) ?? [];
-    for (const other of others) checkPair(other, method);
-    this.byName.set(method.name, [...others, method]);
-
-    const unsubscribe = method.subscription?.unsubscribe;
-    if (unsubscribe !== undefined && !this.find(unsubscribe)?.control) {
-      this.add(unsubscribeMethod(unsubscribe, `the unsubscribe option of ${method.source}`));
-    }
+    for (const [name, overloads] of added) this.byName.set(name, overloads);
   }
 
   /** The method that a call goes to: of overloads, the one that fits its params. */
@@ -58,7 +43,7 @@ export class MethodTable {
     return this.byName.get(name) ?? [];
   }
 
-  /** Every method that callers are told of, each overload by itself. */
+  /** The methods that the description lists, with an entry for each overload. */
   list(): Method[] {
     return [...this.byName.values()].flat().filter((method) => !method.control);
   }

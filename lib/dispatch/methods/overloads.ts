@@ -1,11 +1,12 @@
 import { InvalidParamsError } from '../../protocol/errors.js';
 import type { Params } from '../../protocol/messages.js';
 import type { RpcType } from '../../protocol/types.js';
-import type { Method, ParamDescription } from './method-description.js';
+import type { Method } from '../call.js';
+import type { ParamDescription } from './method-description.js';
 
-type Kind = 'string' | 'number' | 'boolean' | 'array' | 'object';
+type JsonKind = 'string' | 'number' | 'boolean' | 'array' | 'object';
 
-const KINDS = new Map<unknown, Kind | undefined>([
+const KINDS = new Map<unknown, JsonKind | undefined>([
   [String, 'string'],
   [Date, 'string'],
   [Number, 'number'],
@@ -17,7 +18,7 @@ const KINDS = new Map<unknown, Kind | undefined>([
 ]);
 
 /** The JSON type that a declared type arrives as, or `undefined` where any may. */
-function kindOf(type: RpcType | undefined): Kind | undefined {
+function kindOf(type: RpcType | undefined): JsonKind | undefined {
   if (Array.isArray(type)) return 'array';
   return KINDS.has(type) ? KINDS.get(type) : 'object';
 }
@@ -33,14 +34,14 @@ export function chooseOverload(methods: readonly Method[], params: Params = []):
   return typed[0] ?? shaped[0] ?? closest(methods, params);
 }
 
-/** The one that leaves the fewest params missing or over. Under a lenient `params` option it may well run. */
+/** The overload with the fewest missing or extra params. It may still run, if the `params` option ignores those. */
 function closest(methods: readonly Method[], params: Params): Method {
   const misfits = methods.map((method) => countMisfits(method, params));
   const nearest = methods.filter((_, index) => misfits[index] === Math.min(...misfits));
   return nearest.find((method) => fitsTypes(method, params)) ?? nearest[0];
 }
 
-/** Whether no call by name fits both. A call by position still may, and is then asked for names. */
+/** Whether every call by name fits at most one of the two. A call by position that fits both is refused. */
 export function areDistinct(first: Method, second: Method): boolean {
   if (first.takesWholeParams || second.takesWholeParams) return false;
   const rulesOut = (one: Method, other: Method): boolean =>
@@ -94,12 +95,13 @@ function isNumeric(value: unknown): boolean {
   }
 }
 
+/** Stands in for overloads that all fit. It runs the guards first, so that a caller whom they deny learns nothing. */
 function ambiguous(method: Method): Method {
   return {
     ...method,
-    admit: (call) => method.admit(call),
+    runGuards: (call) => method.runGuards(call),
     async invoke(call) {
-      await method.admit(call);
+      await method.runGuards(call);
       const errors = [{ param: '', pointer: '', message: 'Several overloads fit these params: send them by name' }];
       throw new InvalidParamsError(undefined, { errors });
     },

@@ -1,9 +1,8 @@
-import type { Call } from '../call.js';
-import type { Reply } from '../dispatcher.js';
+import type { Call, Reply } from '../call.js';
 
 /** Sees each call from start to end, on every transport. Once the reply is ready, `call.error` says how it went. */
 export interface CallObserver {
-  /** Asked for each call, so it has to be cheap. */
+  /** Whether anyone is listening. It is called for each call, so it has to be cheap. */
   isActive(): boolean;
   observe(call: Call, run: () => Reply): Reply;
 }

@@ -5,10 +5,10 @@ import { ambient, type AmbientCall } from '../../runtime/ambient-call.js';
 import type { Call } from '../call.js';
 import { type CallObserver, timed } from './observer.js';
 
-/** Costs nothing until its first `run`, which only an endpoint with `propagate` makes. */
+/** The storage costs nothing until its first `run`, and only an endpoint with `propagate` calls that. */
 const storage = new AsyncLocalStorage<{ call: AmbientCall | undefined }>();
 
-/** What a header may hold. A broker's headers can hold anything. */
+/** The characters that an HTTP header may hold. Headers that came from a broker can hold others. */
 const HEADER_VALUE = /^[\t\x20-\x7e\x80-\xff]+$/;
 
 /** Lets the clients that a handler uses pass on its deadline, its cancellation, its request id and the listed headers. */
@@ -20,7 +20,7 @@ export function propagation(headerNames: readonly string[]): CallObserver {
     observe(call, run) {
       const store: { call: AmbientCall | undefined } = { call: ambientCall(call, names) };
       // A timer or socket that the handler set up keeps this store, and must not inherit a deadline long past.
-      // After a deadline or a cancellation it stays, so that a handler that runs on starts nothing new.
+      // After a timeout or a cancellation the call stays in the store, so that a handler which runs on calls nobody.
       return timed(
         () => storage.run(store, run),
         () => (store.call = call.refusal ? store.call : undefined),

@@ -3,7 +3,7 @@ import { Attribute, OTHER_METHOD, SYSTEM, telemetry } from '../../runtime/teleme
 import { type CallObserver, timed } from './observer.js';
 
 const MAX_TEXT = 200;
-/** Codes that are the caller's fault, and so no error of the server's span. */
+/** These codes are the caller's fault, so they do not mark the server's span as failed. */
 const CALLERS_FAULTS = new Set([-32700, -32600, -32601, -32602]);
 
 /** A span and a duration for each call, while an OpenTelemetry SDK is registered. */
@@ -11,7 +11,7 @@ export const tracing: CallObserver = {
   isActive: () => telemetry() !== undefined,
   observe(call, run) {
     const { api, tracer, serverDuration } = telemetry()!;
-    // Where HTTP is instrumented too, its span has the caller's as parent. A connection's active span is long over.
+    // If HTTP is instrumented, its span already descends from the caller's. On a connection that span ended long ago.
     const active = api.context.active();
     const isTraced = !call.connection && api.trace.getSpan(active)?.isRecording();
     const parent = isTraced ? active : api.propagation.extract(api.ROOT_CONTEXT, call.caller.request.headers);

@@ -1,15 +1,16 @@
 import type { Channel, ChannelModel, ConsumeMessage } from 'amqplib';
+import { isAuthorized, type RpcAuthorize } from '../../dispatch/authorize.js';
 import { Caller, type IncomingHeaders } from '../../dispatch/caller.js';
 import type { Endpoint } from '../../dispatch/endpoint.js';
 import { logFailure, oneLine } from '../../dispatch/log.js';
 import { refusedMessage } from '../../dispatch/messages/message-reader.js';
-import { isAuthorized, PlainRequest, type RpcAuthorize } from '../../dispatch/request.js';
+import { PlainRequest } from '../../dispatch/request.js';
 import { InternalError, RpcError } from '../../protocol/errors.js';
 import { charsetOf } from '../../protocol/text.js';
 import type { BrokerUrl } from '../../runtime/broker-url.js';
 import { ReplyPublisher } from './reply-publisher.js';
 
-type Verdict = 'acknowledge' | 'drop' | 'requeue';
+type Settlement = 'acknowledge' | 'drop' | 'requeue';
 
 const NOT_FOUND = 404;
 
@@ -39,7 +40,7 @@ export class QueueConsumer {
     channel.on('error', (error) => this.warn(`The broker closed the channel: ${this.url.reason(error)}`));
     channel.on('close', () => this.lose());
     await channel.prefetch(prefetch);
-    if (this.endpoint.dispatcher.running.closing) return;
+    if (this.endpoint.running.closing) return;
     // `null` says that the queue was deleted.
     this.tag = (await channel.consume(queue, (message) => (message ? this.take(message) : this.lose()))).consumerTag;
   }
@@ -51,7 +52,7 @@ export class QueueConsumer {
 
   async finish(): Promise<void> {
     await this.cancelled;
-    // What is still in `authorize` has not run, and goes back to the queue as the channel closes.
+    // A request that is still in `authorize` has not run, and goes back to the queue as the channel closes.
     await Promise.all([...this.working].flatMap(([caller, done]) => (this.admitted.has(caller) ? [done] : [])));
     // Closing the connection at once could overtake the last acknowledgements.
     if (!this.isLost) await this.channel?.close().catch(() => {});
@@ -71,24 +72,24 @@ export class QueueConsumer {
     await channel.close();
   }
 
-  /** The broker hands the running requests out again. Closing the connection makes amqplib open a new one. */
+  /** Gives up on the channel. The broker redelivers its requests, and closing the connection makes amqplib reconnect. */
   private lose(): void {
     if (this.isLost) return;
     this.isLost = true;
     for (const caller of this.working.keys()) caller.hangUp();
-    // Not at once: where the connection itself is ending, its channels close first.
-    if (!this.endpoint.dispatcher.running.closing) setImmediate(() => void this.model.close().catch(() => {}));
+    // This waits a turn, because the connection may be closing already: its channels close first.
+    if (!this.endpoint.running.closing) setImmediate(() => void this.model.close().catch(() => {}));
   }
 
   private take(message: ConsumeMessage): void {
     const request = new PlainRequest({ headers: toHeaders(message.properties.headers) });
     const caller = new Caller('amqp', request);
     const done = this.serve(message, request, caller)
-      .catch((error: unknown): Verdict => {
+      .catch((error: unknown): Settlement => {
         logFailure(this.endpoint.log, 'An AMQP request failed', error);
         return 'drop';
       })
-      .then((verdict) => this.settle(message, verdict))
+      .then((settlement) => this.settle(message, settlement))
       .finally(() => this.working.delete(caller));
     this.working.set(caller, done);
   }
@@ -97,10 +98,10 @@ export class QueueConsumer {
     { content, properties }: ConsumeMessage,
     request: PlainRequest,
     caller: Caller,
-  ): Promise<Verdict> {
-    const { dispatcher, log } = this.endpoint;
+  ): Promise<Settlement> {
+    const { dispatcher, reader, writer, running, log } = this.endpoint;
     const isAllowed = await isAuthorized(this.options.authorize, request, log);
-    if (dispatcher.running.closing || this.isLost) return 'requeue';
+    if (running.closing || this.isLost) return 'requeue';
     this.admitted.add(caller);
 
     const { replyTo, correlationId, contentType, contentEncoding } = properties as Partial<
@@ -109,12 +110,10 @@ export class QueueConsumer {
     // Celery, Spring and others put the charset in the content encoding.
     const charset =
       charsetOf(contentType) ?? (/^(?:binary|identity)?$/i.test(contentEncoding ?? '') ? undefined : contentEncoding);
-    const message = isAllowed
-      ? dispatcher.reader.decode(content, charset)
-      : refusedMessage(new RpcError(401, 'Unauthorized'));
+    const message = isAllowed ? reader.decode(content, charset) : refusedMessage(new RpcError(401, 'Unauthorized'));
     const reply = await dispatcher.answer(message, caller);
-    // A call that outlasted the grace is another worker's to run, as it would be had this one been killed.
-    if (dispatcher.running.closed || this.isLost) return 'requeue';
+    // A call that outlasted `shutdownGrace` goes to another worker, as it would if this one had been killed.
+    if (running.closed || this.isLost) return 'requeue';
     if (!replyTo && message.error) return this.drop(message.error.message);
     if (!replyTo || reply === undefined) return 'acknowledge';
     try {
@@ -122,27 +121,27 @@ export class QueueConsumer {
       return 'acknowledge';
     } catch (error) {
       if (this.isLost) return 'requeue';
-      const excuse = dispatcher.refuse(new InternalError('The broker refused the reply'));
+      const excuse = writer.refusal(new InternalError('The broker refused the reply'));
       await this.replies.publish(replyTo, correlationId, excuse).catch(() => {});
       return this.drop(`its reply cannot be published: ${this.url.reason(error)}`);
     }
   }
 
-  private async settle(message: ConsumeMessage, verdict: Verdict): Promise<void> {
-    if (verdict === 'requeue') {
+  private async settle(message: ConsumeMessage, settlement: Settlement): Promise<void> {
+    if (settlement === 'requeue') {
       // Until the consumer is cancelled, the broker would hand it straight back.
       this.stop();
       await this.cancelled;
     }
     try {
-      if (verdict === 'acknowledge') this.channel!.ack(message);
-      else this.channel!.reject(message, verdict === 'requeue');
+      if (settlement === 'acknowledge') this.channel!.ack(message);
+      else this.channel!.reject(message, settlement === 'requeue');
     } catch {
       // The channel has closed, so the request is back in the queue.
     }
   }
 
-  private drop(reason: string): Verdict {
+  private drop(reason: string): Settlement {
     this.warn(`Dropped a message from the queue "${this.options.queue}": ${reason}`);
     return 'drop';
   }
@@ -152,7 +151,7 @@ export class QueueConsumer {
   }
 }
 
-/** Headers are text to a guard. Tables, such as the broker's own `x-death`, are left out. */
+/** Guards expect headers to be text. Tables, such as the broker's own `x-death`, are left out. */
 function toHeaders(table: Record<string, unknown> = {}): IncomingHeaders {
   const isText = (value: unknown): boolean => typeof value !== 'object' || Buffer.isBuffer(value);
   return Object.fromEntries(

@@ -3,8 +3,8 @@ import type { ChannelModel, ConfirmChannel } from 'amqplib';
 const MAX_SHORT_STRING = 255;
 
 /**
- * Publishes replies, apart from the channel that requests come on. A reply that the broker refuses closes its channel,
- * and on that one would bring its request back for ever.
+ * Publishes replies on a channel of their own. A reply that the broker refuses closes its channel; if that were the
+ * channel of the requests, the request would be redelivered for ever.
  */
 export class ReplyPublisher {
   private shared: Promise<ConfirmChannel> | undefined;
@@ -27,7 +27,7 @@ export class ReplyPublisher {
     try {
       await send(await (this.shared ??= this.openShared()));
     } catch {
-      // It may have been another reply that closed the channel. Alone, this one shows whether it is at fault.
+      // Another reply may have closed the shared channel. A second try on a channel of its own shows which it was.
       const channel = await this.open();
       let refusal: Error | undefined;
       channel.on('error', (error) => (refusal = error));

@@ -1,8 +1,8 @@
 import type { ConnectionOptions } from 'node:tls';
 import type * as Amqplib from 'amqplib';
+import { logServing, type RpcAuthorize } from '../../dispatch/authorize.js';
 import type { AttachedTransport, Endpoint, RpcTransport } from '../../dispatch/endpoint.js';
 import { oneLine } from '../../dispatch/log.js';
-import { logServing, type RpcAuthorize } from '../../dispatch/request.js';
 import { BrokerUrl } from '../../runtime/broker-url.js';
 import { checkOptions, isFunction, isObject, isString, isText, type OptionRules } from '../../runtime/option-rules.js';
 import { loadPeer } from '../../runtime/optional-peer.js';
@@ -52,7 +52,7 @@ export function amqp(options: RpcAmqpOptions): RpcTransport {
   };
 }
 
-/** Keeps one `Consumer` on the queue, with a new one for each new connection. */
+/** Keeps one `QueueConsumer` on the queue, with a new one for each new connection. */
 class AmqpWorker implements AttachedTransport {
   private connection: Amqplib.RecoveringChannelModel | undefined;
   private consumer: QueueConsumer | undefined;

@@ -1,7 +1,7 @@
 import type { ConnectionOptions } from 'node:tls';
 import type { Redis } from 'ioredis';
 import { type Log, logFailure, oneLine } from '../../dispatch/log.js';
-import type { BrokerLink, RpcPubSubBroker } from '../../dispatch/pub-sub.js';
+import type { BrokerConnection, RpcPubSubBroker } from '../../dispatch/pub-sub.js';
 import { RpcTransportError } from '../../protocol/errors.js';
 import { BrokerUrl } from '../../runtime/broker-url.js';
 import { checkOptions, isObject, isString, type OptionRules } from '../../runtime/option-rules.js';
@@ -42,20 +42,20 @@ export function redisPubSub(options: RpcRedisOptions): RpcPubSubBroker {
           enableOfflineQueue: false,
           autoResendUnfulfilledCommands: false,
           maxRetriesPerRequest: 0,
-          // It would miss the topics that were joined or left during the outage.
+          // Automatic resubscribing would miss the topics that were joined or left during the outage.
           autoResubscribe: false,
           commandTimeout: COMMAND_TIMEOUT,
           retryStrategy: (failures) => Math.min(failures * 100, 2000),
         });
-      const link = new RedisLink(open(), open(), url, prefix, log);
-      await link.start(deliver);
-      return link;
+      const connection = new RedisConnection(open(), open(), url, prefix, log);
+      await connection.start(deliver);
+      return connection;
     },
   };
 }
 
 /** One connection publishes and one listens, which is what keeps events in order. */
-class RedisLink implements BrokerLink {
+class RedisConnection implements BrokerConnection {
   private readonly channels = new Set<string>();
   private state: 'starting' | 'up' | 'down' | 'closed' = 'starting';
   private lastError: unknown;
@@ -86,10 +86,10 @@ class RedisLink implements BrokerLink {
     this.state = 'up';
     this.publisher.on('ready', () => this.recovered());
     this.subscriber.on('ready', () => {
-      // One by one, so that a channel which Redis refuses does not take the others with it.
+      // Each channel has its own command, so that a channel which Redis refuses does not take the others with it.
       void Promise.all([...this.channels].map((channel) => this.listen(channel))).then(() => this.recovered());
     });
-    // A connection that only listens would never notice that its peer has vanished.
+    // A connection that only listens would never notice that Redis has vanished.
     this.heartbeat = setInterval(() => both.forEach(ping), PING_INTERVAL).unref();
     this.log.log(`Sharing events through ${this.url.name}`);
   }
@@ -157,7 +157,7 @@ class RedisLink implements BrokerLink {
 function ping(redis: Redis): void {
   if (redis.status !== 'ready') return;
   redis.ping().catch((error: Error) => {
-    // A refusal is a sign of life too.
+    // An error reply also shows that Redis is alive.
     if (redis.status === 'ready' && error.name !== 'ReplyError') redis.disconnect(true);
   });
 }

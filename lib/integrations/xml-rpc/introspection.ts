@@ -1,5 +1,4 @@
-import { Call } from '../../dispatch/call.js';
-import type { Method } from '../../dispatch/methods/method-description.js';
+import { Call, type Method } from '../../dispatch/call.js';
 import type { MethodTable } from '../../dispatch/methods/method-table.js';
 import { InvalidParamsError } from '../../protocol/errors.js';
 import { MULTICALL } from './write-value.js';
@@ -34,8 +33,8 @@ export function isBuiltIn(table: MethodTable, name: string): boolean {
 }
 
 /**
- * Gives the call that answers `system.listMethods` and its kin, where the endpoint describes itself. They tell what
- * `rpc.discover` does, so guards see them as a call of that, also those that go by a method's name.
+ * Returns the call that answers `system.listMethods` and the like, if the endpoint serves `rpc.discover`. They reveal
+ * the same, so guards see them as a call of `rpc.discover`, even guards that decide by the method's name.
  */
 export function introspect(table: MethodTable, asked: Call): Call | undefined {
   const discover = isBuiltIn(table, asked.method) && asked.method !== MULTICALL && table.find(DISCOVER);
@@ -43,12 +42,13 @@ export function introspect(table: MethodTable, asked: Call): Call | undefined {
   const call = new Call(DISCOVER, undefined, asked.id, asked.idText, asked.caller, asked.format);
   call.target = {
     ...discover,
-    invoke: () => discover.admit(call).then(() => answer(table, asked.method, asked.params as unknown[])),
+    invoke: () =>
+      discover.runGuards(call).then(() => answerIntrospection(table, asked.method, asked.params as unknown[])),
   };
   return call;
 }
 
-function answer(table: MethodTable, question: string, [name]: unknown[]): unknown {
+function answerIntrospection(table: MethodTable, question: string, [name]: unknown[]): unknown {
   // Without a connection there is nothing to subscribe with.
   const methods = table.list().filter(({ subscription }) => !subscription);
   const builtIn = [...SYSTEM.keys()].filter((each) => isBuiltIn(table, each));
@@ -68,7 +68,7 @@ function answer(table: MethodTable, question: string, [name]: unknown[]): unknow
   return overloads.some(({ params }) => params.some(({ rest }) => rest)) ? 'undef' : overloads.flatMap(signatures);
 }
 
-/** One for each number of params that the method takes. */
+/** Returns a signature for each number of params that the method can be called with. */
 function signatures({ params, notes }: Method): string[][] {
   const types = [notes.result, ...params.map(({ type }) => type)].map(typeName);
   const required = params.findLastIndex(({ optional }) => !optional) + 1;

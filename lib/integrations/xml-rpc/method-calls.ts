@@ -2,9 +2,10 @@ import { batchOrder } from '../../dispatch/batches/batch-order.js';
 import { Call } from '../../dispatch/call.js';
 import type { Caller } from '../../dispatch/caller.js';
 import type { Dispatcher } from '../../dispatch/dispatcher.js';
-import { limitError } from '../../dispatch/limits.js';
+import { limitError, type RpcLimits } from '../../dispatch/limits.js';
 import type { MessageEntry } from '../../dispatch/messages/message-reader.js';
 import type { ReplyFormat } from '../../dispatch/messages/reply-format.js';
+import type { MethodTable } from '../../dispatch/methods/method-table.js';
 import { RpcError } from '../../protocol/errors.js';
 import { isRecord, type Params } from '../../protocol/messages.js';
 import { introspect, isBuiltIn } from './introspection.js';
@@ -14,34 +15,36 @@ import { MULTICALL, writeArray } from './write-value.js';
 import {
   childrenOf,
   malformed,
-  one,
+  onlyChild,
   type ParseDocument,
   textOf,
   TooDeepError,
   type XmlElement,
 } from './xml-document.js';
 
-/** A call that is somewhat too deep fails by itself. So many levels beyond the limit, parsing stops. */
+/** Parsing goes this many levels past `maxDepth`, so that a call which is too deep does not fail its whole multicall. */
 const SPARE_LEVELS = 1000;
-/** `<value><array><data>` */
+/** One level of nesting takes three elements: `<value><array><data>`. */
 const ELEMENTS_PER_LEVEL = 3;
 
 /** Turns a `<methodCall>` into calls for the dispatcher. */
 export class MethodCalls {
   constructor(
     private readonly dispatcher: Dispatcher,
+    private readonly methods: MethodTable,
+    private readonly limits: RpcLimits,
     private readonly parse: ParseDocument,
   ) {}
 
   /** Gives the `<methodResponse>`. */
   async answer(bytes: Buffer, charset: string | undefined, caller: Caller): Promise<string | undefined> {
-    const { limits, methods } = this.dispatcher;
+    const { limits, methods } = this;
     try {
       const root = this.parse(bytes, charset, (limits.maxDepth + SPARE_LEVELS) * ELEMENTS_PER_LEVEL);
       if (root.name !== 'methodCall') throw malformed('The document must be a <methodCall>');
       const parts = childrenOf(root, 'methodName', 'params');
-      const name = textOf(one(root, 'methodName', parts)).trim();
-      const values = parts.length > 1 ? paramsOf(one(root, 'params', parts)) : [];
+      const name = textOf(onlyChild(root, 'methodName', parts)).trim();
+      const values = parts.length > 1 ? paramsOf(onlyChild(root, 'params', parts)) : [];
       if (name === MULTICALL && isBuiltIn(methods, name)) return await this.multicall(values, caller);
       // As in JSON, the request and its params are the first two levels.
       const params = values.map((value) => readValue(value, limits.maxDepth - 2));
@@ -55,8 +58,8 @@ export class MethodCalls {
     const list = values.length === 1 ? typeOf(values[0]) : undefined;
     if (list?.name !== 'array') throw malformed(`${MULTICALL} takes one array of calls`);
     const calls = itemsOf(list);
-    if (calls.length > this.dispatcher.limits.maxBatchSize) throw limitError(this.dispatcher.limits, 'maxBatchSize');
-    const order = batchOrder(this.dispatcher, undefined, caller);
+    if (calls.length > this.limits.maxBatchSize) throw limitError(this.limits, 'maxBatchSize');
+    const order = batchOrder(caller);
     if (order instanceof Error) throw order;
     const entries = calls.map((call, index) => this.entry(call, index, caller));
     const replies = await this.dispatcher.runBatch(entries, caller, order);
@@ -65,7 +68,7 @@ export class MethodCalls {
 
   private entry(value: XmlElement, index: number, caller: Caller): MessageEntry {
     try {
-      const call = readValue(value, this.dispatcher.limits.maxDepth);
+      const call = readValue(value, this.limits.maxDepth);
       const { methodName, params = [] } = isRecord(call) ? call : {};
       if (typeof methodName !== 'string' || !Array.isArray(params)) {
         throw malformed('A call must be a struct with the string "methodName" and the array "params"');
@@ -78,24 +81,23 @@ export class MethodCalls {
   }
 
   /** XML-RPC has no ids and no notifications, so a call goes by its position. */
-  private call(name: string, values: unknown[], id: number, caller: Caller, dialect: ReplyFormat): Call {
-    const call = new Call(name, this.toParams(name, values), id, `${id}`, caller, dialect);
-    return introspect(this.dispatcher.methods, call) ?? call;
+  private call(name: string, values: unknown[], id: number, caller: Caller, format: ReplyFormat): Call {
+    const call = new Call(name, this.toParams(name, values), id, `${id}`, caller, format);
+    return introspect(this.methods, call) ?? call;
   }
 
   /** XML-RPC has no params by name either: for `@RpcParams()`, a lone struct stands for them. */
   private toParams(name: string, values: unknown[]): Params {
     const [first] = values;
     const isStruct = values.length === 1 && isRecord(first) && Object.getPrototypeOf(first) === Object.prototype;
-    const method = isStruct ? this.dispatcher.methods.find(name, values) : undefined;
+    const method = isStruct ? this.methods.find(name, values) : undefined;
     const type = method?.params[0]?.type;
     return method?.takesWholeParams && type !== Array && !Array.isArray(type) ? (first as Params) : values;
   }
 
   private toRefusal(error: unknown): RpcError {
-    // Where the limit is lifted, the stack is the limit.
-    if (error instanceof TooDeepError || error instanceof RangeError)
-      return limitError(this.dispatcher.limits, 'maxDepth');
+    // If `maxDepth` is `Infinity`, deep nesting overflows the stack, which throws a RangeError.
+    if (error instanceof TooDeepError || error instanceof RangeError) return limitError(this.limits, 'maxDepth');
     if (error instanceof RpcError) return error;
     throw error;
   }

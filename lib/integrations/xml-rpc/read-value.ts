@@ -1,4 +1,4 @@
-import { childrenOf, malformed, one, textOf, TooDeepError, type XmlElement } from './xml-document.js';
+import { childrenOf, malformed, onlyChild, textOf, TooDeepError, type XmlElement } from './xml-document.js';
 
 /** Gives `undefined` for text that is no value of its type. */
 type Scalar = (text: string) => unknown;
@@ -46,7 +46,7 @@ const SCALARS = new Map<string, Scalar>([
   ['nil', (text) => (text === '' ? null : undefined)],
 ]);
 
-/** Reads a `<value>` in which arrays and structs nest at most so many levels. Throws an `RpcError` or `TooDeep`. */
+/** Reads a `<value>` in which arrays and structs nest at most so many levels. Throws an `RpcError` or a `TooDeepError`. */
 export function readValue(value: XmlElement, levels: number): unknown {
   const typed = typeOf(value);
   if (!typed) return value.text;
@@ -73,18 +73,18 @@ export function typeOf({ children, text }: XmlElement): XmlElement | undefined {
 
 /** The `<value>`s of an `<array>`. */
 export function itemsOf(array: XmlElement): XmlElement[] {
-  return childrenOf(array, 'data').length === 0 ? [] : childrenOf(one(array, 'data'), 'value');
+  return childrenOf(array, 'data').length === 0 ? [] : childrenOf(onlyChild(array, 'data'), 'value');
 }
 
 /** The names and `<value>`s of a `<struct>`. */
 export function membersOf(struct: XmlElement): [name: string, value: XmlElement][] {
   return childrenOf(struct, 'member').map((member) => {
     const parts = childrenOf(member, 'name', 'value');
-    return [textOf(one(member, 'name', parts)), one(member, 'value', parts)];
+    return [textOf(onlyChild(member, 'name', parts)), onlyChild(member, 'value', parts)];
   });
 }
 
 /** The `<value>`s of a `<params>`. */
 export function paramsOf(params: XmlElement): XmlElement[] {
-  return childrenOf(params, 'param').map((param) => one(param, 'value'));
+  return childrenOf(params, 'param').map((param) => onlyChild(param, 'value'));
 }

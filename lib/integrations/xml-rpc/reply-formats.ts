@@ -1,7 +1,7 @@
-import type { ReplyFormat } from '../../dispatch/messages/reply-format.js';
+import { integerCode, type ReplyFormat } from '../../dispatch/messages/reply-format.js';
 import type { RpcError } from '../../protocol/errors.js';
 import { isRecord } from '../../protocol/messages.js';
-import { DECLARATION, printable, writeArray, writeValue } from './write-value.js';
+import { DECLARATION, replaceForbidden, writeArray, writeValue } from './write-value.js';
 
 /** The whole response to one call. */
 export const singleCallFormat: ReplyFormat = {
@@ -21,9 +21,11 @@ export function methodResponse(value: string): string {
 
 function fault(error: RpcError): string {
   const { code, message, data } = error;
-  if (!Number.isSafeInteger(code)) throw new TypeError(`The code of an RpcError must be an integer, not ${code}`);
   const detail = detailOf(error);
-  const members = { faultCode: code, faultString: printable(detail ? `${message}: ${detail}` : message) };
+  const members = {
+    faultCode: integerCode(code),
+    faultString: replaceForbidden(detail ? `${message}: ${detail}` : message),
+  };
   try {
     return writeValue({ ...members, data });
   } catch (cause) {

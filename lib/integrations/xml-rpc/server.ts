@@ -1,13 +1,8 @@
 import type { Socket } from 'node:net';
+import { isAuthorized, logServing, type RpcAuthorize } from '../../dispatch/authorize.js';
 import type { IncomingHeaders } from '../../dispatch/caller.js';
 import type { AttachedTransport, Endpoint, HttpBody, HttpReply, RpcTransport } from '../../dispatch/endpoint.js';
-import {
-  isAuthorized,
-  logServing,
-  PlainRequest,
-  type RpcAuthorize,
-  type RpcIncomingRequest,
-} from '../../dispatch/request.js';
+import { PlainRequest, type RpcIncomingRequest } from '../../dispatch/request.js';
 import { RpcError } from '../../protocol/errors.js';
 import { checkOptions, isFunction, isString, type OptionRules } from '../../runtime/option-rules.js';
 import { MethodCalls } from './method-calls.js';
@@ -37,12 +32,12 @@ export function xmlRpc(options: RpcXmlRpcOptions = {}): RpcTransport {
 }
 
 async function attach(endpoint: Endpoint, { path = 'RPC2', authorize }: RpcXmlRpcOptions): Promise<AttachedTransport> {
-  const { http, dispatcher, log } = endpoint;
+  const { http, dispatcher, methods, limits, log } = endpoint;
   if (!http) throw new Error('xmlRpc() needs an app with an HTTP server. Make it with NestFactory.create.');
   if (endpoint.path !== false && http.resolve(path).some(http.matcher(http.resolve(endpoint.path)))) {
     throw new Error(`xmlRpc() cannot share the path "${path}" with JSON-RPC. Give it another: xmlRpc({ path }).`);
   }
-  const calls = new MethodCalls(dispatcher, await loadParser('xmlRpc()'));
+  const calls = new MethodCalls(dispatcher, methods, limits, await loadParser('xmlRpc()'));
   const paths = http.mount<XmlBody>({
     path,
     transport: 'xml-rpc',
@@ -51,7 +46,7 @@ async function attach(endpoint: Endpoint, { path = 'RPC2', authorize }: RpcXmlRp
       usualType: 'text/xml',
       parse: (bytes, charset) => ({ value: undefined, bytes, charset }),
       async serve({ bytes, charset }, caller) {
-        if (authorize && !(await isAuthorized(authorize, completed(caller.request), log))) {
+        if (authorize && !(await isAuthorized(authorize, asIncomingRequest(caller.request), log))) {
           return refuse(401, new RpcError(401, 'Unauthorized'));
         }
         return { status: 200, type: XML_TYPE, body: await calls.answer(bytes, charset, caller) };
@@ -66,8 +61,8 @@ function refuse(status: number, error: RpcError): HttpReply {
   return { status, type: XML_TYPE, body: singleCallFormat.error('', error) };
 }
 
-/** The adapter's own request, so that calls inherit what the hook puts on it, with whatever a hook expects and it lacks. */
-function completed(request: { headers: IncomingHeaders; url?: string; socket?: Socket }): RpcIncomingRequest {
+/** Adds the members that `authorize` expects to the adapter's request. It is not copied, so calls see what the hook sets. */
+function asIncomingRequest(request: { headers: IncomingHeaders; url?: string; socket?: Socket }): RpcIncomingRequest {
   const plain = new PlainRequest(request);
   for (const name of ['cookies', 'query', 'ip'] as const) {
     const value = (request as Partial<RpcIncomingRequest>)[name] ?? plain[name];

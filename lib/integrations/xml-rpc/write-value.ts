@@ -12,8 +12,8 @@ export function escapeText(text: string): string {
   return text.replace(/[&<>\r]/g, (char) => ESCAPES[char]);
 }
 
-/** For a message, which is better sent with a gap than not at all. */
-export function printable(text: string): string {
+/** Replaces the characters that XML cannot hold. An error's message is better sent with a gap than not at all. */
+export function replaceForbidden(text: string): string {
   return text.replace(FORBIDDEN, '\ufffd');
 }
 

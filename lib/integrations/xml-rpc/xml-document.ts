@@ -4,16 +4,16 @@ import { decodeText } from '../../protocol/text.js';
 import { loadPeer } from '../../runtime/optional-peer.js';
 
 export interface XmlElement {
-  /** Without its prefix: Apache's `<ex:nil/>` is `nil`. */
+  /** The name without its prefix: Apache's `<ex:nil/>` is `nil`. */
   readonly name: string;
   children: XmlElement[] | undefined;
   text: string;
 }
 
-/** Thrown for nesting beyond the limit, which server and client each put in their own words. */
+/** Thrown for nesting beyond the limit. The server and the client each turn it into their own error. */
 export class TooDeepError extends Error {}
 
-/** Throws an `RpcError`, or `TooDeep` where elements nest deeper than `maxLevels`. */
+/** Throws an `RpcError`, or a `TooDeepError` where elements nest deeper than `maxLevels`. */
 export type ParseDocument = (bytes: Buffer, charset: string | undefined, maxLevels: number) => XmlElement;
 
 export async function loadParser(feature: string): Promise<ParseDocument> {
@@ -66,7 +66,7 @@ export function childrenOf(parent: XmlElement, ...names: string[]): XmlElement[]
   return children;
 }
 
-export function one(parent: XmlElement, name: string, among = childrenOf(parent, name)): XmlElement {
+export function onlyChild(parent: XmlElement, name: string, among = childrenOf(parent, name)): XmlElement {
   const found = among.filter((child) => child.name === name);
   if (found.length !== 1) throw malformed(`<${parent.name}> must hold one <${name}>`);
   return found[0];

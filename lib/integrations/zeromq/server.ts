@@ -1,9 +1,10 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Router } from 'zeromq';
+import { logServing } from '../../dispatch/authorize.js';
 import type { AttachedTransport, Endpoint, RpcTransport } from '../../dispatch/endpoint.js';
 import { logFailure } from '../../dispatch/log.js';
-import { logServing } from '../../dispatch/request.js';
 import { messageOf } from '../../protocol/errors.js';
+import { frameCap } from '../../protocol/framing.js';
 import { checkOptions, isObject, isText, type OptionRules } from '../../runtime/option-rules.js';
 import { loadPeer } from '../../runtime/optional-peer.js';
 import { ZeromqCaller } from './zeromq-caller.js';
@@ -29,15 +30,14 @@ export function zeromq(options: RpcZeromqOptions): RpcTransport {
     name: 'zeromq',
     async attach(endpoint) {
       const { Router } = await loadPeer('zeromq', 'zeromq()', () => import('zeromq'));
-      const { maxRequestBytes } = endpoint.dispatcher.limits;
+      const { maxRequestBytes } = endpoint.limits;
       const socket = new Router({
         linger: LINGER,
-        // A message a little over the limit is read and refused alone. Beyond that, ZeroMQ drops the connection.
-        maxMessageSize: Number.isFinite(maxRequestBytes) ? Math.max(maxRequestBytes * 2, 2 ** 20) : -1,
-        // With a domain, ZeroMQ refuses its first protocol, which has no greeting: a web page's POST could pass for it.
+        maxMessageSize: Number.isFinite(maxRequestBytes) ? frameCap(maxRequestBytes) : -1,
+        // Setting a domain turns off ZMTP 1.0, which has no greeting, so that a web page's POST could pass for it.
         zapDomain: 'json-rpc',
         ...options.socket,
-        // Together these make a send fail at once for a peer that reads too slowly, where it would drop the reply.
+        // Together these make a send fail at once for a caller that reads too slowly, where it would drop the reply.
         mandatory: true,
         sendTimeout: 0,
       });
@@ -47,8 +47,8 @@ export function zeromq(options: RpcZeromqOptions): RpcTransport {
 }
 
 class ZeromqListener implements AttachedTransport {
-  /** Those with work in hand, by their routing id. A ROUTER is not told who comes and goes. */
-  private readonly peers = new Map<string, ZeromqCaller>();
+  /** The callers with unanswered requests, by routing id. A ROUTER is not told when callers connect or leave. */
+  private readonly callers = new Map<string, ZeromqCaller>();
 
   constructor(
     private readonly endpoint: Endpoint,
@@ -69,7 +69,7 @@ class ZeromqListener implements AttachedTransport {
 
   async close(): Promise<void> {
     const deadline = Date.now() + LINGER;
-    while ([...this.peers.values()].some((peer) => peer.hasUnsent) && Date.now() < deadline) await sleep(10);
+    while ([...this.callers.values()].some((caller) => caller.hasUnsent) && Date.now() < deadline) await sleep(10);
     this.socket.close();
   }
 
@@ -77,9 +77,10 @@ class ZeromqListener implements AttachedTransport {
     for await (const envelope of this.socket) {
       const body = envelope.pop()!;
       const id = envelope[0].toString('latin1');
-      let peer = this.peers.get(id);
-      if (!peer) this.peers.set(id, (peer = new ZeromqCaller(this.endpoint, this.socket, () => this.peers.delete(id))));
-      void peer.receive(envelope, body);
+      let caller = this.callers.get(id);
+      if (!caller)
+        this.callers.set(id, (caller = new ZeromqCaller(this.endpoint, this.socket, () => this.callers.delete(id))));
+      void caller.receive(envelope, body);
     }
   }
 }

@@ -28,16 +28,16 @@ export class ZeromqCaller {
 
   /** `envelope` is every frame but the last, and goes back as it came. Never rejects. */
   async receive(envelope: Buffer[], body: Buffer): Promise<void> {
-    const { dispatcher, log } = this.endpoint;
-    // One peer of a ROUTER cannot be held back, and a refusal would be one more reply that it does not read.
-    if (this.unsentBytes > dispatcher.limits.maxBufferedBytes) {
+    const { dispatcher, reader, limits, log } = this.endpoint;
+    // A ROUTER cannot stop reading from a single caller, and a refusal would be one more reply that it does not read.
+    if (this.unsentBytes > limits.maxBufferedBytes) {
       if (!this.isWarnedOf)
         log.warn('A ZeroMQ caller does not read its replies. Its requests are dropped until it does');
       this.isWarnedOf = true;
       return;
     }
     this.unanswered++;
-    const reply = await dispatcher.answer(dispatcher.reader.decode(body), this.caller);
+    const reply = await dispatcher.answer(reader.decode(body), this.caller);
     // A REQ socket, known by its empty frame, can send nothing more until it has had a reply.
     if (reply !== undefined || envelope.at(-1)!.length === 0) await this.send([...envelope, Buffer.from(reply ?? '')]);
     if (--this.unanswered === 0) this.onIdle();
@@ -55,7 +55,7 @@ export class ZeromqCaller {
       try {
         return await this.socket.send(frames);
       } catch (error) {
-        // Anything else says that the peer has gone.
+        // Any other error means that the caller has gone.
         if ((error as { code?: string }).code !== 'EAGAIN') return;
         await sleep(RETRY_DELAY);
       }

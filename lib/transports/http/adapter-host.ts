@@ -1,7 +1,6 @@
 import type { Server } from 'node:http';
 import type { VersioningOptions } from '@nestjs/common';
 import type { AbstractHttpAdapter } from '@nestjs/core';
-import type { Dispatcher } from '../../dispatch/dispatcher.js';
 import type { HttpBody, HttpHost, HttpRoute } from '../../dispatch/endpoint.js';
 import type { RouteVersion } from '../../nest/route-paths.js';
 import { filterByVersion } from '../../nest/version-filter.js';
@@ -9,12 +8,12 @@ import { type Fastify, FastifyMounter } from './fastify-mounter.js';
 import { MiddlewareMounter } from './middleware-mounter.js';
 import type { Mounter, RouteHandler } from './mounter.js';
 import { pathMatcher } from './path-matcher.js';
-import { RouteServer } from './route-server.js';
+import { RouteServer, type RouteServerParts } from './route-server.js';
 
-/** How the app routes. It is asked late, since `main.ts` sets prefix and versioning after the providers are made. */
+/** The app's routing settings. They are read on use, since `main.ts` sets prefix and versioning after the providers are made. */
 export interface Routing {
   paths(path: string): string[];
-  /** Where the version is in a header rather than in the path. */
+  /** The endpoint's version, if the app takes versions from a header rather than from the path. */
   versionFilter(): { version: RouteVersion; options: VersioningOptions } | undefined;
 }
 
@@ -26,7 +25,7 @@ export class AdapterHost implements HttpHost {
   constructor(
     private readonly adapter: AbstractHttpAdapter,
     private readonly routing: Routing,
-    private readonly dispatcher: Dispatcher,
+    private readonly parts: RouteServerParts,
   ) {
     const isFastify = adapter.getType() === 'fastify';
     this.mounter = isFastify ? new FastifyMounter(adapter.getInstance<Fastify>()) : MiddlewareMounter.of(adapter);
@@ -41,15 +40,15 @@ export class AdapterHost implements HttpHost {
   }
 
   mount<Body extends HttpBody>(route: HttpRoute<Body>): string[] {
-    const controller = new RouteServer(route, this.dispatcher);
-    const handler: RouteHandler = (request, response) => controller.handle(request, response);
+    const server = new RouteServer(route, this.parts);
+    const handler: RouteHandler = (request, response) => server.handle(request, response);
     // A browser that opens a page sends no version, so only routes that take calls are filtered.
     const filter = route.post && this.routing.versionFilter();
     const versioned = filter
       ? filterByVersion(this.adapter, handler, filter.version, filter.options)
       : { handler, constraints: undefined };
     const paths = this.resolve(route.path);
-    this.mounter.mount(paths, controller, versioned);
+    this.mounter.mount(paths, server, versioned);
     return paths;
   }
 }

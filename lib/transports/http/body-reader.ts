@@ -1,13 +1,13 @@
 import type { IncomingHttpHeaders } from 'node:http';
 import type { Readable } from 'node:stream';
-import { brotliDecompress, gunzip, inflate, inflateRaw } from 'node:zlib';
 import type { HttpBody, HttpPost } from '../../dispatch/endpoint.js';
 import { limitError, type RpcLimits } from '../../dispatch/limits.js';
 import { InvalidRequestError, ParseError, type RpcError } from '../../protocol/errors.js';
 import { MessageBuffer } from '../../protocol/message-buffer.js';
 import { charsetOf } from '../../protocol/text.js';
+import { inflaterFor } from '../../runtime/inflate.js';
 
-/** Why a body was not taken. */
+/** A body that is refused unparsed, with the status and the error to answer with. */
 export class RefusedBody {
   constructor(
     readonly status: number,
@@ -16,20 +16,6 @@ export class RefusedBody {
 }
 
 export type BodyOutcome = { body: HttpBody; bytes: Buffer } | RefusedBody;
-
-type Inflate = (
-  bytes: Buffer,
-  options: { maxOutputLength?: number },
-  done: (error: Error | null, result: Buffer) => void,
-) => void;
-
-const INFLATERS = new Map<string, Inflate>([
-  ['gzip', gunzip],
-  ['x-gzip', gunzip],
-  ['br', brotliDecompress],
-  // Some clients leave out the zlib wrapper that "deflate" calls for.
-  ['deflate', (bytes, options, done) => ((bytes[0] & 0x0f) === 8 ? inflate : inflateRaw)(bytes, options, done)],
-]);
 
 /** Reads the bodies of one route, within the limit on their size. */
 export class BodyReader {
@@ -72,19 +58,18 @@ export class BodyReader {
       if (isRefused) return;
       isRefused = true;
       const bytes = earlier ? toBuffer(earlier.finish(last!)) : (last ?? Buffer.alloc(0));
-      const inflater = encoding === undefined ? undefined : INFLATERS.get(encoding);
-      if (!inflater) return done(this.parse(bytes, headers));
-      const maxOutputLength = Number.isFinite(maxRequestBytes) ? maxRequestBytes : undefined;
-      inflater(bytes, { maxOutputLength }, (error, inflated) => {
-        if (!error) return done(this.parse(inflated, headers));
-        done((error as NodeJS.ErrnoException).code === 'ERR_BUFFER_TOO_LARGE' ? this.tooLarge() : unreadable(error));
-      });
+      const inflate = encoding === undefined ? undefined : inflaterFor(encoding);
+      if (!inflate) return done(this.parse(bytes, headers));
+      inflate(bytes, maxRequestBytes).then(
+        (inflated) => done(inflated ? this.parse(inflated, headers) : this.tooLarge()),
+        (error: Error) => done(unreadable(error)),
+      );
     });
     // A plug-in or middleware may have paused it, and a listener alone does not undo that.
     stream.resume();
   }
 
-  /** Takes a body that the app's own parser has read, from its bytes where the app kept them. */
+  /** Takes over a body that the app's own parser has read. It uses the original bytes if the app kept them. */
   adopt({ headers, rawBody, body }: { headers: IncomingHttpHeaders; rawBody?: unknown; body?: unknown }): BodyOutcome {
     const refusal = this.refuseType(headers);
     if (refusal) return refusal;
@@ -102,7 +87,7 @@ export class BodyReader {
     return { body: this.post.parse(bytes, charsetOf(headers['content-type'])), bytes };
   }
 
-  /** A page of any site can make a browser post a form, with its cookies, but not with one of the route's own types. */
+  /** Guards against CSRF: any site can make a browser post a form with its cookies, but not with a JSON or XML type. */
   private refuseType({ origin, 'content-type': type = '' }: IncomingHttpHeaders): RefusedBody | undefined {
     if (origin === undefined || this.post.contentTypes.test(type)) return undefined;
     const reason = `A request with an Origin header must have a Content-Type such as ${this.post.usualType}`;
@@ -115,7 +100,7 @@ export class BodyReader {
 }
 
 function refuseEncoding(encoding: string | undefined): RefusedBody | undefined {
-  if (!encoding || encoding === 'identity' || INFLATERS.has(encoding)) return undefined;
+  if (!encoding || encoding === 'identity' || inflaterFor(encoding)) return undefined;
   const reason = 'Content-Encoding must be gzip, deflate or br';
   return new RefusedBody(415, new InvalidRequestError('Unsupported content encoding', { reason }));
 }

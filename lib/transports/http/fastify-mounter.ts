@@ -4,7 +4,7 @@ import { RefusedBody } from './body-reader.js';
 import type { Mounter, RouteHandler } from './mounter.js';
 import type { HttpRequest, RouteServer } from './route-server.js';
 
-type Parser = (request: HttpRequest, payload: Readable, done: (error: null, body?: unknown) => void) => void;
+type BodyParser = (request: HttpRequest, payload: Readable, done: (error: null, body?: unknown) => void) => void;
 
 interface RouteKey {
   method: string | string[];
@@ -12,12 +12,12 @@ interface RouteKey {
   constraints?: object;
 }
 
-/** As much of Fastify as is used here: its own types are no dependency of this package. */
+/** The part of Fastify that is used here. It is declared by hand because Fastify is no dependency of this package. */
 export interface Fastify {
   supportedMethods: string[];
   register(plugin: (scope: Fastify, options: object, done: () => void) => void): unknown;
   removeAllContentTypeParsers(): void;
-  addContentTypeParser(type: string, parser: Parser): void;
+  addContentTypeParser(type: string, parser: BodyParser): void;
   addHook(name: 'onRequest', hook: (request: HttpRequest, reply: unknown, done: () => void) => void): void;
   hasRoute(route: RouteKey): boolean;
   route(route: RouteKey & { handler: RouteHandler; exposeHeadRoute: boolean }): void;
@@ -29,17 +29,13 @@ const MEDIA_TYPE = /^[\w!#$%&'*+.^`|~-]+\/[\w!#$%&'*+.^`|~-]+\s*(?:;|$)/;
 export class FastifyMounter implements Mounter {
   constructor(private readonly fastify: Fastify) {}
 
-  mount(
-    paths: readonly string[],
-    controller: RouteServer,
-    { handler, constraints }: VersionedHandler<RouteHandler>,
-  ): void {
+  mount(paths: readonly string[], server: RouteServer, { handler, constraints }: VersionedHandler<RouteHandler>): void {
     this.fastify.register((scope, _options, done) => {
       scope.addHook('onRequest', dropMalformedType);
       scope.removeAllContentTypeParsers();
-      scope.addContentTypeParser('*', parserFor(controller));
+      scope.addContentTypeParser('*', parserFor(server));
       for (const url of paths) {
-        const verbs = controller.reader ? scope.supportedMethods : ['GET', 'HEAD'];
+        const verbs = server.reader ? scope.supportedMethods : ['GET', 'HEAD'];
         // As on the other adapters, a route of the app's own at this path keeps its verb.
         const method = verbs.filter((verb) => !scope.hasRoute({ method: verb, url, constraints }));
         if (method.length > 0) scope.route({ method, url, constraints, handler, exposeHeadRoute: false });
@@ -49,16 +45,16 @@ export class FastifyMounter implements Mounter {
   }
 }
 
-function parserFor(controller: RouteServer): Parser {
+function parserFor(server: RouteServer): BodyParser {
   return (request, payload, done) => {
-    if (request.method !== 'POST' || !controller.reader) return done(null);
+    if (request.method !== 'POST' || !server.reader) return done(null);
     const isInflated = payload !== request.raw && 'receivedEncodedLength' in payload;
-    controller.reader.read(
+    server.reader.read(
       payload,
       request.headers,
       (read) => {
         if (isInflated && read instanceof RefusedBody) stopInflating(request.raw!, payload);
-        controller.keep(request, read);
+        server.keep(request, read);
         done(null, read instanceof RefusedBody ? undefined : read.body.value);
       },
       isInflated,
@@ -72,7 +68,7 @@ function stopInflating(raw: Readable, inflating: Readable): void {
   raw.unpipe().resume();
 }
 
-/** Fastify would answer a type such as "json" with a 415 of its own, where any type is to be taken. */
+/** The route accepts any content type, but Fastify would answer a malformed one, such as "json", with 415. */
 function dropMalformedType({ raw }: HttpRequest, _reply: unknown, done: () => void): void {
   const type = raw!.headers['content-type'];
   if (type !== undefined && !MEDIA_TYPE.test(type)) delete raw!.headers['content-type'];

@@ -1,7 +1,9 @@
 import type { Call } from '../../dispatch/call.js';
 import type { Caller } from '../../dispatch/caller.js';
-import type { Dispatcher } from '../../dispatch/dispatcher.js';
+import type { DispatchParts } from '../../dispatch/dispatch-parts.js';
 import type { HttpReply } from '../../dispatch/endpoint.js';
+import type { MessageReader } from '../../dispatch/messages/message-reader.js';
+import type { ReplyFormat } from '../../dispatch/messages/reply-format.js';
 import { chooseOverload } from '../../dispatch/methods/overloads.js';
 import { InvalidRequestError, messageOf, MethodNotFoundError, ParseError, RpcError } from '../../protocol/errors.js';
 import { JSON_TYPE } from '../../protocol/messages.js';
@@ -13,17 +15,20 @@ const SUCCESS_HEADERS = { 'x-content-type-options': 'nosniff' };
 /** An error has status 200 too, and must not be cached for as long as the method's results are. */
 const ERROR_HEADERS = { ...SUCCESS_HEADERS, 'cache-control': 'no-store' };
 
-/** Answers `GET /rpc?method=sum&params=[1,2]&id=1`. For it, a method that is not `safe` does not exist. */
-export function answerGet(dispatcher: Dispatcher, caller: Caller): MaybePromise<HttpReply> {
-  const call = readCall(dispatcher, caller);
+/** Answers `GET /rpc?method=sum&params=[1,2]&id=1`. A method that is not marked `safe` is reported as not found. */
+export function answerGet(
+  { reader, writer, methods, dispatcher }: DispatchParts,
+  caller: Caller,
+): MaybePromise<HttpReply> {
+  const call = readCall(reader, writer.jsonRpc2, caller);
   if (typeof call === 'string') return { status: 200, type: JSON_TYPE, headers: ERROR_HEADERS, body: call };
 
-  const safe = dispatcher.methods.named(call.method).filter((method) => method.safe);
+  const safe = methods.named(call.method).filter((method) => method.safe);
   if (safe.length === 0) call.refusal = new MethodNotFoundError();
   else call.target = safe.length === 1 ? safe[0] : chooseOverload(safe, call.params);
 
   const response = rawResponse(caller.response as HttpResponse);
-  // Set first, so that the method can replace it.
+  // The header is set before the call, so that the method can replace it.
   if (!response.headersSent) response.setHeader('cache-control', 'no-store');
   const toReply = (body: string | undefined): HttpReply => {
     return { status: 200, type: JSON_TYPE, headers: call.error ? ERROR_HEADERS : SUCCESS_HEADERS, body };
@@ -33,7 +38,7 @@ export function answerGet(dispatcher: Dispatcher, caller: Caller): MaybePromise<
 }
 
 /** The query becomes the text that a POST would have had, so that the same checks and limits apply. */
-function readCall(dispatcher: Dispatcher, caller: Caller): Call | string {
+function readCall(reader: MessageReader, format: ReplyFormat, caller: Caller): Call | string {
   let idText = 'null';
   try {
     const query = readQuery((caller.request as { url?: string }).url ?? '');
@@ -41,13 +46,13 @@ function readCall(dispatcher: Dispatcher, caller: Caller): Call | string {
     const method = query.get('method');
     if (method === undefined) throw new InvalidRequestError(undefined, { reason: 'The query must have "method"' });
     const params = toParamsText(query.get('params'));
-    const message = dispatcher.reader.parse(
+    const message = reader.parse(
       `{"jsonrpc":"2.0","id":${idText},"method":${JSON.stringify(method)},"params":${params}}`,
     );
     if (message.error) throw message.error;
-    return dispatcher.reader.read(message, message.value, 0, caller)!;
+    return reader.read(message, message.value, 0, caller)!;
   } catch (error) {
-    if (error instanceof RpcError) return dispatcher.version2.error(idText, error);
+    if (error instanceof RpcError) return format.error(idText, error);
     throw error;
   }
 }
@@ -86,7 +91,7 @@ function toParamsText(params: string | undefined): string {
   const isBase64 = /^[We][\w /+-]+=*$/.test(params);
   const text = isBase64 ? decodeText(Buffer.from(params.replaceAll(' ', '+'), 'base64')) : params;
   try {
-    // Checked by itself, or it could add members to the request around it.
+    // The params are parsed alone first, or they could add members to the request around it.
     JSON.parse(text);
     return text;
   } catch (error) {

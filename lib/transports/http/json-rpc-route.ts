@@ -1,10 +1,14 @@
-import type { Dispatcher } from '../../dispatch/dispatcher.js';
+import type { DispatchParts } from '../../dispatch/dispatch-parts.js';
 import type { HttpReply, HttpRoute } from '../../dispatch/endpoint.js';
 import type { Message } from '../../dispatch/messages/message-reader.js';
 import { JSON_TYPE } from '../../protocol/messages.js';
 
 /** The endpoint's own route: a message in each POST, and its reply with status 200. */
-export function jsonRpcRoute(dispatcher: Dispatcher, path: string, emptyStatus: number): HttpRoute<Message> {
+export function jsonRpcRoute(
+  { reader, dispatcher, writer }: DispatchParts,
+  path: string,
+  emptyStatus: number,
+): HttpRoute<Message> {
   const toReply = (body: string | undefined): HttpReply =>
     body === undefined ? { status: emptyStatus } : { status: 200, type: JSON_TYPE, body };
   return {
@@ -13,12 +17,12 @@ export function jsonRpcRoute(dispatcher: Dispatcher, path: string, emptyStatus: 
     post: {
       contentTypes: /^\s*application\/(?:json(?:-rpc|rpc|request)?|[\w.-]+\+json)\s*(?:;|$)/i,
       usualType: 'application/json',
-      parse: (bytes, charset) => dispatcher.reader.decode(bytes, charset),
+      parse: (bytes, charset) => reader.decode(bytes, charset),
       serve(message, caller) {
         const reply = dispatcher.answer(message, caller);
         return reply instanceof Promise ? reply.then(toReply) : toReply(reply);
       },
-      refuse: (status, error) => ({ status, type: JSON_TYPE, body: dispatcher.refuse(error) }),
+      refuse: (status, error) => ({ status, type: JSON_TYPE, body: writer.refusal(error) }),
     },
   };
 }

@@ -9,11 +9,11 @@ import type { RouteServer } from './route-server.js';
 
 const mounters = new WeakMap<AbstractHttpAdapter, MiddlewareMounter>();
 
-/** For Express and the Node adapter, whose body parsers are middleware that passes over a body that has been read. */
+/** Mounts routes on Express and the Node adapter. It reads bodies ahead of their parsers, which skip a consumed body. */
 export class MiddlewareMounter implements Mounter {
-  private readonly posts: { matches: (url: string) => boolean; controller: RouteServer }[] = [];
+  private readonly posts: { matches: (url: string) => boolean; server: RouteServer }[] = [];
 
-  /** One for all endpoints. To be asked for before the app adds its parser, which is before the paths are known. */
+  /** All endpoints share one mounter. Call this before the app adds its body parser; the paths can follow later. */
   static of(adapter: AbstractHttpAdapter): MiddlewareMounter {
     if (!mounters.has(adapter)) mounters.set(adapter, new MiddlewareMounter(adapter));
     return mounters.get(adapter)!;
@@ -25,23 +25,23 @@ export class MiddlewareMounter implements Mounter {
     adapter.use(readRpcBody);
   }
 
-  mount(paths: readonly string[], controller: RouteServer, { handler }: VersionedHandler<RouteHandler>): void {
-    if (controller.reader) this.posts.push({ matches: pathMatcher(paths), controller });
-    // Under header versioning endpoints share a path. The one that takes most reads, and the others check what it read.
-    this.posts.sort((first, second) => second.controller.reader!.maxBytes - first.controller.reader!.maxBytes);
+  mount(paths: readonly string[], server: RouteServer, { handler }: VersionedHandler<RouteHandler>): void {
+    if (server.reader) this.posts.push({ matches: pathMatcher(paths), server });
+    // Under header versioning endpoints share a path. The one with the largest limit reads the body for all.
+    this.posts.sort((first, second) => second.server.reader!.maxBytes - first.server.reader!.maxBytes);
     for (const path of paths) {
-      addBeforeWildcards(this.adapter, path, () => this.adapter[controller.reader ? 'all' : 'get'](path, handler));
+      addBeforeWildcards(this.adapter, path, () => this.adapter[server.reader ? 'all' : 'get'](path, handler));
     }
   }
 
   private read(request: IncomingMessage, next: () => void): void {
     if (request.method !== 'POST' || request.readableDidRead || request.readableEnded) return next();
-    const controller = this.posts.find(({ matches }) => matches(request.url!))?.controller;
-    if (!controller) return next();
-    controller.reader!.read(request, request.headers, (read) => {
-      controller.keep(request, read);
-      // The refusal goes out from the route, with the CORS headers of the middleware between. A parser there would
-      // pick up the unread body, but takes none that has no type.
+    const server = this.posts.find(({ matches }) => matches(request.url!))?.server;
+    if (!server) return next();
+    server.reader!.read(request, request.headers, (read) => {
+      server.keep(request, read);
+      // The route sends the refusal, so that it gets the CORS headers of the app's middleware. Without a content type,
+      // the app's parser leaves the unread body alone.
       if (read instanceof RefusedBody) delete request.headers['content-type'];
       next();
     });

@@ -5,5 +5,5 @@ export type RouteHandler = (request: HttpRequest, response: HttpResponse) => voi
 
 /** Puts routes on one kind of adapter, so that the app's body parser never sees their bodies. */
 export interface Mounter {
-  mount(paths: readonly string[], controller: RouteServer, versioned: VersionedHandler<RouteHandler>): void;
+  mount(paths: readonly string[], server: RouteServer, versioned: VersionedHandler<RouteHandler>): void;
 }

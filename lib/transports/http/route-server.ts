@@ -2,15 +2,15 @@ import { AsyncResource } from 'node:async_hooks';
 import type { IncomingHttpHeaders, IncomingMessage, ServerResponse } from 'node:http';
 import { setImmediate } from 'node:timers';
 import { Caller } from '../../dispatch/caller.js';
-import type { Dispatcher } from '../../dispatch/dispatcher.js';
+import type { DispatchParts } from '../../dispatch/dispatch-parts.js';
 import type { HttpReply, HttpRoute } from '../../dispatch/endpoint.js';
 import { logFailure } from '../../dispatch/log.js';
 import { InvalidRequestError } from '../../protocol/errors.js';
 import type { MaybePromise } from '../../protocol/types.js';
 import { type BodyOutcome, BodyReader, RefusedBody } from './body-reader.js';
 
-/** Where a body that was read ahead of the route waits for it. */
-export const READ = Symbol('nestjs-jsonrpc.read');
+/** The key under which a request keeps its body, when that is read before the middleware and the route run. */
+const READ = Symbol('nestjs-jsonrpc.read');
 
 /** Node's request or Express's, or Fastify's with Node's as `raw`. */
 export interface HttpRequest {
@@ -31,18 +31,20 @@ interface FastifyReply {
 
 export type HttpResponse = ServerResponse | FastifyReply;
 
+export type RouteServerParts = Pick<DispatchParts, 'limits' | 'log' | 'running'>;
+
 /** Serves one route on any adapter. Nest's router does not know it, or it would run the global guards on the envelope. */
 export class RouteServer {
   readonly reader: BodyReader | undefined;
 
   constructor(
     readonly route: HttpRoute,
-    private readonly dispatcher: Dispatcher,
+    private readonly parts: RouteServerParts,
   ) {
-    this.reader = route.post && new BodyReader(route.post, dispatcher.limits);
+    this.reader = route.post && new BodyReader(route.post, parts.limits);
   }
 
-  /** Keeps what was read for `handle`, and shows it to the app's middleware as its own parser would. */
+  /** Stores a body for `handle`, and sets `request.body` for the app's middleware as the app's own parser would. */
   keep(request: HttpRequest, read: BodyOutcome): void {
     request[READ] = { by: this, read };
     if (read instanceof RefusedBody) return;
@@ -116,7 +118,7 @@ export class RouteServer {
     const headers: Record<string, string | number> = type === undefined ? {} : { 'content-type': type };
     if (more) Object.assign(headers, more);
     // A connection that stayed open would hold up the server's close.
-    if (this.dispatcher.running.closing && raw.req.httpVersionMajor === 1) headers.connection = 'close';
+    if (this.parts.running.closing && raw.req.httpVersionMajor === 1) headers.connection = 'close';
     if (raw !== response) return void (response as FastifyReply).code(status).headers(headers).send(body);
     const length = body === undefined ? 0 : Buffer.byteLength(body);
     if (status !== 204) headers['content-length'] = length;
@@ -126,7 +128,7 @@ export class RouteServer {
   }
 
   private crash(response: HttpResponse, error: unknown): void {
-    logFailure(this.dispatcher.options.log, `The route "${this.route.path}" failed`, error);
+    logFailure(this.parts.log, `The route "${this.route.path}" failed`, error);
     const raw = rawResponse(response);
     if (raw.headersSent) raw.destroy();
     else raw.writeHead(500).end();

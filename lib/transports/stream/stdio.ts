@@ -1,6 +1,7 @@
 import { Writable } from 'node:stream';
+import { isAuthorized, logServing, type RpcAuthorize } from '../../dispatch/authorize.js';
 import type { RpcTransport } from '../../dispatch/endpoint.js';
-import { isAuthorized, logServing, PlainRequest, type RpcAuthorize } from '../../dispatch/request.js';
+import { PlainRequest } from '../../dispatch/request.js';
 import { RpcError } from '../../protocol/errors.js';
 import type { RpcFraming } from '../../protocol/framing.js';
 import { checkOptions, isFunction, type OptionRules } from '../../runtime/option-rules.js';
@@ -24,7 +25,7 @@ let writeToStdout: typeof process.stdout.write | undefined;
  */
 export function stdio(options: RpcStdioOptions = {}): RpcTransport {
   checkOptions('stdio()', options, RULES);
-  // Now and not at the start, because Nest logs before it makes any provider.
+  // Output is redirected here rather than in `attach`, because Nest logs before it makes any provider.
   const write = (writeToStdout ??= process.stdout.write.bind(process.stdout));
   process.stdout.write = process.stderr.write.bind(process.stderr);
 

@@ -11,7 +11,7 @@ import { oneOf, type OptionRule } from '../../runtime/option-rules.js';
 
 export const isFraming: OptionRule = oneOf('newline', 'content-length');
 
-/** How long a peer gets to take what is left, and close its side. */
+/** The milliseconds that a client gets to read what is left and close its side. */
 const CLOSE_TIMEOUT = 30_000;
 
 /** A pair of byte streams that carry framed messages. */
@@ -47,32 +47,32 @@ export class StreamChannel implements Channel {
     this.output.destroy();
   }
 
-  /** Tells a peer why it gets no connection. */
-  refuse({ dispatcher }: Endpoint, error: RpcError): void {
-    this.send(dispatcher.refuse(error));
+  /** Tells a client why it gets no connection. */
+  refuse({ writer }: Endpoint, error: RpcError): void {
+    this.send(writer.refusal(error));
     this.close();
   }
 
-  /** `isAllowed` sees each chunk before it is read as frames. */
+  /** Opens a connection on the streams. `isAllowed` sees each chunk before it is framed, and may end the connection. */
   serve(
-    { connections, dispatcher }: Endpoint,
+    { connections, reader, limits }: Endpoint,
     transport: string,
     request: RpcIncomingRequest,
     isAllowed?: (chunk: Buffer) => boolean,
   ): Connection {
     const connection = connections.open(this, transport, request);
-    const reader = frameReader(this.framing, dispatcher.limits.maxRequestBytes, {
-      frame: (bytes) => connection.receive(dispatcher.reader.decode(bytes)),
-      tooLarge: () => connection.receive(refusedMessage(limitError(dispatcher.limits, 'maxRequestBytes'))),
+    const frames = frameReader(this.framing, limits.maxRequestBytes, {
+      frame: (bytes) => connection.receive(reader.decode(bytes)),
+      tooLarge: () => connection.receive(refusedMessage(limitError(limits, 'maxRequestBytes'))),
       broken: (reason) => connection.receive(refusedMessage(new ParseError(undefined, { reason }))),
     });
-    this.input.on('data', (chunk: Buffer) => (isAllowed?.(chunk) === false ? this.destroy() : reader.push(chunk)));
+    this.input.on('data', (chunk: Buffer) => (isAllowed?.(chunk) === false ? this.destroy() : frames.push(chunk)));
     this.input.on('end', () => {
-      reader.end();
+      frames.end();
       connection.endInput();
     });
     this.output.on('close', () => connection.closed());
-    // A peer that had nothing to say may have ended while it was being authorized.
+    // A client that sent nothing may have closed its side while `authorize` ran.
     if (this.input.readableEnded) connection.endInput();
     return connection;
   }

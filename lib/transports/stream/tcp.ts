@@ -1,9 +1,10 @@
 import { once } from 'node:events';
 import { createServer, type Server, type Socket } from 'node:net';
 import { createServer as createTlsServer, type TlsOptions } from 'node:tls';
+import { isAuthorized, logServing, type RpcAuthorize } from '../../dispatch/authorize.js';
 import type { AttachedTransport, Endpoint, RpcTransport } from '../../dispatch/endpoint.js';
 import { logFailure } from '../../dispatch/log.js';
-import { isAuthorized, logServing, PlainRequest, type RpcAuthorize } from '../../dispatch/request.js';
+import { PlainRequest } from '../../dispatch/request.js';
 import { messageOf, RpcError } from '../../protocol/errors.js';
 import type { RpcFraming } from '../../protocol/framing.js';
 import { checkOptions, isFunction, isObject, isText, type OptionRules } from '../../runtime/option-rules.js';
@@ -50,7 +51,7 @@ export function tcp(options: RpcTcpOptions): RpcTransport {
 
 class TcpListener implements AttachedTransport {
   private readonly server: Server;
-  /** Those too that are still in the TLS handshake or in `authorize`. */
+  /** Every open socket, including those that are still in the TLS handshake or in `authorize`. */
   private readonly sockets = new Set<Socket>();
 
   constructor(

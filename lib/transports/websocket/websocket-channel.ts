@@ -1,7 +1,7 @@
 import type { Socket } from 'node:net';
 import { WebSocket } from 'ws';
 import type { Channel } from '../../dispatch/connections/outbox.js';
-import type { Dispatcher } from '../../dispatch/dispatcher.js';
+import type { DispatchParts } from '../../dispatch/dispatch-parts.js';
 import { limitError } from '../../dispatch/limits.js';
 
 const NORMAL = 1000;
@@ -10,7 +10,7 @@ const TOO_BIG = 1009;
 /** The first byte of a frame that holds a whole text message. */
 const WHOLE_TEXT = '\x81';
 
-/** ws closes by itself on a message over its limit. This says why first, in JSON-RPC's terms. */
+/** ws closes by itself on a message over its limit. This class first sends a JSON-RPC error that says why. */
 class ExplainingWebSocket extends WebSocket {
   channel: WebSocketChannel | undefined;
 
@@ -27,19 +27,19 @@ export class WebSocketChannel implements Channel {
   private wasBehind = false;
 
   constructor(
-    private readonly peer: WebSocket,
+    private readonly webSocket: WebSocket,
     readonly output: Socket,
-    private readonly dispatcher: Dispatcher,
+    private readonly parts: Pick<DispatchParts, 'limits' | 'running' | 'writer'>,
   ) {
-    (peer as ExplainingWebSocket).channel = this;
+    (webSocket as ExplainingWebSocket).channel = this;
     // ws closes the connection after any error, and that is all there is to do.
-    peer.on('error', ignore);
+    webSocket.on('error', ignore);
   }
 
   send(text: string): void {
-    if (this.peer.readyState !== WebSocket.OPEN) return;
+    if (this.webSocket.readyState !== WebSocket.OPEN) return;
     const { length } = text;
-    if (length > 0xffff || Buffer.byteLength(text) !== length) return this.peer.send(text);
+    if (length > 0xffff || Buffer.byteLength(text) !== length) return this.webSocket.send(text);
     // Short ASCII is framed here (RFC 6455, 5.2): one string costs less to write than ws's header and payload apart.
     // Without compression ws queues nothing, so this cannot overtake a frame of its own.
     const size = length < 126 ? String.fromCharCode(length) : String.fromCharCode(126, length >> 8, length & 0xff);
@@ -47,23 +47,23 @@ export class WebSocketChannel implements Channel {
   }
 
   pause(): void {
-    this.peer.pause();
+    this.webSocket.pause();
   }
 
   resume(): void {
-    this.peer.resume();
+    this.webSocket.resume();
   }
 
   close(): void {
-    this.peer.resume();
-    this.peer.close(this.dispatcher.running.closing ? GOING_AWAY : NORMAL);
+    this.webSocket.resume();
+    this.webSocket.close(this.parts.running.closing ? GOING_AWAY : NORMAL);
   }
 
   destroy(): void {
-    this.peer.terminate();
+    this.webSocket.terminate();
   }
 
-  /** Drops a peer that has shown no life since the last ping. One that is working through a backlog has not seen it. */
+  /** Drops a client that has sent nothing since the last ping, unless it is still reading data that came before it. */
   ping(): void {
     const { bytesRead, bytesWritten, writableLength } = this.output;
     const written = bytesWritten - writableLength;
@@ -71,11 +71,11 @@ export class WebSocketChannel implements Channel {
     this.readAtPing = bytesRead;
     this.writtenAtPing = written;
     this.wasBehind = writableLength > 0;
-    if (this.peer.readyState === WebSocket.OPEN) this.peer.ping();
+    if (this.webSocket.readyState === WebSocket.OPEN) this.webSocket.ping();
   }
 
   refuseTooBig(): void {
-    this.send(this.dispatcher.refuse(limitError(this.dispatcher.limits, 'maxRequestBytes')));
+    this.send(this.parts.writer.refusal(limitError(this.parts.limits, 'maxRequestBytes')));
   }
 }
 

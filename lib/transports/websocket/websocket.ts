@@ -1,10 +1,12 @@
 import { type IncomingMessage, STATUS_CODES } from 'node:http';
 import type { Socket } from 'node:net';
 import { type WebSocket, WebSocketServer } from 'ws';
+import { isAuthorized, logServing, type RpcAuthorize } from '../../dispatch/authorize.js';
 import type { AttachedTransport, Endpoint, RpcTransport } from '../../dispatch/endpoint.js';
-import { isAuthorized, logServing, PlainRequest, type RpcAuthorize } from '../../dispatch/request.js';
+import { PlainRequest } from '../../dispatch/request.js';
 import { claimUpgrades } from '../../nest/upgrades.js';
 import { RpcError } from '../../protocol/errors.js';
+import { frameCap } from '../../protocol/framing.js';
 import {
   checkOptions,
   either,
@@ -21,7 +23,7 @@ import { WebSocketChannel } from './websocket-channel.js';
 export interface RpcWebSocketOptions {
   /** Other sites whose pages may connect, such as `'https://app.example.com'`; `'*'` is any. Default: none. */
   origins?: readonly (string | RegExp)[];
-  /** Milliseconds between pings. A peer that has been silent for a whole interval is dropped. Default: 30,000. */
+  /** Milliseconds between pings. A client that has been silent for a whole interval is dropped. Default: 30,000. */
   pingInterval?: number;
   /** Runs on the upgrade request, in place of the middleware that does not. */
   authorize?: RpcAuthorize;
@@ -61,9 +63,9 @@ class WebSocketListener implements AttachedTransport {
       );
     }
     this.paths = endpoint.http.resolve(endpoint.path);
-    const { maxRequestBytes } = endpoint.dispatcher.limits;
-    // A message a little over the limit is read and refused alone. Beyond that, ws can only close the connection.
-    const maxPayload = maxRequestBytes < 2 ** 29 ? Math.max(maxRequestBytes * 2, 2 ** 20) : 0;
+    const { maxRequestBytes } = endpoint.limits;
+    // ws keeps its cap in 32 bits, and takes 0 for none.
+    const maxPayload = maxRequestBytes < 2 ** 29 ? frameCap(maxRequestBytes) : 0;
     this.server = new WebSocketServer({
       noServer: true,
       clientTracking: false,
@@ -108,16 +110,16 @@ class WebSocketListener implements AttachedTransport {
     }
     const refusal = connections.refusal();
     if (refusal) return this.refuse(socket, 503, refusal);
-    this.server.handleUpgrade(upgrade, socket, head, (peer) => this.connect(peer, socket, request));
+    this.server.handleUpgrade(upgrade, socket, head, (client) => this.connect(client, socket, request));
   }
 
-  private connect(peer: WebSocket, socket: Socket, request: PlainRequest): void {
-    const { connections, dispatcher } = this.endpoint;
-    const channel = new WebSocketChannel(peer, socket, dispatcher);
+  private connect(client: WebSocket, socket: Socket, request: PlainRequest): void {
+    const { connections, reader } = this.endpoint;
+    const channel = new WebSocketChannel(client, socket, this.endpoint);
     const connection = connections.open(channel, 'websocket', request);
     this.channels.add(channel);
-    peer.on('message', (bytes: Buffer) => connection.receive(dispatcher.reader.decode(bytes)));
-    peer.on('close', () => {
+    client.on('message', (bytes: Buffer) => connection.receive(reader.decode(bytes)));
+    client.on('close', () => {
       this.channels.delete(channel);
       connection.closed();
     });
@@ -133,7 +135,7 @@ class WebSocketListener implements AttachedTransport {
   }
 
   private refuse(socket: Socket, status: number, error: RpcError): void {
-    const body = this.endpoint.dispatcher.refuse(error);
+    const body = this.endpoint.writer.refusal(error);
     const headers = `Connection: close\r\nContent-Type: application/json\r\nContent-Length: ${Buffer.byteLength(body)}`;
     socket.end(`HTTP/1.1 ${status} ${STATUS_CODES[status]}\r\n${headers}\r\n\r\n${body}`, () => socket.destroy());
   }

@@ -1,0 +1,80 @@
+import { InvalidRequestError, MethodNotFoundError, type RpcError } from '../protocol/errors.js';
+import { TIMEOUT_HEADER } from '../protocol/messages.js';
+import type { Call, Method, Reply } from './call.js';
+import type { Caller } from './caller.js';
+import { limitError, type RpcLimits } from './limits.js';
+import type { MessageEntry } from './messages/message-reader.js';
+import type { ReplyWriter } from './messages/reply-writer.js';
+import type { MethodTable } from './methods/method-table.js';
+import type { CallObserver } from './observers/observer.js';
+import { deadlineError, type RunningCalls } from './running-calls.js';
+
+/** Runs one call within the limits, in sight of the observers. It makes no promise unless the method does. */
+export class CallRunner {
+  constructor(
+    private readonly methods: MethodTable,
+    private readonly running: RunningCalls,
+    private readonly writer: ReplyWriter,
+    private readonly limits: RpcLimits,
+    private readonly observers: readonly CallObserver[],
+  ) {}
+
+  run(call: Call): Reply {
+    call.target ??= this.methods.find(call.method, call.params);
+    return this.execute(call, 0);
+  }
+
+  /** Marks a batch's calls as arrived now, so that the deadline and a shutdown treat them alike whenever each starts. */
+  accept(entries: readonly MessageEntry[], caller: Caller): void {
+    if (this.running.closing) return;
+    const deadline = deadlineFromHeader(caller);
+    for (const entry of entries) {
+      if (typeof entry === 'string') continue;
+      entry.accepted = true;
+      entry.callerDeadline = deadline;
+    }
+  }
+
+  private execute(call: Call, firstObserver: number): Reply {
+    for (let index = firstObserver; index < this.observers.length; index++) {
+      const observer = this.observers[index];
+      if (observer.isActive()) return observer.observe(call, () => this.execute(call, index + 1));
+    }
+    let result: unknown;
+    try {
+      result = this.admit(call).invoke(call);
+    } catch (error) {
+      return this.writer.error(call, call.refusal ?? error);
+    }
+    if (result instanceof Promise) return this.running.await(call, result);
+    return call.refusal ? this.writer.error(call, call.refusal) : this.writer.result(call, result);
+  }
+
+  /** Returns the call's method and sets its deadline, or throws the reason why it may not run. */
+  private admit(call: Call): Method {
+    const method = call.target;
+    if (call.refusal) throw call.refusal;
+    if (!method) throw new MethodNotFoundError();
+    if (method.control) return method;
+    const limit = this.running.passedLimit(call);
+    if (limit) throw limitError(this.limits, limit);
+
+    const deadline = call.accepted ? call.callerDeadline : (call.callerDeadline = deadlineFromHeader(call.caller));
+    if (deadline !== undefined && !(deadline > Date.now()))
+      throw Number.isNaN(deadline) ? badTimeout() : deadlineError();
+    call.timeout = method.timeout ?? this.limits.timeout;
+    if (call.caller.gone && call.id !== undefined) call.abort(call.caller.gone);
+    return method;
+  }
+}
+
+/** The deadline that the `RPC-Timeout` header asks for, if there is one. It is `NaN` if the header is no number. */
+function deadlineFromHeader(caller: Caller): number | undefined {
+  const header = caller.header(TIMEOUT_HEADER);
+  if (header === undefined) return undefined;
+  return /^\d+(?:\.\d+)?$/.test(header) ? Date.now() + Number(header) : NaN;
+}
+
+function badTimeout(): RpcError {
+  return new InvalidRequestError(undefined, { reason: 'The RPC-Timeout header must be a number of milliseconds' });
+}

@@ -1,0 +1,56 @@
+import { InvalidRequestError, type RpcError } from '../../protocol/errors.js';
+import type { Call } from '../call.js';
+import { limitError, type RpcLimits } from '../limits.js';
+import type { ReplyWriter } from '../messages/reply-writer.js';
+import type { Outbox } from './outbox.js';
+import { Subscription } from './subscription.js';
+
+/** The subscriptions of one connection. No other connection can name them. */
+export class Subscriptions {
+  private readonly byId = new Map<string, Subscription>();
+  /** The subscriptions whose id has not been sent yet, keyed by the message whose reply will carry the id. */
+  private readonly unannounced = new Map<object | undefined, Subscription[]>();
+
+  constructor(
+    private readonly writer: ReplyWriter,
+    private readonly limits: RpcLimits,
+    private readonly outbox: Outbox,
+  ) {}
+
+  get size(): number {
+    return this.byId.size;
+  }
+
+  open(call: Call, notification: string): Subscription {
+    const { limits } = this;
+    if (call.id === undefined) throw new InvalidRequestError('A subscription needs a request with an id');
+    if (call.caller.gone) throw call.caller.gone;
+    if (this.byId.size >= limits.maxSubscriptions) throw limitError(limits, 'maxSubscriptions');
+    const subscription = new Subscription(this.writer, limits, this.outbox, call, notification, this.byId);
+    const siblings = this.unannounced.get(call.message) ?? [];
+    siblings.push(subscription);
+    this.unannounced.set(call.message, siblings);
+    return subscription;
+  }
+
+  /** The reply to this message is out, so the events of the subscriptions that it opened may follow. */
+  answered(message: object): void {
+    if (this.unannounced.size === 0) return;
+    this.unannounced.get(message)?.forEach((subscription) => subscription.announce());
+    this.unannounced.delete(message);
+  }
+
+  unsubscribe(id: unknown): boolean {
+    const subscription = this.byId.get(id as string);
+    subscription?.close();
+    return subscription !== undefined;
+  }
+
+  failAll(error: RpcError): void {
+    for (const subscription of this.byId.values()) subscription.fail(error);
+  }
+
+  closeAll(): void {
+    for (const subscription of this.byId.values()) subscription.close();
+  }
+}

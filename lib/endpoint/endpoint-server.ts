@@ -1,0 +1,58 @@
+import { finished } from 'node:stream/promises';
+import { Caller } from '../dispatch/caller.js';
+import { PlainRequest } from '../dispatch/request.js';
+import { handlerOptions, type RpcHandlerOptions } from '../handlers/decorators/rpc-handler.decorator.js';
+import { registeredHandler } from '../handlers/handler.explorer.js';
+import type { Class } from '../protocol/types.js';
+import { type HttpRequest, type HttpResponse, rawResponse, RouteServer } from '../transports/http/route-server.js';
+import { type RpcHandleOptions, RpcServer, type RpcServerStatus } from './rpc-server.js';
+import type { ServedEndpoint } from './served-endpoint.js';
+
+/** The `RpcServer` that an app injects: the ways into a `ServedEndpoint` that are open to the app's own code. */
+export class EndpointServer extends RpcServer {
+  private ownRoute: RouteServer | undefined;
+
+  constructor(readonly endpoint: ServedEndpoint) {
+    super();
+  }
+
+  async handle(text: string, { signal, ...from }: RpcHandleOptions = {}): Promise<string | undefined> {
+    const { loader, parts, title } = this.endpoint;
+    if (!loader.hasBegun) throw new Error(`${title} has not started. Await app.init() or app.listen() first.`);
+    if (typeof text !== 'string') throw new TypeError('RpcServer.handle takes the text of a message.');
+    await loader.idle();
+    const caller = new Caller('custom', new PlainRequest(from));
+    const hangUp = (): void => caller.hangUp();
+    if (signal?.aborted) hangUp();
+    signal?.addEventListener('abort', hangUp);
+    try {
+      return await parts.dispatcher.answer(parts.reader.parse(text), caller);
+    } finally {
+      signal?.removeEventListener('abort', hangUp);
+    }
+  }
+
+  async handleHttp(request: object, response: object): Promise<void> {
+    this.ownRoute ??= new RouteServer(this.endpoint.route, this.endpoint.parts);
+    this.ownRoute.handle(request as HttpRequest, response as HttpResponse);
+    // `finished` rejects if the caller hangs up, which the app's controller should not see as a failure.
+    await finished(rawResponse(response as HttpResponse)).catch(() => {});
+  }
+
+  register(object: object, options: string | Class | RpcHandlerOptions = {}): Promise<void> {
+    if (typeof object !== 'object' || object === null) {
+      throw new TypeError('RpcServer.register takes an object: pass an instance, not its class.');
+    }
+    return this.endpoint.loader.register(registeredHandler(object, handlerOptions(options)));
+  }
+
+  methods(): string[] {
+    return [...new Set(this.endpoint.parts.methods.list().map(({ name }) => name))];
+  }
+
+  status(): RpcServerStatus {
+    const { running, connections } = this.endpoint.parts;
+    const { size, subscriptions } = connections;
+    return { closing: running.closing, calls: running.size, connections: size, subscriptions };
+  }
+}
