@@ -1,5 +1,6 @@
 import type { ValidatorOptions } from 'class-validator';
-import type { ErrorDescription, Method, ParamDescription, RpcExample } from '../dispatch/methods/method-description.js';
+import type { Method } from '../dispatch/call.js';
+import type { ErrorDescription, ParamDescription, RpcExample } from '../dispatch/methods/method-description.js';
 import { isRecord, UNSUBSCRIBE } from '../protocol/messages.js';
 import type { ContentDescriptor, ExamplePairing, MethodObject, RpcOpenRpcDocument } from './documents.js';
 import { freeName, intersect, type JsonSchema, orNull } from './json-schema.js';

@@ -1,7 +1,7 @@
 import type { ApplicationConfig, ModuleRef, ModulesContainer } from '@nestjs/core';
 import type { ValidatorOptions } from 'class-validator';
+import type { Method } from '../dispatch/call.js';
 import type { Log } from '../dispatch/log.js';
-import type { Method } from '../dispatch/methods/method-description.js';
 import type { PubSub } from '../dispatch/pub-sub.js';
 import { RouteParamsFactory } from '../nest/nest-internals.js';
 import type { Class, RpcType } from '../protocol/types.js';
@@ -105,7 +105,7 @@ export class MethodFactory {
       overload,
       unchecked: signature.wire.filter(isUnchecked).map((param) => param.name),
       invoke: (call) => pipeline.invoke(call),
-      admit: (call) => pipeline.admit(call),
+      runGuards: (call) => pipeline.runGuards(call),
     };
   }
 

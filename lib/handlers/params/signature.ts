@@ -1,6 +1,6 @@
 import { DefaultValuePipe } from '@nestjs/common';
-import { RpcCall } from '../../dispatch/call.js';
 import type { ParamDescription } from '../../dispatch/methods/method-description.js';
+import { RpcCall } from '../../dispatch/rpc-call.js';
 import { type RouteParamsFactory, RouteParamtypes } from '../../nest/nest-internals.js';
 import type { RpcType } from '../../protocol/types.js';
 import { checkOptions, isBoolean, isString, type OptionRules } from '../../runtime/option-rules.js';

@@ -43,7 +43,7 @@ export class MethodPipeline implements ContextSource {
     return this.enter(call, this.proceed);
   }
 
-  async admit(call: Call): Promise<void> {
+  async runGuards(call: Call): Promise<void> {
     await this.enter(call, () => undefined);
   }
 

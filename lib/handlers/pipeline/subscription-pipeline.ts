@@ -1,6 +1,6 @@
 import { defer, from, mergeAll, Observable, takeUntil } from 'rxjs';
 import type { Call } from '../../dispatch/call.js';
-import { connectionOf } from '../../dispatch/connections/control-methods.js';
+import { connectionOf } from '../../dispatch/connections/connection.js';
 import type { Subscription } from '../../dispatch/connections/subscription.js';
 import { type PubSub, Topic } from '../../dispatch/pub-sub.js';
 import type { CallContext } from './call-context.js';

@@ -10,7 +10,7 @@ import { BATCH_HEADER, isRecord } from '../../protocol/messages.js';
 import { charsetOf } from '../../protocol/text.js';
 import { paramsOf, readValue } from './read-value.js';
 import { DECLARATION, escapeText, MULTICALL, writeArray, writeValue, XML_TYPE } from './write-value.js';
-import { childrenOf, loadParser, malformed, one, type ParseDocument } from './xml-document.js';
+import { childrenOf, loadParser, malformed, onlyChild, type ParseDocument } from './xml-document.js';
 
 /** Options of `xmlRpcClient`. */
 export interface RpcXmlRpcClientOptions {
@@ -137,7 +137,7 @@ function readResponse(parse: ParseDocument, body: Buffer, charset: string | unde
   const root = parse(body, charset, MAX_DEPTH * 4);
   if (root.name !== 'methodResponse') throw malformed('The document must be a <methodResponse>');
   const [part] = childrenOf(root, 'params', 'fault');
-  if (part?.name === 'fault') return toError(readValue(one(part, 'value'), MAX_DEPTH));
+  if (part?.name === 'fault') return toError(readValue(onlyChild(part, 'value'), MAX_DEPTH));
   // Some servers give no value for a method that returns nothing.
   const [value] = part ? paramsOf(part) : [];
   return { result: value ? readValue(value, MAX_DEPTH) : null };
