@@ -1,15 +1,7 @@
-import 'reflect-metadata';
+import { apiExtraModels, type ApiOptions, apiSchema } from '../nest/swagger-metadata.js';
 import { isRecord } from '../protocol/messages.js';
 import type { Class } from '../protocol/types.js';
 import { enumOf, enumValues, intersect, type JsonSchema, mapSubschemas, mapValues, orNull } from './json-schema.js';
-
-// The metadata of @nestjs/swagger is read as it lies: that package's own generator merges classes that share a name.
-const PROPERTIES = 'swagger/apiModelPropertiesArray';
-const OPTIONS = 'swagger/apiModelProperties';
-const HIDDEN = 'swagger/apiModelPropertyHidden';
-const SCHEMA = 'swagger/apiSchema';
-const EXTRA_MODELS = 'swagger/apiExtraModels';
-const FROM_PLUGIN = '_OPENAPI_METADATA_FACTORY';
 
 const KEYWORDS =
   `title description default deprecated readOnly writeOnly format pattern minLength maxLength minimum maximum
@@ -17,38 +9,6 @@ const KEYWORDS =
 const OF_THE_ITEMS = 'format pattern minLength maxLength minimum maximum exclusiveMinimum exclusiveMaximum multipleOf';
 const STRUCTURE = ['items', 'properties', 'additionalProperties', 'allOf', 'anyOf', 'oneOf', 'not'];
 const TYPES = new Set<unknown>(['string', 'number', 'integer', 'boolean', 'array', 'object', 'null']);
-
-/** The options of one `@ApiProperty`: an OpenAPI 3.0 schema, in which a type may be a class. */
-export type ApiOptions = Record<string, unknown>;
-
-/** The properties of a class under `@ApiProperty`, and those that Swagger's compiler plugin found. */
-export function apiProperties(type: Class): Map<string, ApiOptions> {
-  const found = new Map<string, ApiOptions>();
-  for (const owner of lineage(type)) {
-    const factory = Object.getOwnPropertyDescriptor(owner, FROM_PLUGIN)?.value as (() => object) | undefined;
-    for (const [key, options] of Object.entries(factory?.call(owner) ?? {})) found.set(key, options as ApiOptions);
-  }
-  for (const entry of (Reflect.getMetadata(PROPERTIES, type.prototype) ?? []) as string[]) {
-    const key = entry.slice(1);
-    found.set(key, { ...found.get(key), ...(Reflect.getMetadata(OPTIONS, type.prototype, key) as ApiOptions) });
-  }
-  return found;
-}
-
-export function isApiHidden(type: Class, key: string): boolean {
-  return Reflect.getMetadata(HIDDEN, type.prototype, key) === true;
-}
-
-/** What `@ApiSchema` says of the class itself. */
-export function apiSchema(type: Class): { name?: string; description?: string } {
-  return (Reflect.getOwnMetadata(SCHEMA, type) as object[] | undefined)?.at(-1) ?? {};
-}
-
-/** A class and its ancestors, the oldest first. */
-export function lineage(type: Class): Class[] {
-  const parent = Object.getPrototypeOf(type) as Class;
-  return parent.prototype ? [...lineage(parent), type] : [type];
-}
 
 /** Turns the options of a property of `owner` into JSON Schema. */
 export function apiPropertySchema(
@@ -70,7 +30,7 @@ export function apiPropertySchema(
 
   if (typeof options.$ref === 'string') {
     const name = options.$ref.split('/').at(-1);
-    const models = [owner, ...((Reflect.getMetadata(EXTRA_MODELS, owner) ?? []) as Class[])];
+    const models = [owner, ...apiExtraModels(owner)];
     const model = models.find((candidate) => (apiSchema(candidate).name ?? candidate.name) === name);
     return model ? schemaOf(model) : {};
   }

@@ -1,11 +1,11 @@
 import { isDeepStrictEqual } from 'node:util';
-// @ts-expect-error: class-transformer ships its storage without a declaration beside it.
-import { defaultMetadataStorage } from 'class-transformer/cjs/storage.js';
-import type { MetadataStorage as TransformStorage } from 'class-transformer/types/MetadataStorage.js';
 import { getMetadataStorage, type MetadataStorage, type ValidatorOptions } from 'class-validator';
+import { type ApiOptions, apiProperties, apiSchema, isApiHidden } from '../nest/swagger-metadata.js';
 import { isRecord } from '../protocol/messages.js';
 import type { Class } from '../protocol/types.js';
-import { type ApiOptions, apiProperties, apiPropertySchema, apiSchema, isApiHidden, lineage } from './api-property.js';
+import { lineage } from '../runtime/lineage.js';
+import { transformerStorage } from '../validation/transformer-storage.js';
+import { apiPropertySchema } from './api-property.js';
 import { intersect, type JsonSchema, orNull } from './json-schema.js';
 import { ruleSchema } from './validator-rules.js';
 
@@ -21,7 +21,6 @@ export interface DtoView {
 
 type Rule = ReturnType<MetadataStorage['getTargetValidationMetadatas']>[number];
 
-const transforms = defaultMetadataStorage as TransformStorage;
 const CONDITION = 'conditionalValidation';
 const NESTED = 'nestedValidation';
 /** Rules that let an absent value and `null` pass. */
@@ -39,7 +38,7 @@ export function dtoSchema(type: Class, view: DtoView): JsonSchema {
   const keys = new Set([
     ...lineage(type).flatMap((owner) => rules.filter((rule) => rule.target === owner).map((rule) => rule.propertyName)),
     ...(strips ? [] : documented.keys()),
-    ...(strips ? [] : transforms.getExposedMetadatas(type).flatMap(({ propertyName }) => propertyName ?? [])),
+    ...(strips ? [] : transformerStorage.getExposedMetadatas(type).flatMap(({ propertyName }) => propertyName ?? [])),
   ]);
   const properties: [string, JsonSchema][] = [];
   const required: string[] = [];
@@ -68,10 +67,10 @@ function wireKey(type: Class, key: string, direction: Direction): string | undef
     const { toClassOnly = false, toPlainOnly = false } = mark?.options ?? {};
     return mark !== undefined && (toClassOnly === toPlainOnly || toClassOnly === (direction === 'input'));
   };
-  const exposed = transforms.findExposeMetadata(type, key);
-  if (applies(transforms.findExcludeMetadata(type, key))) return undefined;
+  const exposed = transformerStorage.findExposeMetadata(type, key);
+  if (applies(transformerStorage.findExcludeMetadata(type, key))) return undefined;
   if (applies(exposed)) return exposed.options.name ?? key;
-  return transforms.getStrategy(type) === 'excludeAll' ? undefined : key;
+  return transformerStorage.getStrategy(type) === 'excludeAll' ? undefined : key;
 }
 
 function presence(key: string, rules: Rule[], api: ApiOptions | undefined, { direction, validation }: DtoView) {
@@ -162,7 +161,7 @@ function notesOf({ title, description, examples, deprecated, default: initial }:
 
 /** The schema of what `@Type` makes of the value, or of each item. */
 function convertedSchema(type: Class, key: string, { schemaOf }: DtoView): JsonSchema {
-  const mark = transforms.findTypeMetadata(type, key) as ReturnType<TransformStorage['findTypeMetadata']> | undefined;
+  const mark = transformerStorage.findTypeMetadata(type, key);
   const discriminator = mark?.options?.discriminator;
   if (discriminator) {
     const { property, subTypes } = discriminator;

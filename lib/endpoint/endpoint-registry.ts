@@ -9,7 +9,7 @@ import {
 import { ModulesContainer } from '@nestjs/core';
 import { PubSub, RpcPubSub } from '../dispatch/pub-sub.js';
 import { findHandlers, servesNothing } from '../handlers/handler.explorer.js';
-import { startLastAndDestroyFirst } from '../nest/module-order.js';
+import { startLastAndDestroyFirst } from '../nest/container.js';
 import type { ServedEndpoint } from './served-endpoint.js';
 
 /** All the endpoints of an app: checks them against each other, and starts and closes them with it. */

@@ -1,5 +1,5 @@
 import type { ModulesContainer } from '@nestjs/core';
-import type { InstanceWrapper } from '../nest/nest-internals.js';
+import { type AppProvider, appProviders } from '../nest/container.js';
 import type { Class } from '../protocol/types.js';
 import { HANDLER, type RpcHandlerOptions } from './decorators/rpc-handler.decorator.js';
 import { METHOD } from './decorators/rpc-method.decorator.js';
@@ -10,7 +10,7 @@ export interface Handler {
   /** Where its methods and their metadata are found. */
   prototype: object;
   options: RpcHandlerOptions;
-  source: { wrapper: InstanceWrapper } | { object: object };
+  source: { provider: AppProvider } | { object: object };
 }
 
 export interface DiscoveredHandlers {
@@ -21,31 +21,18 @@ export interface DiscoveredHandlers {
 
 /** Finds the handlers among the providers and controllers of every module, however they are provided. */
 export function findHandlers(modules: ModulesContainer): DiscoveredHandlers {
-  const findings: DiscoveredHandlers = { handlers: [], unmarked: [] };
-  const wrappers = [...modules.values()].flatMap((module) => [
-    ...module.providers.values(),
-    ...module.controllers.values(),
-  ]);
-  // Of several providers that hold one instance, the one that made it knows its enhancers.
-  wrappers.sort((first, second) => Number(first.isNotMetatype) - Number(second.isNotMetatype));
-  const seen = new Set<unknown>();
-  for (const wrapper of wrappers) {
-    if (wrapper.isAlias || seen.has(wrapper.instance)) continue;
-    if (wrapper.instance) seen.add(wrapper.instance);
-    const classes = classesOf(wrapper);
+  const handlers: Handler[] = [];
+  const unmarked: Class[] = [];
+  for (const provider of appProviders(modules)) {
+    const { classes } = provider;
     const type = classes.find((candidate) => HANDLER.get(candidate));
     if (type) {
-      findings.handlers.push({
-        type,
-        prototype: type.prototype as object,
-        options: HANDLER.get(type)!,
-        source: { wrapper },
-      });
+      handlers.push({ type, prototype: type.prototype as object, options: HANDLER.get(type)!, source: { provider } });
     } else if (classes[0] && hasMarkedMethod(classes[0].prototype as object | undefined)) {
-      findings.unmarked.push(classes[0]);
+      unmarked.push(classes[0]);
     }
   }
-  return findings;
+  return { handlers, unmarked };
 }
 
 export function registeredHandler(object: object, options: RpcHandlerOptions): Handler {
@@ -66,14 +53,6 @@ export function servesNothing({ options, prototype }: Handler): boolean {
 export function prototypeChain(prototype: object | null | undefined): object[] {
   if (!prototype || prototype === Object.prototype) return [];
   return [prototype, ...prototypeChain(Object.getPrototypeOf(prototype) as object | null)];
-}
-
-/** The instance is never read from: it may be a proxy that throws outside a request. */
-function classesOf({ instance, metatype, token, isNotMetatype }: InstanceWrapper): Class[] {
-  const prototype =
-    typeof instance === 'object' && instance !== null ? (Object.getPrototypeOf(instance) as object | null) : null;
-  const candidates: unknown[] = [isNotMetatype ? undefined : metatype, prototype?.constructor, token];
-  return candidates.filter((candidate): candidate is Class => typeof candidate === 'function' && candidate !== Object);
 }
 
 function hasMarkedMethod(prototype: object | undefined): boolean {

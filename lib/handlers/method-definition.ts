@@ -1,4 +1,5 @@
-import { ROUTE_ARGS_METADATA } from '../nest/nest-internals.js';
+import { isEnhancerKey } from '../nest/decorator-metadata.js';
+import { hasOwnRouteArguments } from '../nest/route-arguments.js';
 import { contractMethod, contractOf, type RpcContractMethod, wireName } from '../protocol/contract.js';
 import { LIFECYCLE_HOOKS } from '../runtime/lifecycle-hooks.js';
 import {
@@ -16,7 +17,6 @@ import { HANDLER, type RpcHandlerOptions } from './decorators/rpc-handler.decora
 import { IGNORED, METHOD, type MethodMark } from './decorators/rpc-method.decorator.js';
 import { PARAMS } from './decorators/rpc-param.decorator.js';
 import { type Handler, prototypeChain } from './handler.explorer.js';
-import { ENHANCER_KEYS } from './pipeline/enhancers.js';
 
 export type MethodFunction = (...args: unknown[]) => unknown;
 
@@ -31,7 +31,7 @@ export interface MethodDefinition {
   callback: MethodFunction;
   /** The prototype that declares its parameters. */
   owner: object;
-  /** Missing under `expose: 'all'`. */
+  /** What `@RpcMethod` or `@RpcSubscription` stored. A method that is served by `expose: 'all'` has none. */
   mark: MethodMark | undefined;
   contract: RpcContractMethod | undefined;
 }
@@ -73,7 +73,7 @@ export function defineMethods(handler: Handler): MethodDefinition[] {
       versions.find((prototype) => METHOD.getOwn(prototype, key)) ??
       versions.findLast((prototype) => isPublic && exposed.includes(prototype));
     if (!owner) return [];
-    inherit(versions.slice(0, versions.indexOf(owner) + 1), key, callback);
+    inheritMetadata(versions.slice(0, versions.indexOf(owner) + 1), key, callback);
     return define(handler, key, callback, owner);
   });
 }
@@ -90,11 +90,14 @@ function functionOf(prototype: object, key: string): MethodFunction | undefined 
   return typeof value === 'function' ? (value as MethodFunction) : undefined;
 }
 
-/** `versions` are the prototypes that have the method, from the one that is called to the one that declares it. */
-function inherit(versions: readonly object[], key: string, callback: MethodFunction): void {
+/**
+ * Gives the function that is called the metadata of those that it overrides or wraps. `versions` are the prototypes
+ * that have the method, from the one that is called to the one that declares it.
+ */
+function inheritMetadata(versions: readonly object[], key: string, callback: MethodFunction): void {
   for (const override of versions.slice(0, -1)) {
     const type = override.constructor;
-    if (PARAMS.getOwn(override, key) || Reflect.hasOwnMetadata(ROUTE_ARGS_METADATA, type, key)) {
+    if (PARAMS.getOwn(override, key) || hasOwnRouteArguments(type, key)) {
       throw new Error(
         `${type.name}.${key} overrides an RPC method and decorates its parameters. Mark it with @RpcMethod() too, and repeat its guards.`,
       );
@@ -146,7 +149,6 @@ function carryMetadata(inner: object, outer: object): void {
     const value: unknown = Reflect.getOwnMetadata(key, inner);
     const present: unknown = Reflect.getOwnMetadata(key, outer);
     if (present === undefined) Reflect.defineMetadata(key, value, outer);
-    else if (Object.values<unknown>(ENHANCER_KEYS).includes(key))
-      Reflect.defineMetadata(key, [...new Set([value, present].flat())], outer);
+    else if (isEnhancerKey(key)) Reflect.defineMetadata(key, [...new Set([value, present].flat())], outer);
   }
 }

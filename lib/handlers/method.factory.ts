@@ -1,9 +1,9 @@
-import type { ApplicationConfig, ModuleRef, ModulesContainer } from '@nestjs/core';
 import type { ValidatorOptions } from 'class-validator';
 import type { Method } from '../dispatch/call.js';
 import type { Log } from '../dispatch/log.js';
 import type { PubSub } from '../dispatch/pub-sub.js';
-import { RouteParamsFactory } from '../nest/nest-internals.js';
+import type { NestContainer } from '../nest/container.js';
+import { checkNestRelease } from '../nest/release-check.js';
 import type { Class, RpcType } from '../protocol/types.js';
 import { dtoCheck, hasRules } from '../validation/dto-check.js';
 import { resultCheck } from '../validation/result-check.js';
@@ -14,16 +14,10 @@ import { ParamBinder, type RpcParamsPolicy } from './params/param-binder.js';
 import { readSignature, type WireParam } from './params/signature.js';
 import { CallInstanceResolver } from './pipeline/call-instances.js';
 import { DeclaredErrors } from './pipeline/declared-errors.js';
-import { HandlerInstances } from './pipeline/enhancers.js';
 import { FilterRunner } from './pipeline/filter-runner.js';
+import { HandlerInstances } from './pipeline/handler-instances.js';
 import { MethodPipeline } from './pipeline/method-pipeline.js';
 import { SubscriptionPipeline } from './pipeline/subscription-pipeline.js';
-
-export interface NestContainer {
-  modules: ModulesContainer;
-  config: ApplicationConfig;
-  moduleRef: ModuleRef;
-}
 
 export interface MethodSettings {
   params: RpcParamsPolicy;
@@ -34,11 +28,11 @@ export interface MethodSettings {
   excludes(name: string): boolean;
 }
 
-/** For the methods that the package itself serves. */
+/** Options for the methods that this package serves itself, such as `rpc.discover`. */
 export interface BuiltInOptions {
-  /** Its names may stand under `rpc.` */
+  /** The methods may have names that start with `rpc.` */
   reserved?: boolean;
-  /** Replaces all its guards, the global ones too. */
+  /** These replace all the methods' guards, the global ones too. */
   guards?: readonly unknown[];
 }
 
@@ -49,19 +43,17 @@ export interface HandlerMethod extends Method {
 
 /** Works out at start-up all that a handler's methods need for a call. */
 export class MethodFactory {
-  private readonly nestParams: RouteParamsFactory;
   private readonly dtoChecks = new Map<Class, Check>();
 
   constructor(
     private readonly nest: NestContainer,
     private readonly settings: MethodSettings,
   ) {
-    this.nestParams = new RouteParamsFactory(nest.config);
+    checkNestRelease(nest);
   }
 
   async create(handler: Handler, builtIn: BuiltInOptions = {}): Promise<HandlerMethod[]> {
-    const { modules, config, moduleRef } = this.nest;
-    const instances = new HandlerInstances(handler, modules, config, moduleRef);
+    const instances = new HandlerInstances(handler, this.nest);
     const methods: HandlerMethod[] = [];
     for (const definition of defineMethods(handler)) {
       if (!builtIn.reserved) checkNames(definition);
@@ -78,13 +70,13 @@ export class MethodFactory {
     const { params, validation, validateResults, pubSub, log } = this.settings;
     const { name, source, mark } = definition;
     const { timeout, safe, overload, notification = name, unsubscribe, name: _, ...notes } = mark?.options ?? {};
-    const signature = readSignature(definition, this.nestParams);
+    const signature = readSignature(definition, this.nest.config);
     const errors = new DeclaredErrors(definition);
     const parts = {
       definition,
       binder: new ParamBinder(signature, params, (type) => this.dtoCheck(type)),
-      participants: await CallInstanceResolver.plan(definition, signature, instances, this.nest.moduleRef, guards),
-      failures: new FilterRunner(errors, log),
+      resolver: await CallInstanceResolver.plan(definition, signature, instances, this.nest.moduleRef, guards),
+      filterRunner: new FilterRunner(errors, log),
       checkResult: validateResults && notes.result ? resultCheck(notes.result, validation) : undefined,
     };
     const pipeline = mark?.isSubscription

@@ -1,11 +1,13 @@
 import { RequestMethod, type VERSION_NEUTRAL } from '@nestjs/common';
 import type { ApplicationConfig } from '@nestjs/core';
-import { RoutePathFactory } from './nest-internals.js';
+import { RoutePathFactory } from '@nestjs/core/router/route-path-factory.js';
+import { requireMembers } from './members.js';
 
 export type RouteVersion = string | typeof VERSION_NEUTRAL | (string | typeof VERSION_NEUTRAL)[];
 
 /** The paths at which Nest would serve a controller's POST route: with global prefix, exclusions and URI versions. */
 export function routePaths(config: ApplicationConfig, path: string, version: RouteVersion | undefined): string[] {
+  requireMembers(RoutePathFactory.prototype, 'RoutePathFactory', ['create'], "find the endpoint's paths");
   const prefix = config.getGlobalPrefix();
   const metadata: Parameters<RoutePathFactory['create']>[0] = {
     ctrlPath: path,

@@ -1,5 +1,6 @@
 import { VERSION_NEUTRAL, type VersioningOptions } from '@nestjs/common';
 import type { AbstractHttpAdapter } from '@nestjs/core';
+import { requireMembers } from './members.js';
 import type { RouteVersion } from './route-paths.js';
 
 /** A route's handler that serves one version. Fastify takes the version as a constraint of the route instead. */
@@ -15,6 +16,7 @@ export function filterByVersion<Handler extends (...args: never[]) => void>(
   version: RouteVersion,
   options: VersioningOptions,
 ): VersionedHandler<Handler> {
+  requireMembers(adapter, 'AbstractHttpAdapter', ['applyVersionFilter'], 'serve an endpoint by its version');
   const filtered = adapter.applyVersionFilter(handler, version, options) as unknown as Handler & { version?: unknown };
   const isConstrained = filtered.version !== undefined && filtered.version !== VERSION_NEUTRAL;
   return { handler: filtered, constraints: isConstrained ? { version: filtered.version } : undefined };

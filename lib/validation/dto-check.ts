@@ -14,10 +14,11 @@ export function hasRules(type: Class): boolean {
 }
 
 /** class-validator would take an array for a DTO, and find nothing wrong with it. */
-export function expectObject(value: unknown, place: ParamPath): value is object {
+export function expectObject(value: unknown, path: ParamPath): value is object {
   const isObject = isRecord(value) && !(value instanceof Date) && !ArrayBuffer.isView(value);
-  if (!isObject) place.report(`${place.label} must be an object`);
-  else if (tame(value) > MAX_MEMBERS ** 2) place.report(`${place.label} holds objects with too many members`);
+  if (!isObject) path.report(`${path.label} must be an object`);
+  else if (prepareForTransformer(value) > MAX_MEMBERS ** 2)
+    path.report(`${path.label} holds objects with too many members`);
   else return true;
   return false;
 }
@@ -26,12 +27,12 @@ export function expectObject(value: unknown, place: ParamPath): value is object 
  * Readies plain data for class-transformer, which takes a member `constructor` for a class, and compares each member's
  * name with every other. Gives the number of those comparisons.
  */
-function tame(value: unknown): number {
-  if (Array.isArray(value)) return value.reduce((sum: number, item) => sum + tame(item), 0);
+function prepareForTransformer(value: unknown): number {
+  if (Array.isArray(value)) return value.reduce((sum: number, item) => sum + prepareForTransformer(item), 0);
   if (!isPlain(value)) return 0;
   if (Object.hasOwn(value, 'constructor')) Reflect.deleteProperty(value, 'constructor');
   const members = Object.values(value);
-  return members.length ** 2 + tame(members);
+  return members.length ** 2 + prepareForTransformer(members);
 }
 
 /** Makes an instance of a DTO with class-transformer, and checks it with class-validator. */
@@ -49,10 +50,10 @@ export function dtoCheck(type: Class, options: ValidatorOptions | false): Check 
         return UNSURE;
       }
     },
-    async full(value, place) {
-      if (!expectObject(value, place)) return UNSURE;
+    async full(value, path) {
+      if (!expectObject(value, path)) return UNSURE;
       const instance = value instanceof type ? value : plainToInstance(type as new () => object, value);
-      if (rules) place.reportAll(await validate(instance, rules));
+      if (rules) path.reportAll(await validate(instance, rules));
       return instance;
     },
   };

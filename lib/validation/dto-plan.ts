@@ -1,9 +1,8 @@
-import { Type } from 'class-transformer';
-// @ts-expect-error The file has no types beside it.
-import { defaultMetadataStorage } from 'class-transformer/cjs/storage.js';
+import { TransformationType } from 'class-transformer';
 import * as classValidator from 'class-validator';
 import type { ValidatorConstraintInterface, ValidatorOptions } from 'class-validator';
 import type { Class } from '../protocol/types.js';
+import { IS_STORAGE_SHARED, transformerStorage } from './transformer-storage.js';
 
 /** What class-transformer and class-validator would do to one member of a DTO. */
 export interface MemberPlan {
@@ -22,24 +21,7 @@ export interface DtoPlan {
   byName: Map<string, MemberPlan>;
 }
 
-interface TransformerStorage {
-  findTypeMetadata(type: Class, member: string): TypeMetadata | undefined;
-  findTransformMetadatas(type: Class, member: string, direction: number): unknown[];
-  getExposedMetadatas(type: Class): unknown[];
-  getExcludedMetadatas(type: Class): unknown[];
-  getStrategy(type: Class): string;
-}
-
-interface TypeMetadata {
-  typeFunction?: () => unknown;
-  reflectedType?: unknown;
-  options?: { discriminator?: unknown };
-}
-
 type RuleMetadata = ReturnType<classValidator.MetadataStorage['getTargetValidationMetadatas']>[number];
-
-const transformer = defaultMetadataStorage as TransformerStorage;
-const PLAIN_TO_CLASS = 0;
 
 /** The names of class-validator's own rules. They are pure, so it does no harm to run one again for its message. */
 const BUILT_IN_RULES = new Set<unknown>(Object.values(classValidator).filter((value) => typeof value === 'string'));
@@ -51,19 +33,13 @@ const CONVERSIONS = new Map<unknown, MemberPlan['convert']>([
   [Date, (value) => new Date(value as string)],
 ]);
 
-/** A bundler may give the app another build of class-transformer, whose decorators this storage would not show. */
-const SEES_DECORATORS = ((): boolean => {
-  class Probe {}
-  Type(() => String)(Probe.prototype, 'probe');
-  return transformer.findTypeMetadata(Probe, 'probe') !== undefined;
-})();
-
 /** Reads a DTO's decorators, or gives `undefined` where it has any whose effect is not known here. */
 export function planDto(type: Class, options: ValidatorOptions): DtoPlan | undefined {
   const { groups, always = false, strictGroups = false } = options;
   const skips = options.skipMissingProperties || options.skipNullProperties || options.skipUndefinedProperties;
-  const renames = transformer.getExposedMetadatas(type).length + transformer.getExcludedMetadatas(type).length > 0;
-  if (!SEES_DECORATORS || skips || renames || transformer.getStrategy(type) !== 'none') return undefined;
+  const renames =
+    transformerStorage.getExposedMetadatas(type).length + transformerStorage.getExcludedMetadatas(type).length > 0;
+  if (!IS_STORAGE_SHARED || skips || renames || transformerStorage.getStrategy(type) !== 'none') return undefined;
 
   const storage = classValidator.getMetadataStorage();
   const all = storage.getTargetValidationMetadatas(type, '', always, strictGroups, groups);
@@ -75,11 +51,14 @@ export function planDto(type: Class, options: ValidatorOptions): DtoPlan | undef
 }
 
 function planMember(type: Class, name: string, metadata: RuleMetadata[]): MemberPlan | undefined {
-  if (name in type.prototype || transformer.findTransformMetadatas(type, name, PLAIN_TO_CLASS).length > 0)
+  if (
+    name in type.prototype ||
+    transformerStorage.findTransformMetadatas(type, name, TransformationType.PLAIN_TO_CLASS).length > 0
+  )
     return undefined;
   const member: MemberPlan = { name, convert: undefined, nested: undefined, optional: false, rules: [] };
 
-  const typed = transformer.findTypeMetadata(type, name);
+  const typed = transformerStorage.findTypeMetadata(type, name);
   const isNested = metadata.some((rule) => rule.type === classValidator.ValidationTypes.NESTED_VALIDATION);
   if (typed) {
     const { typeFunction, reflectedType, options } = typed;

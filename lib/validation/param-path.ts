@@ -47,9 +47,9 @@ export class ParamPath {
   reportAll(errors: readonly ValidationError[]): void {
     for (const { property, constraints = {}, children = [] } of errors) {
       if (this.isFull) return;
-      const place = property === undefined ? this : this.at(property);
-      for (const message of Object.values(constraints)) place.report(message);
-      place.reportAll(children);
+      const path = property === undefined ? this : this.at(property);
+      for (const message of Object.values(constraints)) path.report(message);
+      path.reportAll(children);
     }
   }
 

@@ -13,10 +13,10 @@ export function resultCheck(
   const options = { ...(validation || undefined), whitelist: false };
   const check = schema ? schemaCheck(schema) : typeCheck(declared as RpcType, (type) => dtoCheck(type, options));
   return async (result) => {
-    const place = ParamPath.root('result');
-    await check.full(result, place);
-    if (place.faults.length === 0) return result;
-    const faults = place.faults.map(({ pointer, message }) => `${message} (at "${pointer}")`);
+    const path = ParamPath.root('result');
+    await check.full(result, path);
+    if (path.faults.length === 0) return result;
+    const faults = path.faults.map(({ pointer, message }) => `${message} (at "${pointer}")`);
     throw new Error(`The result is invalid: ${faults.join('; ')}`);
   };
 }

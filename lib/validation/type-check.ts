@@ -2,7 +2,7 @@ import type { Class, RpcSchema, RpcType } from '../protocol/types.js';
 import { either, type OptionRule } from '../runtime/option-rules.js';
 import type { ParamPath } from './param-path.js';
 
-/** What `quick` gives for a value that it cannot vouch for. */
+/** What `quick` returns for a value that is invalid or unusual, and `full` for one that it has reported. */
 export const UNSURE = Symbol('unsure');
 
 /** Enforces one type, and gives the value that the handler gets. */
@@ -10,7 +10,7 @@ export interface Check {
   /** Takes the usual valid value at once, and reports nothing. */
   quick(value: unknown): unknown;
   /** Decides on any value, and reports each fault. */
-  full(value: unknown, place: ParamPath): unknown;
+  full(value: unknown, path: ParamPath): unknown;
 }
 
 export const isType: OptionRule = [
@@ -31,9 +31,9 @@ const ANYTHING: Check = { quick: (value) => value, full: (value) => value };
 function simple(expected: string, quick: Check['quick']): Check {
   return {
     quick,
-    full(value, place) {
+    full(value, path) {
       const checked = quick(value);
-      if (checked === UNSURE) place.report(`${place.label} must be ${expected}`);
+      if (checked === UNSURE) path.report(`${path.label} must be ${expected}`);
       return checked;
     },
   };
@@ -65,15 +65,15 @@ export function typeCheck(type: RpcType | undefined, dtoCheck: (type: Class) => 
 export function schemaCheck(schema: RpcSchema): Check {
   return {
     quick: () => UNSURE,
-    async full(value, place) {
+    async full(value, path) {
       const result = await schema['~standard'].validate(value);
       if (!result.issues) return result.value;
-      for (const { message, path = [] } of result.issues) {
-        if (place.isFull) break;
-        const keys = path.map((step) => String(typeof step === 'object' ? step.key : step));
-        keys.reduce((parent, key) => parent.at(key), place).report(message);
+      for (const { message, path: steps = [] } of result.issues) {
+        if (path.isFull) break;
+        const keys = steps.map((step) => String(typeof step === 'object' ? step.key : step));
+        keys.reduce((parent, key) => parent.at(key), path).report(message);
       }
-      if (result.issues.length === 0) place.report(`${place.label} is invalid`);
+      if (result.issues.length === 0) path.report(`${path.label} is invalid`);
       return UNSURE;
     },
   };
@@ -93,12 +93,12 @@ export function quickEach(values: readonly unknown[], quick: (value: unknown) =>
 function arrayCheck(element: Check): Check {
   return {
     quick: (value) => (Array.isArray(value) ? quickEach(value, (item) => element.quick(item)) : UNSURE),
-    async full(value, place) {
-      if (!Array.isArray(value)) return BUILT_IN.get(Array)!.full(value, place);
+    async full(value, path) {
+      if (!Array.isArray(value)) return BUILT_IN.get(Array)!.full(value, path);
       const checked: unknown[] = [];
-      for (let index = 0; index < value.length && !place.isFull; index++) {
+      for (let index = 0; index < value.length && !path.isFull; index++) {
         const one = element.quick(value[index]);
-        checked.push(one === UNSURE ? await element.full(value[index], place.at(index)) : one);
+        checked.push(one === UNSURE ? await element.full(value[index], path.at(index)) : one);
       }
       return checked;
     },

@@ -1,17 +1,12 @@
 import { type ArgumentMetadata, HttpException, type PipeTransform, ValidationPipe } from '@nestjs/common';
 import type { ValidationError } from 'class-validator';
+import { withValidationErrors } from '../../nest/validation-pipe.js';
 import { isOwnError } from '../../protocol/errors.js';
 import { isRecord } from '../../protocol/messages.js';
 import type { Class } from '../../protocol/types.js';
 import { expectObject } from '../../validation/dto-check.js';
 import type { ParamPath } from '../../validation/param-path.js';
 import { type Check, UNSURE } from '../../validation/type-check.js';
-
-/** The protected members of `ValidationPipe` that decide how it fails. */
-interface Failing {
-  exceptionFactory(errors: ValidationError[]): unknown;
-  isDetailedOutputDisabled?: boolean;
-}
 
 class DtoFailure {
   constructor(readonly errors: ValidationError[]) {}
@@ -24,16 +19,16 @@ export async function applyPipes(
   pipes: readonly PipeTransform[],
   value: unknown,
   metadata: ArgumentMetadata,
-  place: ParamPath,
+  path: ParamPath,
 ): Promise<unknown> {
   for (const pipe of pipes) {
     try {
       value = await keepingPaths(pipe).transform(value, { ...metadata });
     } catch (error) {
-      if (error instanceof DtoFailure) place.reportAll(error.errors);
-      else if (isRejection(pipe, error)) messagesOf(error).forEach((message) => place.report(message));
+      if (error instanceof DtoFailure) path.reportAll(error.errors);
+      else if (isRejection(pipe, error)) messagesOf(error).forEach((message) => path.report(message));
       else throw error;
-      if (place.faults.length === 0) place.report(`${place.label} is invalid`);
+      if (path.faults.length === 0) path.report(`${path.label} is invalid`);
       return UNSURE;
     }
   }
@@ -45,9 +40,9 @@ export function pipeCheck(pipe: PipeTransform, type: Class): Check {
   const metadata = { type: 'body', metatype: type } as ArgumentMetadata;
   return {
     quick: () => UNSURE,
-    full(value, place) {
+    full(value, path) {
       if (value instanceof type) return value;
-      return expectObject(value, place) ? applyPipes([pipe], value, metadata, place) : UNSURE;
+      return expectObject(value, path) ? applyPipes([pipe], value, metadata, path) : UNSURE;
     },
   };
 }
@@ -65,20 +60,13 @@ function isRejection(pipe: PipeTransform, error: unknown): error is HttpExceptio
   return status === 400 || status === 422 || (pipe instanceof ValidationPipe && status < 500);
 }
 
-/**
- * A view of a `ValidationPipe` that throws the errors themselves, whose paths its exception would flatten away.
- * A subclass with its own `transform` may have private members, which a view cannot reach.
- */
+/** Has a `ValidationPipe` throw class-validator's errors, which have paths, unless its own exception is an `RpcError`. */
 function keepingPaths(pipe: PipeTransform): PipeTransform {
-  const original = pipe as unknown as Failing;
-  if (pipe.transform !== ValidationPipe.prototype.transform || original.isDetailedOutputDisabled) return pipe;
   let view = withPaths.get(pipe);
   if (!view) {
-    const exceptionFactory = async (errors: ValidationError[]): Promise<unknown> => {
-      const own: unknown = await (async () => original.exceptionFactory(errors))().catch((thrown: unknown) => thrown);
-      return isOwnError(own) ? own : new DtoFailure(errors);
-    };
-    view = Object.create(pipe, { exceptionFactory: { value: exceptionFactory } }) as PipeTransform;
+    view = withValidationErrors(pipe, (exception, errors) =>
+      isOwnError(exception) ? exception : new DtoFailure(errors),
+    );
     withPaths.set(pipe, view);
   }
   return view;

@@ -33,12 +33,12 @@ interface CheckedParam extends WireParam {
 
 /** Turns a call's params into a method's arguments. */
 export class ParamBinder {
-  private readonly slots: CheckedParam[];
+  private readonly wire: CheckedParam[];
   private readonly injected: readonly InjectedParam[];
   private readonly names: ReadonlySet<string>;
   private readonly whole: boolean;
   private readonly positions: number;
-  /** A place for each argument but a rest parameter's. An empty array would grow to 17 places for the first. */
+  /** The arguments before they are filled in. Copying this is cheaper than growing an empty array, which V8 pads. */
   private readonly blank: readonly unknown[];
 
   constructor(
@@ -46,7 +46,7 @@ export class ParamBinder {
     private readonly policy: RpcParamsPolicy,
     dtoCheck: (type: Class) => Check,
   ) {
-    this.slots = wire.map((param) => {
+    this.wire = wire.map((param) => {
       const valueType = param.rest && Array.isArray(param.type) ? (param.type[0] as RpcType) : param.type;
       return { ...param, valueType, check: param.schema ? schemaCheck(param.schema) : typeCheck(valueType, dtoCheck) };
     });
@@ -62,14 +62,14 @@ export class ParamBinder {
     if (this.whole) return params ?? {};
     if (!Array.isArray(params)) return { ...params };
     const body: Record<string, unknown> = {};
-    for (let position = 0; position < this.slots.length && position < params.length; position++) {
-      const { name, rest } = this.slots[position];
+    for (let position = 0; position < this.wire.length && position < params.length; position++) {
+      const { name, rest } = this.wire[position];
       body[name] = rest ? params.slice(position) : params[position];
     }
     return body;
   }
 
-  /** `pipes` is missing where there are none. */
+  /** Returns the method's arguments. `pipes` is `undefined` if no parameter has one. */
   bind(context: CallContext, pipes: PipesByIndex | undefined): MaybePromise<unknown[]> {
     const args = this.blank.slice();
     const injecting = this.injected.length > 0 ? this.inject(args, context, pipes) : undefined;
@@ -77,21 +77,21 @@ export class ParamBinder {
     return this.supply(args, context, pipes);
   }
 
-  /** Fills in the wire params where all is as it should be, and otherwise gives `false`. */
+  /** The fast path: fills in the params if all are valid, and otherwise returns `false`. */
   quick(args: unknown[], context: CallContext): boolean {
     const params = context.call.params ?? NONE;
     if (this.hasExtras(params)) return false;
-    for (let position = 0; position < this.slots.length; position++) {
-      const slot = this.slots[position];
-      const value = this.valueOf(slot, position, context);
-      if (isAbsent(slot, value)) {
-        if (!slot.optional && this.policy.missing !== 'ignore') return false;
-      } else if (slot.rest) {
+    for (let position = 0; position < this.wire.length; position++) {
+      const param = this.wire[position];
+      const value = this.valueOf(param, position, context);
+      if (isAbsent(param, value)) {
+        if (!param.optional && this.policy.missing !== 'ignore') return false;
+      } else if (param.rest) {
         if (!Array.isArray(value) || value.length > MAX_REST) return false;
         for (let offset = 0; offset < value.length; offset++) {
-          if ((args[slot.index + offset] = slot.check.quick(value[offset])) === UNSURE) return false;
+          if ((args[param.index + offset] = param.check.quick(value[offset])) === UNSURE) return false;
         }
-      } else if ((args[slot.index] = value === null && slot.nullable ? null : slot.check.quick(value)) === UNSURE) {
+      } else if ((args[param.index] = value === null && param.nullable ? null : param.check.quick(value)) === UNSURE) {
         return false;
       }
     }
@@ -102,21 +102,21 @@ export class ParamBinder {
   async full(args: unknown[], context: CallContext, pipes: PipesByIndex | undefined): Promise<unknown[]> {
     const { params } = context.call;
     const root = ParamPath.root('params');
-    for (const [position, slot] of this.slots.entries()) {
-      const value = this.valueOf(slot, position, context);
-      const place = this.whole ? root : root.at(Array.isArray(params) ? position : slot.name, slot.name);
-      const own = pipes?.[slot.index] ?? [];
-      if (isAbsent(slot, value)) {
-        if (slot.hasDefaultPipe) args[slot.index] = await this.convert(slot, undefined, own, place);
-        else if (!slot.optional && this.policy.missing !== 'ignore') place.report(`${slot.name} is required`);
-      } else if (!slot.rest) {
-        args[slot.index] = value === null && slot.nullable ? null : await this.convert(slot, value, own, place);
+    for (const [position, param] of this.wire.entries()) {
+      const value = this.valueOf(param, position, context);
+      const path = this.whole ? root : root.at(Array.isArray(params) ? position : param.name, param.name);
+      const own = pipes?.[param.index] ?? [];
+      if (isAbsent(param, value)) {
+        if (param.hasDefaultPipe) args[param.index] = await this.convert(param, undefined, own, path);
+        else if (!param.optional && this.policy.missing !== 'ignore') path.report(`${param.name} is required`);
+      } else if (!param.rest) {
+        args[param.index] = value === null && param.nullable ? null : await this.convert(param, value, own, path);
       } else if (!Array.isArray(value) || value.length > MAX_REST) {
-        place.report(`${slot.name} must be an array of at most ${MAX_REST} values`);
+        path.report(`${param.name} must be an array of at most ${MAX_REST} values`);
       } else {
         for (let offset = 0; offset < value.length && !root.isFull; offset++) {
-          const at = Array.isArray(params) ? root.at(position + offset, slot.name) : place.at(offset);
-          args[slot.index + offset] = await this.convert(slot, value[offset], own, at);
+          const at = Array.isArray(params) ? root.at(position + offset, param.name) : path.at(offset);
+          args[param.index + offset] = await this.convert(param, value[offset], own, at);
         }
       }
     }
@@ -149,39 +149,40 @@ export class ParamBinder {
   }
 
   /** Once an enhancer has had the request, its body counts, so that the handler gets what a guard checked or changed. */
-  private valueOf(slot: CheckedParam, position: number, context: CallContext): unknown {
+  private valueOf(param: CheckedParam, position: number, context: CallContext): unknown {
     const { params } = context.call;
     const source = context.request ? context.request.body : params;
     if (this.whole) {
-      const isLeftOut = params === undefined || (Array.isArray(params) && params.length === 0 && isDtoClass(slot.type));
+      const isLeftOut =
+        params === undefined || (Array.isArray(params) && params.length === 0 && isDtoClass(param.type));
       if (!isLeftOut) return source;
-      if (slot.optional) return undefined;
-      return slot.type === Array || Array.isArray(slot.type) ? [] : isRecord(source) ? source : {};
+      if (param.optional) return undefined;
+      return param.type === Array || Array.isArray(param.type) ? [] : isRecord(source) ? source : {};
     }
-    if (Array.isArray(source)) return slot.rest ? source.slice(position) : source[position];
-    return isRecord(source) && Object.hasOwn(source, slot.name) ? source[slot.name] : undefined;
+    if (Array.isArray(source)) return param.rest ? source.slice(position) : source[position];
+    return isRecord(source) && Object.hasOwn(source, param.name) ? source[param.name] : undefined;
   }
 
   private async convert(
-    slot: CheckedParam,
+    param: CheckedParam,
     sent: unknown,
     pipes: readonly PipeTransform[],
-    place: ParamPath,
+    path: ParamPath,
   ): Promise<unknown> {
-    const { valueType: type, schema } = slot;
+    const { valueType: type, schema } = param;
     const appValidator = schema ? undefined : pipes.find((pipe) => pipe instanceof ValidationPipe);
-    if (appValidator && isDtoClass(type) && slot.pipes.length === 0 && !expectObject(sent, place)) return UNSURE;
+    if (appValidator && isDtoClass(type) && param.pipes.length === 0 && !expectObject(sent, path)) return UNSURE;
 
     const metatype = schema ? Object : metatypeOf(type);
-    const metadata = { type: 'body', metatype, data: this.whole ? undefined : slot.name } as ArgumentMetadata;
-    const value = await applyPipes(pipes, sent, metadata, place);
+    const metadata = { type: 'body', metatype, data: this.whole ? undefined : param.name } as ArgumentMetadata;
+    const value = await applyPipes(pipes, sent, metadata, path);
     if (value === UNSURE) return value;
 
     // A pipe of its own that looks an entity up by its id gives no input to validate.
-    if (isDtoClass(type) && slot.pipes.length > 0 && typeof sent !== 'object' && value instanceof type) return value;
-    if (!appValidator) return slot.check.full(value, place);
-    if (isDtoClass(type)) return expectObject(value, place) ? value : UNSURE;
-    return typeCheck(type, (element) => pipeCheck(appValidator, element)).full(value, place);
+    if (isDtoClass(type) && param.pipes.length > 0 && typeof sent !== 'object' && value instanceof type) return value;
+    if (!appValidator) return param.check.full(value, path);
+    if (isDtoClass(type)) return expectObject(value, path) ? value : UNSURE;
+    return typeCheck(type, (element) => pipeCheck(appValidator, element)).full(value, path);
   }
 
   private hasExtras(params: Params): boolean {
@@ -192,7 +193,7 @@ export class ParamBinder {
   }
 
   private reportExtras(params: Params, root: ParamPath): void {
-    const known = this.slots.length === 0 ? 'no params' : [...this.names].join(', ');
+    const known = this.wire.length === 0 ? 'no params' : [...this.names].join(', ');
     for (const key of Array.isArray(params) ? params.keys() : Object.keys(params)) {
       if (root.isFull) return;
       const isExtra = typeof key === 'number' ? key >= this.positions : !this.names.has(key);

@@ -1,22 +1,23 @@
 import { DefaultValuePipe } from '@nestjs/common';
+import type { ApplicationConfig } from '@nestjs/core';
 import type { ParamDescription } from '../../dispatch/methods/method-description.js';
 import { RpcCall } from '../../dispatch/rpc-call.js';
-import { type RouteParamsFactory, RouteParamtypes } from '../../nest/nest-internals.js';
+import { type RouteArgument, routeArguments } from '../../nest/route-arguments.js';
 import type { RpcType } from '../../protocol/types.js';
 import { checkOptions, isBoolean, isString, type OptionRules } from '../../runtime/option-rules.js';
 import { isSchema, isType } from '../../validation/type-check.js';
 import { type ParamMark, PARAMS, type Pipe, type RpcParamOptions } from '../decorators/rpc-param.decorator.js';
 import type { MethodDefinition } from '../method-definition.js';
-import { headerParam, type InjectedParam, nestParam, type RouteArgument, routeArguments } from './injected-params.js';
+import { headerParam, type InjectedParam, nestParam } from './injected-params.js';
 import { readParameters, type WrittenParameter } from './parameter-names.js';
 
 /** A parameter that the caller supplies. */
 export interface WireParam extends ParamDescription {
   index: number;
   pipes: readonly Pipe[];
-  /** Its pipes are to run even where it is absent. */
+  /** It has a `DefaultValuePipe`, so its pipes run even if the call leaves it out. */
   hasDefaultPipe: boolean;
-  /** The app said what type is meant, even if that is any. */
+  /** It has a `type` or `schema` option, which may also say that any value is meant. */
   isExplicit: boolean;
 }
 
@@ -43,11 +44,11 @@ const LITERAL_TYPES: Record<string, RpcType | undefined> = {
 };
 
 /** Works out which parameters the caller supplies and which are injected, or throws where that cannot be known. */
-export function readSignature(definition: MethodDefinition, nestParams: RouteParamsFactory): Signature {
+export function readSignature(definition: MethodDefinition, config: ApplicationConfig): Signature {
   const { owner, key, source, mark, contract } = definition;
   const types = Reflect.getOwnMetadata('design:paramtypes', owner, key) as (RpcType | undefined)[] | undefined;
   const written = writtenParameters(definition, types?.length);
-  const routeArgs = routeArguments(owner, key);
+  const routeArgs = routeArguments(owner, key, config);
   const marks = PARAMS.get(owner, key)?.slice(0, types?.length) ?? [];
   const count = Math.max(types?.length ?? written?.length ?? 0, marks.length, routeArgs.length);
   const takesOnlyBody = Array.from({ length: count }).every(
@@ -66,7 +67,7 @@ export function readSignature(definition: MethodDefinition, nestParams: RoutePar
         `Parameter ${index + 1} of ${source} is both a param and injected. Remove one of its decorators.`,
       );
     } else if (routeArg && !paramMark) {
-      signature.injected.push(nestParam(routeArg, types?.[index], nestParams));
+      signature.injected.push(nestParam(index, routeArg, types?.[index]));
     } else if (typeof listed === 'object' && !paramMark) {
       signature.injected.push(headerParam(index, listed.header));
     } else {
@@ -86,7 +87,7 @@ export function readSignature(definition: MethodDefinition, nestParams: RoutePar
   return signature;
 }
 
-/** Source that does not agree with the metadata is a wrapper's, and says nothing of the method. */
+/** If the source has another number of parameters than the metadata, it is a wrapper's, and is not used. */
 function writtenParameters(definition: MethodDefinition, count: number | undefined): WrittenParameter[] | undefined {
   const { owner, key, mark, callback, source } = definition;
   const written = readParameters(owner, key, mark?.functions[0] ?? callback);
@@ -97,7 +98,7 @@ function writtenParameters(definition: MethodDefinition, count: number | undefin
 
 /** A method that was moved over from a REST controller takes its input by `@Body()` alone. */
 function asParamMark(routeArg: RouteArgument | undefined): ParamMark | undefined {
-  if (routeArg?.type !== RouteParamtypes.BODY) return undefined;
+  if (routeArg?.type !== 'body') return undefined;
   const name = typeof routeArg.data === 'string' ? routeArg.data : undefined;
   return { kind: name ? 'param' : 'params', name, options: { schema: routeArg.schema }, pipes: routeArg.pipes };
 }
@@ -141,7 +142,7 @@ function wireParam(
   };
 }
 
-/** Types that no caller could ever send. */
+/** Throws for a type that no caller could ever send. */
 function checkDeclared(what: string, declared: unknown): void {
   if (declared === RpcCall) throw new Error(`${what} is an RpcCall. Mark it with @RpcContext().`);
   if (declared === Function) {

@@ -1,23 +1,25 @@
 import type { CanActivate, ExceptionFilter, NestInterceptor, PipeTransform } from '@nestjs/common';
-import { type ContextId, ContextIdFactory, type ModuleRef } from '@nestjs/core';
-import { REQUEST_CONTEXT_ID } from '../../nest/nest-internals.js';
+import { type ModuleRef } from '@nestjs/core';
+import type { Provided } from '../../nest/container.js';
+import { declaredEnhancers, type EnhancerKind, type Enhancers } from '../../nest/decorator-metadata.js';
+import { openRequestScope } from '../../nest/request-scope.js';
 import type { MethodDefinition } from '../method-definition.js';
 import type { PipesByIndex } from '../params/param-binder.js';
 import type { Signature } from '../params/signature.js';
 import type { CallContext } from './call-context.js';
-import { ENHANCER_KEYS, type EnhancerKind, type Enhancers, type HandlerInstances, type Provided } from './enhancers.js';
+import type { HandlerInstances } from './handler-instances.js';
 
 /** The instances that take part in one call. Enhancers are in Nest's order: global, class, method, parameter. */
 export interface CallInstances {
   instance: object;
   guards: readonly CanActivate[];
   interceptors: readonly NestInterceptor[];
-  /** Missing where no parameter has a pipe. */
+  /** This is `undefined` if no parameter has a pipe. */
   pipes: PipesByIndex | undefined;
   filters: readonly ExceptionFilter[];
 }
 
-interface Plan {
+interface ProvidedInstances {
   instance: Provided<object>;
   guards: Provided<CanActivate>[];
   interceptors: Provided<NestInterceptor>[];
@@ -25,16 +27,16 @@ interface Plan {
   filters: Provided<ExceptionFilter>[];
 }
 
-/** Provides a method's participants: once for all calls, or for each call where any is request-scoped. */
+/** Provides a method's instances: the same for all calls, or new ones for each call if any is request-scoped. */
 export class CallInstanceResolver {
-  /** Missing where any is request-scoped. */
+  /** The instances of every call, unless one of them is request-scoped. */
   readonly shared: CallInstances | undefined;
-  /** For a call whose scope could not be made. */
+  /** The filters that need no scope. They handle the failure to make a call's scope. */
   readonly sharedFilters: readonly ExceptionFilter[];
   private readonly scoped: Extract<Provided<unknown>, { durable: boolean }>[];
 
   private constructor(
-    private readonly plan: Plan,
+    private readonly plan: ProvidedInstances,
     private readonly moduleRef: ModuleRef,
   ) {
     const all = [plan.instance, ...plan.guards, ...plan.interceptors, ...plan.pipes.flat(), ...plan.filters];
@@ -51,19 +53,18 @@ export class CallInstanceResolver {
     moduleRef: ModuleRef,
     onlyGuards?: readonly unknown[],
   ): Promise<CallInstanceResolver> {
-    const levels = async <Kind extends EnhancerKind>(kind: Kind): Promise<Provided<Enhancers[Kind]>[]> => {
-      const own = Reflect.getMetadata(ENHANCER_KEYS[kind], callback) as unknown[] | undefined;
+    const ofMethod = async <Kind extends EnhancerKind>(kind: Kind): Promise<Provided<Enhancers[Kind]>[]> => {
       const common = await instances.common(kind, source);
-      return own ? [...common, ...(await instances.declared(kind, own, source))] : common;
+      return [...common, ...(await instances.resolve(kind, declaredEnhancers(kind, callback), source))];
     };
-    const methodPipes = await levels('pipe');
-    const pipes: Plan['pipes'] = [];
+    const methodPipes = await ofMethod('pipe');
+    const pipes: ProvidedInstances['pipes'] = [];
     for (const param of [...wire, ...injected.filter(({ metadata }) => metadata)]) {
-      const own = param.pipes.length > 0 ? await instances.declared('pipe', param.pipes, source) : [];
+      const own = param.pipes.length > 0 ? await instances.resolve('pipe', param.pipes, source) : [];
       pipes[param.index] = [...methodPipes, ...own];
     }
-    const guards = onlyGuards ? await instances.declared('guard', onlyGuards, source) : await levels('guard');
-    const [interceptors, filters] = [await levels('interceptor'), await levels('filter')];
+    const guards = onlyGuards ? await instances.resolve('guard', onlyGuards, source) : await ofMethod('guard');
+    const [interceptors, filters] = [await ofMethod('interceptor'), await ofMethod('filter')];
     return new CallInstanceResolver(
       { instance: await instances.self(), guards, interceptors, pipes, filters },
       moduleRef,
@@ -72,23 +73,15 @@ export class CallInstanceResolver {
 
   /** Opens a request scope for the call, as Nest's router does for a request. */
   async inScope(context: CallContext): Promise<CallInstances> {
-    const request = context.getRequest<object>();
-    const contextId: ContextId = ContextIdFactory.getByRequest(request);
-    Object.defineProperty(request, REQUEST_CONTEXT_ID, { value: contextId });
-    // A durable tree outlives the call, so it gets the strategy's payload and never the request.
     const isDurable = this.scoped.every(({ durable }) => durable);
-    this.moduleRef.registerRequestByContextId(
-      isDurable ? contextId.payload : Object.assign(request, contextId.payload),
-      contextId,
-    );
-
+    const contextId = openRequestScope(this.moduleRef, context.getRequest<object>(), isDurable);
     const made = new Map<unknown, unknown>();
     for (const provided of this.scoped) made.set(provided, await provided.create(contextId));
     return this.assemble(made);
   }
 
   private assemble(made: ReadonlyMap<unknown, unknown>): CallInstances {
-    const get = <T,>(provided: Provided<T>): T =>
+    const get = <T>(provided: Provided<T>): T =>
       'instance' in provided ? provided.instance : (made.get(provided) as T);
     const { instance, guards, interceptors, pipes, filters } = this.plan;
     return {

@@ -1,13 +1,12 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { type ArgumentsHost, type ExceptionFilter, HttpException, IntrinsicException } from '@nestjs/common';
-import { BaseExceptionFilter } from '@nestjs/core';
+import { type ArgumentsHost, type ExceptionFilter, HttpException } from '@nestjs/common';
 import { isObservable, lastValueFrom } from 'rxjs';
 import { type Log, logFailure } from '../../dispatch/log.js';
 import { AnsweredFailure } from '../../dispatch/messages/reply-writer.js';
 import { RpcCall } from '../../dispatch/rpc-call.js';
-import { FILTER_CATCH_EXCEPTIONS } from '../../nest/nest-internals.js';
+import { muteBaseFilter } from '../../nest/base-filter.js';
+import { caughtClasses } from '../../nest/decorator-metadata.js';
 import { InternalError, isOwnError, RpcError } from '../../protocol/errors.js';
-import type { Class } from '../../protocol/types.js';
 import type { CallContext } from './call-context.js';
 import type { DeclaredErrors } from './declared-errors.js';
 import { fromHttpException, statusError } from './http-errors.js';
@@ -63,7 +62,9 @@ export class FilterRunner {
   /** Gives what the filter returned or threw. */
   private async run(filter: ExceptionFilter, error: unknown, context: CallContext): Promise<unknown> {
     try {
-      const outcome: unknown = await withoutSecondLog(filter).catch(error, context);
+      // The dispatcher logs a call's unexpected error, with the method's name.
+      muteBaseFilter(filter, isCall);
+      const outcome: unknown = await filter.catch(error, context);
       return isObservable(outcome) ? await lastValueFrom(outcome, { defaultValue: undefined }) : outcome;
     } catch (thrown) {
       const isDeliberate = thrown === error || thrown instanceof HttpException || isOwnError(thrown);
@@ -75,21 +76,10 @@ export class FilterRunner {
 }
 
 function catches(filter: ExceptionFilter, error: unknown): boolean {
-  const types = (Reflect.getMetadata(FILTER_CATCH_EXCEPTIONS, filter.constructor) ?? []) as Class[];
+  const types = caughtClasses(filter);
   return types.length === 0 || types.some((type) => error instanceof type);
 }
 
-/**
- * `BaseExceptionFilter` logs whatever is no `HttpException`, an expected `RpcError` too, and without the method's name.
- * For calls, and only for calls, it gets a stand-in that it does not log.
- */
-function withoutSecondLog(filter: ExceptionFilter): ExceptionFilter {
-  if (!(filter instanceof BaseExceptionFilter)) return filter;
-  const base = BaseExceptionFilter.prototype;
-  if (filter.handleUnknownError !== base.handleUnknownError) return filter;
-  filter.handleUnknownError = (exception: unknown, host: ArgumentsHost, adapter): void => {
-    const isQuiet = RpcCall.from(host) !== undefined && !filter.isHttpError(exception);
-    base.handleUnknownError.call(filter, isQuiet ? new IntrinsicException() : exception, host, adapter);
-  };
-  return filter;
+function isCall(host: ArgumentsHost): boolean {
+  return RpcCall.from(host) !== undefined;
 }

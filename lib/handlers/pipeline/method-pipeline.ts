@@ -2,7 +2,8 @@ import { AsyncResource } from 'node:async_hooks';
 import type { ExceptionFilter } from '@nestjs/common';
 import { concatMap, fromEvent, isObservable, lastValueFrom, type Observable, Subject, takeUntil } from 'rxjs';
 import type { Call } from '../../dispatch/call.js';
-import { HEADERS_METADATA, InterceptorsConsumer } from '../../nest/nest-internals.js';
+import { type DeclaredHeader, declaredHeaders } from '../../nest/decorator-metadata.js';
+import { runInterceptors } from '../../nest/interceptor-chain.js';
 import type { MethodDefinition, MethodFunction } from '../method-definition.js';
 import { isThenable, type ParamBinder } from '../params/param-binder.js';
 import { CallContext, type ContextSource } from './call-context.js';
@@ -13,15 +14,13 @@ import { passGuards } from './guards.js';
 export interface PipelineParts {
   definition: MethodDefinition;
   binder: ParamBinder;
-  participants: CallInstanceResolver;
-  failures: FilterRunner;
+  resolver: CallInstanceResolver;
+  filterRunner: FilterRunner;
   /** Gives the result back, or throws where it is invalid. Set under `validateResults`. */
   checkResult: ((result: unknown) => Promise<unknown>) | undefined;
 }
 
-type Step = (context: CallContext, participants: CallInstances) => unknown;
-
-const interceptorsConsumer = new InterceptorsConsumer();
+type Step = (context: CallContext, instances: CallInstances) => unknown;
 
 /**
  * Takes a call through Nest's order: guards, interceptors, pipes and validation, the handler, and on failure the
@@ -30,13 +29,12 @@ const interceptorsConsumer = new InterceptorsConsumer();
 export class MethodPipeline implements ContextSource {
   readonly definition: MethodDefinition;
   readonly binder: ParamBinder;
-  /** Those of `@Header()`. */
-  private readonly headers: readonly { name: string; value: string | (() => string) }[];
+  private readonly headers: readonly DeclaredHeader[];
 
   constructor(protected readonly parts: PipelineParts) {
     this.definition = parts.definition;
     this.binder = parts.binder;
-    this.headers = (Reflect.getMetadata(HEADERS_METADATA, parts.definition.callback) as typeof this.headers) ?? [];
+    this.headers = declaredHeaders(parts.definition.callback);
   }
 
   invoke(call: Call): unknown {
@@ -50,7 +48,7 @@ export class MethodPipeline implements ContextSource {
   /** Runs the guards, then `step`. */
   protected enter(call: Call, step: Step): unknown {
     const context = new CallContext(call, this);
-    const { shared } = this.parts.participants;
+    const { shared } = this.parts.resolver;
     if (shared?.guards.length === 0 && shared.interceptors.length === 0 && !shared.pipes)
       return this.guard(context, shared, step);
     // An enhancer may enter an AsyncLocalStorage store, which must not reach the next call of the batch or socket.
@@ -59,25 +57,10 @@ export class MethodPipeline implements ContextSource {
   }
 
   /** The pipes and the handler. Gives what the handler returned, or a native promise of it. */
-  protected callHandler(context: CallContext, participants: CallInstances): unknown {
-    const args = this.binder.bind(context, participants.pipes);
-    if (args instanceof Promise) return args.then((bound) => this.apply(context, participants, bound));
-    return this.apply(context, participants, args);
-  }
-
-  /** Nest's own chain of interceptors around `next`, whose value it flattens where that is an `Observable`. */
-  protected intercept(
-    context: CallContext,
-    participants: CallInstances,
-    next: () => Promise<unknown>,
-  ): Promise<Observable<unknown>> {
-    const { handler, callback } = this.definition;
-    // Nest reads only the class from this. The instance may be of another, where a test or a factory replaced it.
-    const standIn = Object.create(handler.type.prototype as object) as object;
-    const interceptors = [...participants.interceptors];
-    return interceptorsConsumer.intercept(interceptors, context.getArgs(), standIn, callback, next, 'http') as Promise<
-      Observable<unknown>
-    >;
+  protected callHandler(context: CallContext, instances: CallInstances): unknown {
+    const args = this.binder.bind(context, instances.pipes);
+    if (args instanceof Promise) return args.then((bound) => this.apply(context, instances, bound));
+    return this.apply(context, instances, args);
   }
 
   protected checked(values: Observable<unknown>): Observable<unknown> {
@@ -96,49 +79,49 @@ export class MethodPipeline implements ContextSource {
 
   /** Throws, or rejects with, what the filters make of the error. */
   protected fail(error: unknown, context: CallContext, filters: readonly ExceptionFilter[]): Promise<never> {
-    const outcome = this.parts.failures.settle(error, context, filters);
+    const outcome = this.parts.filterRunner.settle(error, context, filters);
     if (outcome instanceof Promise) return outcome.then((settled) => Promise.reject(settled.error as Error));
     throw outcome.error;
   }
 
   private scope(context: CallContext, step: Step): Promise<unknown> {
-    const { participants } = this.parts;
-    return participants.inScope(context).then(
+    const { resolver } = this.parts;
+    return resolver.inScope(context).then(
       (scoped) => this.guard(context, scoped, step),
-      (error: unknown) => this.fail(error, context, participants.sharedFilters),
+      (error: unknown) => this.fail(error, context, resolver.sharedFilters),
     );
   }
 
-  private guard(context: CallContext, participants: CallInstances, step: Step): unknown {
+  private guard(context: CallContext, instances: CallInstances, step: Step): unknown {
     let result: unknown;
     try {
-      const asking = passGuards(participants.guards, context);
-      result = asking ? asking.then(() => step(context, participants)) : step(context, participants);
+      const asking = passGuards(instances.guards, context);
+      result = asking ? asking.then(() => step(context, instances)) : step(context, instances);
     } catch (error) {
-      return this.fail(error, context, participants.filters);
+      return this.fail(error, context, instances.filters);
     }
     if (!(result instanceof Promise)) return result;
-    return result.catch((error: unknown) => this.fail(error, context, participants.filters));
+    return result.catch((error: unknown) => this.fail(error, context, instances.filters));
   }
 
-  private readonly proceed: Step = (context, participants) => {
+  private readonly proceed: Step = (context, instances) => {
     this.prepareResponse(context);
-    if (participants.interceptors.length > 0) return this.intercepted(context, participants);
-    const returned = this.callHandler(context, participants);
+    if (instances.interceptors.length > 0) return this.intercepted(context, instances);
+    const returned = this.callHandler(context, instances);
     if (returned instanceof Promise) return returned.then((value) => this.result(value, context));
     return this.result(returned, context);
   };
 
-  private async intercepted(context: CallContext, participants: CallInstances): Promise<unknown> {
+  private async intercepted(context: CallContext, instances: CallInstances): Promise<unknown> {
     const { call } = context;
     const givenUp = new Subject<never>();
     let attempts = 0;
     const next = async (): Promise<unknown> => {
       // Each attempt at a call that was given up fails at once, so an interceptor that retries would never stop.
       if (attempts++ > 0 && call.aborted) return givenUp.error(call.signal.reason);
-      return this.values(await this.callHandler(context, participants), context);
+      return this.values(await this.callHandler(context, instances), context);
     };
-    const values = await this.intercept(context, participants, next);
+    const values = await runInterceptors(instances.interceptors, context, next);
     return conclude(await lastValue(values.pipe(takeUntil(givenUp))), context);
   }
 

@@ -1,4 +1,4 @@
-import { REQUEST_CONTEXT_ID } from '../../nest/nest-internals.js';
+import { isRequestScopeKey } from '../../nest/request-scope.js';
 
 type Members = Record<PropertyKey, unknown>;
 
@@ -24,7 +24,7 @@ class RequestProxy implements ProxyHandler<Members> {
     // Caches and CSRF guards take a GET for harmless.
     if (key === 'method') return 'POST';
     // Request-scoped middleware has left its scope on the request, and each call needs one of its own.
-    if (key === REQUEST_CONTEXT_ID) return undefined;
+    if (isRequestScopeKey(key)) return undefined;
     const value = Reflect.get(this.shared, key, view);
     // Express's way to the response.
     if (key === 'res' && value) return this.owner.getResponse();

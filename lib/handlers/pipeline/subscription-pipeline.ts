@@ -3,6 +3,7 @@ import type { Call } from '../../dispatch/call.js';
 import { connectionOf } from '../../dispatch/connections/connection.js';
 import type { Subscription } from '../../dispatch/connections/subscription.js';
 import { type PubSub, Topic } from '../../dispatch/pub-sub.js';
+import { runInterceptors } from '../../nest/interceptor-chain.js';
 import type { CallContext } from './call-context.js';
 import type { CallInstances } from './call-instances.js';
 import { eventsOf } from './event-source.js';
@@ -20,9 +21,9 @@ export class SubscriptionPipeline extends MethodPipeline {
 
   override invoke(call: Call): unknown {
     const subscription = connectionOf(call).subscriptions.open(call, this.notification);
-    return this.enter(call, async (context, participants) => {
+    return this.enter(call, async (context, instances) => {
       this.prepareResponse(context);
-      await this.start(context, participants, subscription);
+      await this.start(context, instances, subscription);
       context.response?.failByStatus(undefined);
       // Whoever has the id may count on the next event, from any instance.
       await this.pubSub.listening();
@@ -31,7 +32,7 @@ export class SubscriptionPipeline extends MethodPipeline {
   }
 
   /** Resolves once the source is subscribed to. Until then a failure is the call's, and after that the subscription's. */
-  private start(context: CallContext, participants: CallInstances, subscription: Subscription): Promise<void> {
+  private start(context: CallContext, instances: CallInstances, subscription: Subscription): Promise<void> {
     return new Promise((resolve, reject) => {
       let hasStarted = false;
       const started = (): void => {
@@ -39,16 +40,16 @@ export class SubscriptionPipeline extends MethodPipeline {
         resolve();
       };
       const failLater = (error: unknown): void => {
-        (async () => this.fail(error, context, participants.filters))().catch((settled: unknown) =>
+        (async () => this.fail(error, context, instances.filters))().catch((settled: unknown) =>
           subscription.fail(settled),
         );
       };
-      const isDirect = participants.interceptors.length === 0 && !this.parts.checkResult;
+      const isDirect = instances.interceptors.length === 0 && !this.parts.checkResult;
 
       const open = async (): Promise<Observable<unknown>> => {
         // Each attempt at a call that was given up fails at once, so an interceptor that retries would never stop.
         if (context.call.refusal) subscription.close();
-        const source = await this.callHandler(context, participants);
+        const source = await this.callHandler(context, instances);
         const events = eventsOf(source, subscription, (error) => subscription.fail(error));
         return defer(() => {
           started();
@@ -56,10 +57,10 @@ export class SubscriptionPipeline extends MethodPipeline {
           return new Observable(() => events.listen((event) => subscription.next(event)));
         });
       };
-      const hasInterceptors = participants.interceptors.length > 0;
+      const hasInterceptors = instances.interceptors.length > 0;
       const closed = new Observable<void>((subscriber) => subscription.onClose(() => subscriber.next()));
       // `takeUntil` also stops a source that emits without ever returning from `subscribe`.
-      defer(() => from(hasInterceptors ? this.intercept(context, participants, open) : open()))
+      defer(() => from(hasInterceptors ? runInterceptors(instances.interceptors, context, open) : open()))
         .pipe(mergeAll(), takeUntil(closed))
         .subscribe({
           next(value) {
