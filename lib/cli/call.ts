@@ -4,7 +4,7 @@ import { Code, RpcError } from '../protocol/errors.js';
 import { isRecord, type Params } from '../protocol/messages.js';
 import { decodeText } from '../protocol/text.js';
 import { connect, isUrl, type ServerAccess } from './connect.js';
-import { CommandError, Exit, oneLine, printable, systemCause } from './failure.js';
+import { CommandError, Exit, printableLine, printable, systemCause } from './failure.js';
 import { exactJson, jsonFault } from './json-text.js';
 import { readService } from './read-document.js';
 import type { DocumentMethod, DocumentSignature } from './service.js';
@@ -48,7 +48,7 @@ function row(
     deprecated && '[deprecated]',
     summary ?? description?.split('\n')[0],
   ];
-  return [printable(`${name}(${names.join(', ')})`), oneLine(notes.filter(Boolean).join(' '))];
+  return [printable(`${name}(${names.join(', ')})`), printableLine(notes.filter(Boolean).join(' '))];
 }
 
 async function send(url: string, method: string, params: Params | undefined, options: CallOptions): Promise<void> {

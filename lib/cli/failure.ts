@@ -30,7 +30,8 @@ export function printable(text: string): string {
   );
 }
 
-export function oneLine(text: string): string {
+/** Joins the lines of a text with spaces, and makes the result safe to print. */
+export function printableLine(text: string): string {
   return printable(text.trim().replace(/\s*[\r\n]\s*/g, ' '));
 }
 

@@ -10,7 +10,7 @@ import { jsonRpcRoute } from '../transports/http/json-rpc-route.js';
 import { RouteServer } from '../transports/http/route-server.js';
 import { webSocket } from '../transports/websocket/websocket.js';
 import type { ServerAccess } from './connect.js';
-import { CommandError, Exit, oneLine, systemCause } from './failure.js';
+import { CommandError, Exit, printableLine, systemCause } from './failure.js';
 import { exactJson } from './json-text.js';
 import { mockMethods } from './mock-methods.js';
 import { readService } from './read-document.js';
@@ -22,7 +22,7 @@ const LOCAL_ORIGIN = /^https?:\/\/(localhost|127\.0\.0\.1|\[::1\])(:\d+)?$/;
 /** Serves a document's examples, through the same dispatcher as a real endpoint, until the process is ended. */
 export async function mock(source: string, port: number, reach: ServerAccess): Promise<void> {
   const service = await readService(source, reach, exactJson);
-  const complain = (message: string): void => console.error(oneLine(message));
+  const complain = (message: string): void => console.error(printableLine(message));
   const log: Log = { log: () => undefined, warn: complain, error: complain };
   const parts = createDispatchParts({ limits: DEFAULT_LIMITS, log, json: exactJson });
   parts.methods.add(withUnsubscribeMethods(mockMethods(service)));
@@ -40,7 +40,7 @@ export async function mock(source: string, port: number, reach: ServerAccess): P
   await (await webSocket({ origins: [LOCAL_ORIGIN] }).attach(endpoint)).listen?.();
 
   const url = `http://${HOST}:${(server.address() as AddressInfo).port}`;
-  console.log(oneLine(`Mocking ${service.title || 'the service'} at ${url}`));
+  console.log(printableLine(`Mocking ${service.title || 'the service'} at ${url}`));
 }
 
 function answersPreflight({ method, headers }: IncomingMessage, response: ServerResponse): boolean {

@@ -3,7 +3,7 @@ import { createRequire } from 'node:module';
 import { parseArgs } from 'node:util';
 import { messageOf, RpcError, RpcTimeoutError, RpcTransportError } from '../protocol/errors.js';
 import { MAX_DELAY } from '../runtime/timers.js';
-import { CommandError, Exit, oneLine } from './failure.js';
+import { CommandError, Exit, printableLine } from './failure.js';
 import { HELP } from './help.js';
 import { exactJson } from './json-text.js';
 
@@ -32,7 +32,7 @@ export async function run(args: string[]): Promise<number> {
     return Exit.Done;
   } catch (error) {
     const { exit, message } = asFailure(error);
-    console.error(`nestjs-jsonrpc: ${oneLine(message)}`);
+    console.error(`nestjs-jsonrpc: ${printableLine(message)}`);
     return exit;
   }
 }

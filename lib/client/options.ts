@@ -4,10 +4,8 @@ import type { RpcFraming } from '../protocol/framing.js';
 import type { RpcBatchMode, RpcJson } from '../protocol/messages.js';
 import type { MaybePromise } from '../protocol/types.js';
 import type { RpcConnector } from './connection/link.js';
+import type { RpcHeaders } from './transport/headers.js';
 import type { RpcClientTransport } from './transport/transport.js';
-
-/** Headers by name, in any case. One whose value is `undefined` is left out. */
-export type RpcHeaders = Readonly<Record<string, string | undefined>>;
 
 /** Options of one call. */
 export interface RpcCallOptions {

@@ -55,7 +55,7 @@ function resultSchema({ name, notes, declaredResult }: Method, catalog: SchemaCa
 
 function methodObject(method: Method, result: JsonSchema, catalog: SchemaCatalog, errors: Errors): MethodObject {
   const { name, notes, subscription } = method;
-  const signature = method.takesWholeParams ? wholeParams(method, catalog) : listedParams(method, catalog);
+  const described = method.takesWholeParams ? wholeParams(method, catalog) : listedParams(method, catalog);
   const thrown = [...new Set(method.errors.map((error) => errorName(error, errors)))];
   return {
     name,
@@ -63,10 +63,10 @@ function methodObject(method: Method, result: JsonSchema, catalog: SchemaCatalog
     description: notes.description,
     tags: notes.tags?.map((tag) => ({ name: tag })),
     deprecated: notes.deprecated || undefined,
-    ...signature,
+    ...described,
     result: subscription ? { name: 'subscription', schema: { type: 'string' } } : { name: 'result', schema: result },
     errors: thrown.length > 0 ? thrown.map((key) => ({ $ref: `#/components/errors/${key}` })) : undefined,
-    examples: notes.examples?.map((example, index) => pairing(example, index, signature.params)),
+    examples: notes.examples?.map((example, index) => pairing(example, index, described.params)),
     'x-subscription': subscription && {
       notification: subscription.notification,
       unsubscribe: subscription.unsubscribe ?? UNSUBSCRIBE,
@@ -75,9 +75,9 @@ function methodObject(method: Method, result: JsonSchema, catalog: SchemaCatalog
   };
 }
 
-type Signature = Pick<MethodObject, 'paramStructure' | 'params' | 'x-params'>;
+type DescribedParams = Pick<MethodObject, 'paramStructure' | 'params' | 'x-params'>;
 
-function listedParams({ name: method, params }: Method, catalog: SchemaCatalog): Signature {
+function listedParams({ name: method, params }: Method, catalog: SchemaCatalog): DescribedParams {
   const lastRequired = params.findLastIndex(({ optional, rest }) => !optional && !rest);
   const described = params.map((param, index): ContentDescriptor => {
     const { name, description, optional, nullable, defaultValue } = param;
@@ -92,7 +92,7 @@ function listedParams({ name: method, params }: Method, catalog: SchemaCatalog):
 }
 
 /** The members of a DTO that stands for the whole `params` are the method's params. */
-function wholeParams({ name: method, params: [param] }: Method, catalog: SchemaCatalog): Signature {
+function wholeParams({ name: method, params: [param] }: Method, catalog: SchemaCatalog): DescribedParams {
   const whole = paramSchema(method, param, catalog);
   const { type, properties, required } = catalog.resolve(whole);
   if (type !== 'object') {

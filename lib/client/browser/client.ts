@@ -1,7 +1,7 @@
 import { BaseClient } from '../base-client.js';
 import { demand, type RpcClientOptions } from '../options.js';
 import { fetchTransport } from './fetch.js';
-import { webSocketConnector } from './web-socket.js';
+import { browserWebSocketConnector } from './web-socket.js';
 
 /** `RpcClient` on `fetch` and `WebSocket`, for browsers and other runtimes that are not Node. */
 export class RpcClient extends BaseClient {
@@ -11,7 +11,7 @@ export class RpcClient extends BaseClient {
       open(url) {
         demand(!options.tls && !options.proxy, '"tls" and "proxy" need Node');
         demand(/^(http|ws)s?:$/.test(url.protocol), 'in a browser, "url" must begin with http, https, ws or wss');
-        return url.protocol.startsWith('ws') ? webSocketConnector(url) : fetchTransport(url, options);
+        return url.protocol.startsWith('ws') ? browserWebSocketConnector(url) : fetchTransport(url, options);
       },
       defer(task) {
         // Unlike a timer, a message is not held back for a second in a hidden tab.

@@ -14,7 +14,7 @@ declare class WebSocket {
 }
 
 /** A browser's WebSocket, which sends the page's cookies and takes no headers. */
-export function webSocketConnector(url: URL): RpcConnector {
+export function browserWebSocketConnector(url: URL): RpcConnector {
   return {
     carriesHeaders: false,
     connect(listener, { maxBytes }) {

@@ -14,6 +14,7 @@ import type { Platform, ServerInfo } from '../platform.js';
 import { Attempt, Exchange } from '../transport/exchange.js';
 import { addHeaders, NO_HEADERS, type OutgoingHeaders } from '../transport/headers.js';
 import { idKey, MessageCodec } from '../transport/message-codec.js';
+import { sendExchange } from '../transport/send-exchange.js';
 import { closedError } from '../transport/transport.js';
 import { TransportsByPath } from '../transport/transports-by-path.js';
 import { AutoBatch, BatchCollector } from './batching.js';
@@ -189,6 +190,6 @@ export class CallPipeline {
   }
 
   readonly #send = (attempts: Attempt[], isBatch: boolean): void => {
-    new Exchange(attempts, isBatch).send(this.routes.to(attempts[0].call.path), this.#dialect);
+    sendExchange(new Exchange(attempts, isBatch), this.routes.to(attempts[0].call.path), this.#dialect);
   };
 }

@@ -1,10 +1,10 @@
 import { InternalError, isOwnError, MethodNotFoundError } from '../../protocol/errors.js';
 import type { RpcClientOptions } from '../options.js';
-import type { MessageCodec } from '../transport/message-codec.js';
+import type { MessageCodec, ServerMessage } from '../transport/message-codec.js';
 
 /** Runs a call or notification from the server through `methods`. Resolves to the reply's text, and never rejects. */
 export async function answer(
-  message: Record<string, unknown>,
+  message: ServerMessage,
   methods: RpcClientOptions['methods'] = {},
   dialect: MessageCodec,
 ): Promise<string | undefined> {

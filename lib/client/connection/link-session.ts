@@ -2,12 +2,10 @@ import { Code, type RpcTransportError } from '../../protocol/errors.js';
 import { CANCEL, isRecord } from '../../protocol/messages.js';
 import type { RpcClientOptions } from '../options.js';
 import type { Exchange } from '../transport/exchange.js';
-import { hasError, idKey, type MessageCodec } from '../transport/message-codec.js';
+import { hasError, idKey, type MessageCodec, type ServerMessage } from '../transport/message-codec.js';
 import { answer } from './answer.js';
 import type { Link } from './link.js';
 import { OpenSubscriptions } from './open-subscriptions.js';
-
-type Message = Record<string, unknown>;
 
 /** -32007 has one `limit` for size and for depth. A smaller one than this is taken for a depth. */
 const MIN_SIZE_LIMIT = 1000;
@@ -17,7 +15,7 @@ interface Pending {
   readonly exchange: Exchange;
   readonly keys: string[];
   /** The replies so far, from a server that answers a batch call by call. */
-  readonly replies: Message[];
+  readonly replies: ServerMessage[];
   /** The count of that name when it was sent. */
   readonly unawaited: number;
   resolve(reply: unknown): void;
@@ -83,7 +81,7 @@ export class LinkSession {
     this.#events.end(error);
   }
 
-  #receiveReply(reply: Message): void {
+  #receiveReply(reply: ServerMessage): void {
     const key = idKey(reply.id);
     const pending = key === undefined ? this.#refused(reply) : this.#pending.get(key);
     if (!pending) return;
@@ -92,9 +90,9 @@ export class LinkSession {
     if (pending.replies.push(reply) === pending.keys.length) this.#finish(pending, pending.replies);
   }
 
-  #receiveBatch(messages: Message[]): void {
+  #receiveBatch(messages: ServerMessage[]): void {
     const answered = new Set<Pending>();
-    const calls: Message[] = [];
+    const calls: ServerMessage[] = [];
     for (const message of messages) {
       if (isCall(message)) {
         if (!this.#events.receive(message)) calls.push(message);
@@ -113,7 +111,7 @@ export class LinkSession {
   }
 
   /** The message that an error without an id is about, where that can be told. */
-  #refused(reply: Message): Pending | undefined {
+  #refused(reply: ServerMessage): Pending | undefined {
     if (!hasError(reply)) return undefined;
     const { code, data } = this.dialect.error(reply.error);
     const limit = isRecord(data) ? Number(data.limit) : NaN;
@@ -127,13 +125,13 @@ export class LinkSession {
     return overLimit ?? (all.length === 1 && this.#passed === this.#unawaited ? all[0] : undefined);
   }
 
-  #finish(pending: Pending, reply: Message | Message[]): void {
+  #finish(pending: Pending, reply: ServerMessage | ServerMessage[]): void {
     this.#forget(pending);
     this.#passed = Math.max(this.#passed, pending.unawaited);
     const { exchange } = pending;
     const { subscriber } = exchange.attempts[0].call;
     // Events may follow in the same chunk, long before the call's promise settles.
-    if (subscriber) this.#events.opened(reply as Message, subscriber, exchange.abandoned);
+    if (subscriber) this.#events.opened(reply as ServerMessage, subscriber, exchange.abandoned);
     pending.resolve(reply);
   }
 
@@ -151,7 +149,7 @@ export class LinkSession {
     pending.exchange.onAbandon = undefined;
   }
 
-  async #serve(calls: Message[], isBatch: boolean): Promise<void> {
+  async #serve(calls: ServerMessage[], isBatch: boolean): Promise<void> {
     const answers = await Promise.all(calls.map((call) => answer(call, this.methods, this.dialect)));
     const texts = answers.filter((text) => text !== undefined);
     if (texts.length > 0 && !this.#ended) this.link.send(isBatch ? `[${texts.join(',')}]` : texts[0]);
@@ -164,6 +162,6 @@ export class LinkSession {
 }
 
 /** Some servers echo the method in a reply. */
-function isCall(message: Message): boolean {
+function isCall(message: ServerMessage): boolean {
   return typeof (message.method ?? message.notification) === 'string' && !('result' in message || 'error' in message);
 }

@@ -2,9 +2,7 @@ import { RpcTransportError } from '../../protocol/errors.js';
 import { COMPLETE, isRecord } from '../../protocol/messages.js';
 import type { SubscriptionListener } from '../calls/client-call.js';
 import { isBusy } from '../calls/retry.js';
-import { hasError, idKey, type MessageCodec } from '../transport/message-codec.js';
-
-type Message = Record<string, unknown>;
+import { hasError, idKey, type MessageCodec, type ServerMessage } from '../transport/message-codec.js';
 
 const MAX_EARLY_EVENTS = 1000;
 
@@ -12,7 +10,7 @@ const MAX_EARLY_EVENTS = 1000;
 export class OpenSubscriptions {
   readonly #open = new Map<string | undefined, SubscriptionListener>();
   /** Events of unknown subscriptions, kept while an id is awaited: some servers send the first event ahead of it. */
-  #early: Message[] = [];
+  #early: ServerMessage[] = [];
   #awaited = 0;
 
   constructor(
@@ -25,7 +23,7 @@ export class OpenSubscriptions {
   }
 
   /** Takes the reply to a call that subscribes. */
-  opened(reply: Message, subscriber: SubscriptionListener, abandoned: boolean): void {
+  opened(reply: ServerMessage, subscriber: SubscriptionListener, abandoned: boolean): void {
     const id = reply.result;
     const key = idKey(id);
     const early = this.#early;
@@ -39,12 +37,12 @@ export class OpenSubscriptions {
     subscriber.opened(() => {
       if (this.#open.delete(key)) this.unsubscribe(subscriber.unsubscribe, id);
     });
-    for (const event of early.filter(({ params }) => idKey((params as Message).subscription) === key))
+    for (const event of early.filter(({ params }) => idKey((params as ServerMessage).subscription) === key))
       this.receive(event);
   }
 
   /** Whether the message was an event of an open subscription. */
-  receive(message: Message): boolean {
+  receive(message: ServerMessage): boolean {
     const { params, method, id } = message;
     if (!isRecord(params) || params.subscription === undefined || (id !== undefined && id !== null)) return false;
     const key = idKey(params.subscription);
@@ -68,7 +66,7 @@ export class OpenSubscriptions {
     for (const subscriber of subscribers) subscriber.lost(error);
   }
 
-  #finish(key: string | undefined, subscriber: SubscriptionListener, params: Message): void {
+  #finish(key: string | undefined, subscriber: SubscriptionListener, params: ServerMessage): void {
     this.#open.delete(key);
     if (!hasError(params)) return subscriber.complete();
     const error = this.dialect.error(params.error);

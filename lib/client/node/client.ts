@@ -7,7 +7,7 @@ import { detached } from './detached.js';
 import { HttpTransport } from './http.js';
 import { observe } from './observe.js';
 import { socketConnector } from './socket.js';
-import { webSocketConnector } from './web-socket.js';
+import { nodeWebSocketConnector } from './web-socket.js';
 
 let transformer: { plainToInstance?: RpcClientOptions['revive'] } | undefined;
 
@@ -17,7 +17,7 @@ const node: Platform = {
     demand(!options.proxy || scheme === 'http' || scheme === 'https', '"proxy" works with http: and https: URLs only');
     demand(!options.tls || ['https', 'wss', 'tls'].includes(scheme), '"tls" needs an https:, wss: or tls: URL');
     if (['http', 'https', 'http+unix'].includes(scheme)) return new HttpTransport(url, options);
-    if (scheme === 'ws' || scheme === 'wss') return detached(webSocketConnector(url, options));
+    if (scheme === 'ws' || scheme === 'wss') return detached(nodeWebSocketConnector(url, options));
     demand(
       ['tcp', 'tls', 'unix'].includes(scheme),
       '"url" must begin with http, https, ws, wss, tcp, tls, unix or http+unix',

@@ -15,7 +15,7 @@ function adviceOn(status: number | undefined): string {
 }
 
 /** Connects to a `ws:` or `wss:` URL. It follows no redirect. */
-export function webSocketConnector(url: URL, { tls }: RpcClientOptions): RpcConnector {
+export function nodeWebSocketConnector(url: URL, { tls }: RpcClientOptions): RpcConnector {
   const name = nameOf(url);
   return {
     carriesHeaders: true,

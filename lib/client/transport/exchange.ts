@@ -1,12 +1,9 @@
-import { messageOf, RpcTransportError } from '../../protocol/errors.js';
 import { TIMEOUT_HEADER } from '../../protocol/messages.js';
 import { MAX_DELAY } from '../../runtime/timers.js';
 import type { CallLifetime, Wait } from '../calls/call-lifetime.js';
 import type { ClientCall } from '../calls/client-call.js';
 import type { OutgoingHeaders } from './headers.js';
-import type { MessageCodec } from './message-codec.js';
-import { settle } from './replies.js';
-import type { RpcClientRequest, RpcClientTransport, RpcExchange } from './transport.js';
+import type { RpcClientRequest, RpcExchange } from './transport.js';
 
 /** What an HTTP response says beside its body. */
 export interface ResponseHead {
@@ -111,21 +108,6 @@ export class Exchange implements RpcExchange {
     return this.#controller.signal;
   }
 
-  send(transport: RpcClientTransport, dialect: MessageCodec): void {
-    const fail = (error: unknown): void => this.#fail(transportError(error));
-    try {
-      transport.send(this).then((reply) => {
-        try {
-          settle(this, reply, dialect);
-        } catch (error) {
-          this.#fail(error);
-        }
-      }, fail);
-    } catch (error) {
-      fail(error);
-    }
-  }
-
   /** One of its calls was given up. The message is, once all of them are. */
   abandon(reason: unknown): void {
     if (this.abandoned || !this.attempts.every(({ settled }) => settled)) return;
@@ -135,12 +117,9 @@ export class Exchange implements RpcExchange {
     this.#controller?.abort(reason);
   }
 
-  #fail(error: unknown): void {
+  /** Fails every call in the message with the same error. */
+  fail(error: unknown): void {
     this.failedWhole = true;
     for (const attempt of this.attempts) attempt.reject(error);
   }
-}
-
-function transportError(cause: unknown): RpcTransportError {
-  return cause instanceof RpcTransportError ? cause : new RpcTransportError(messageOf(cause), { cause });
 }

@@ -1,5 +1,7 @@
-import type { RpcHeaders } from '../options.js';
+/** Headers by name, in any case. One whose value is `undefined` is left out. */
+export type RpcHeaders = Readonly<Record<string, string | undefined>>;
 
+/** Headers that have been checked and are ready to send, with lower-case names. */
 export type OutgoingHeaders = Readonly<Record<string, string>>;
 
 export const NO_HEADERS: OutgoingHeaders = Object.freeze({});

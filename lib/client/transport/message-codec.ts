@@ -5,6 +5,9 @@ import { decodeText } from '../../protocol/text.js';
 import type { RpcClientOptions } from '../options.js';
 import type { RpcClientRequest } from './transport.js';
 
+/** A parsed reply, call or event from the server. None of its members has been checked yet. */
+export type ServerMessage = Record<string, unknown>;
+
 /** The specification's code for a server's error that has no better one. */
 const SERVER_ERROR = -32000;
 
@@ -55,7 +58,7 @@ export class MessageCodec {
   }
 
   /** The result in a reply. Throws the error in it. */
-  result(reply: Record<string, unknown>, method: string, status?: number): unknown {
+  result(reply: ServerMessage, method: string, status?: number): unknown {
     if (hasError(reply)) throw this.error(reply.error);
     if ('result' in reply) return this.value(reply.result);
     throw new RpcTransportError(`The reply to ${method} has neither a result nor an error`, { status });
@@ -73,7 +76,7 @@ export class MessageCodec {
   }
 }
 
-export function hasError(reply: Record<string, unknown>): boolean {
+export function hasError(reply: ServerMessage): boolean {
   return reply.error !== undefined && reply.error !== null && reply.error !== false;
 }
 

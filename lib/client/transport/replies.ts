@@ -2,19 +2,17 @@ import { RpcTransportError } from '../../protocol/errors.js';
 import { isRecord } from '../../protocol/messages.js';
 import { charsetOf } from '../../protocol/text.js';
 import type { Attempt, Exchange } from './exchange.js';
-import { hasError, idKey, type MessageCodec } from './message-codec.js';
-
-type Reply = Record<string, unknown>;
+import { hasError, idKey, type MessageCodec, type ServerMessage } from './message-codec.js';
 
 const NOT_JSON = Symbol();
 
 /** Settles each call of an exchange from what came back. Throws what fails all of them. */
-export function settle(exchange: Exchange, received: unknown, dialect: MessageCodec): void {
+export function settleExchange(exchange: Exchange, received: unknown, dialect: MessageCodec): void {
   const { attempts, head } = exchange;
   const body = read(received, dialect, head?.contentType);
   const succeeded = !head || head.status < 300;
   // A gateway's `{"error": "Unauthorized"}` is JSON, but no reply.
-  const isReply = (value: unknown): value is Reply =>
+  const isReply = (value: unknown): value is ServerMessage =>
     isRecord(value) &&
     ('jsonrpc' in value || ('id' in value ? 'result' in value || 'error' in value : succeeded && 'result' in value));
   if (isReply(body)) {
@@ -40,8 +38,8 @@ function read(received: unknown, dialect: MessageCodec, contentType: string | un
   }
 }
 
-function pair({ attempts, head }: Exchange, replies: Reply[], dialect: MessageCodec): void {
-  const byId = new Map<string | undefined, Reply | null>();
+function pair({ attempts, head }: Exchange, replies: ServerMessage[], dialect: MessageCodec): void {
+  const byId = new Map<string | undefined, ServerMessage | null>();
   for (const reply of replies) {
     const key = idKey(reply.id);
     const earlier = byId.get(key);
@@ -65,7 +63,7 @@ function pair({ attempts, head }: Exchange, replies: Reply[], dialect: MessageCo
   }
 }
 
-function answer(attempt: Attempt, reply: Reply, dialect: MessageCodec): void {
+function answer(attempt: Attempt, reply: ServerMessage, dialect: MessageCodec): void {
   try {
     attempt.resolve(dialect.result(reply, attempt.call.method, attempt.exchange?.head?.status));
   } catch (error) {
