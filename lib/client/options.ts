@@ -3,6 +3,16 @@ import type { RpcErrorClass } from '../protocol/errors.js';
 import type { RpcFraming } from '../protocol/framing.js';
 import type { RpcBatchMode, RpcJson } from '../protocol/messages.js';
 import type { MaybePromise } from '../protocol/types.js';
+import {
+  checkOption,
+  checkOptions,
+  either,
+  isAnything,
+  isFunction,
+  oneOf,
+  type OptionRule,
+  type OptionRules,
+} from '../runtime/option-rules.js';
 import type { RpcConnector } from './connection/link.js';
 import type { RpcHeaders } from './transport/headers.js';
 import type { RpcClientTransport } from './transport/transport.js';
@@ -129,38 +139,55 @@ export interface RpcClientOptions {
 export const DEFAULT_TIMEOUT = 30_000;
 export const MAX_RESPONSE_BYTES = 25 * 1024 * 1024;
 
-const NAMES = `url transport headers timeout retry errors interceptors autoBatch ids json revive legacy
-  maxResponseBytes tls proxy credentials methods reconnect framing`.split(/\s+/);
+const isAboveZero: OptionRule = ['a number above 0', (value) => typeof value === 'number' && value > 0];
+const isZeroOrMore: OptionRule = ['a number, 0 or more', (value) => typeof value === 'number' && value >= 0];
+export const isClientFraming = oneOf('newline', 'content-length');
 
+/** Also accepts `null`, `false` and `''`, which an unset value in a configuration often becomes. */
+function orUnset([expected, test]: OptionRule): OptionRule {
+  return [expected, (value) => !value || test(value)];
+}
+
+const RULES: OptionRules<RpcClientOptions> = {
+  url: isAnything,
+  transport: isAnything,
+  headers: isAnything,
+  timeout: isAboveZero,
+  retry: isAnything,
+  errors: isAnything,
+  interceptors: isAnything,
+  autoBatch: isAnything,
+  ids: orUnset(either(oneOf('counter', 'uuid'), isFunction)),
+  json: isAnything,
+  revive: isAnything,
+  legacy: isAnything,
+  maxResponseBytes: isAboveZero,
+  tls: isAnything,
+  proxy: isAnything,
+  credentials: isAnything,
+  methods: isAnything,
+  reconnect: isAnything,
+  framing: orUnset(isClientFraming),
+};
+
+/** Throws a `TypeError` for a mistake in how the client is configured or called. */
 export function demand(condition: unknown, problem: string): asserts condition {
   if (!condition) throw new TypeError(`RpcClient: ${problem}`);
 }
 
 /** Finds the mistakes that would otherwise show at the first call, or never. */
 export function checkClientOptions(options: RpcClientOptions): void {
-  const { url, transport, timeout, maxResponseBytes, autoBatch, retry, reconnect, ids, legacy, framing } = options;
-  for (const name of Object.keys(options)) {
-    demand(NAMES.includes(name), `there is no option "${name}". The options are ${NAMES.join(', ')}`);
-  }
+  checkOptions('RpcClient', options, RULES);
+  const { url, transport, autoBatch, retry, reconnect, legacy } = options;
   demand(!url !== !transport, 'give either "url" or "transport"');
-  const backoffs = [retry, reconnect].flatMap((each) => (typeof each === 'object' ? Object.entries(each) : []));
-  const maxSize = typeof autoBatch === 'object' ? autoBatch.maxSize : undefined;
-  for (const [name, value] of Object.entries({ timeout, maxResponseBytes, maxSize })) {
-    demand(value === undefined || (typeof value === 'number' && value > 0), `"${name}" must be a number above 0`);
+  const check = (name: string, value: unknown, rule: OptionRule): void => checkOption('RpcClient', name, value, rule);
+  if (typeof autoBatch === 'object') check('maxSize', autoBatch.maxSize, isAboveZero);
+  if (typeof retry === 'number') check('retry', retry, isZeroOrMore);
+  for (const backoff of [retry, reconnect]) {
+    if (typeof backoff !== 'object') continue;
+    for (const [name, value] of Object.entries(backoff)) check(name, value, isZeroOrMore);
   }
-  for (const [name, value] of typeof retry === 'number' ? [['retry', retry], ...backoffs] : backoffs) {
-    demand(value === undefined || (typeof value === 'number' && value >= 0), `"${name}" must be a number, 0 or more`);
-  }
-  demand(
-    !ids || typeof ids === 'function' || ['counter', 'uuid'].includes(ids),
-    '"ids" must be "counter", "uuid" or a function',
-  );
-  demand(
-    !framing || ['newline', 'content-length'].includes(framing),
-    '"framing" must be "newline" or "content-length"',
-  );
-  const version = typeof legacy === 'object' && legacy.version;
-  demand(!version || ['1.0', '1.1'].includes(version), '"legacy.version" must be "1.0" or "1.1"');
+  if (typeof legacy === 'object') check('legacy.version', legacy.version, orUnset(oneOf('1.0', '1.1')));
   for (const type of options.errors ?? []) {
     demand(typeof type.code === 'number', `${type.name} is listed under "errors", and needs a static code`);
   }

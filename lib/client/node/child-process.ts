@@ -1,7 +1,8 @@
 import { spawn } from 'node:child_process';
 import type { RpcFraming } from '../../protocol/framing.js';
+import { checkOption } from '../../runtime/option-rules.js';
 import type { RpcConnector } from '../connection/link.js';
-import { demand } from '../options.js';
+import { demand, isClientFraming } from '../options.js';
 import { networkError } from '../transport/transport.js';
 import { detached } from './detached.js';
 import { CLOSE_TIMEOUT, frameWriter, readFrames } from './socket.js';
@@ -31,7 +32,7 @@ export interface RpcChildProcessOptions {
 export function childProcess(options: RpcChildProcessOptions): RpcConnector {
   const { command, args = [], cwd, env, framing = 'newline', stderr = 'inherit' } = options;
   demand(command, 'childProcess() needs a "command"');
-  demand(['newline', 'content-length'].includes(framing), '"framing" must be "newline" or "content-length"');
+  checkOption('RpcClient', 'framing', framing, isClientFraming);
   return detached({
     carriesHeaders: false,
     async connect(listener, { maxBytes }) {

@@ -1,7 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { ChannelModel, ConfirmChannel, Message } from 'amqplib';
 import { backoff } from '../../client/calls/retry.js';
-import { checkTransportOptions } from '../../client/node/transport-options.js';
 import { MAX_RESPONSE_BYTES, type RpcClientTls } from '../../client/options.js';
 import { PendingReplies } from '../../client/transport/pending-replies.js';
 import {
@@ -13,6 +12,7 @@ import {
 } from '../../client/transport/transport.js';
 import { RpcTransportError } from '../../protocol/errors.js';
 import { BrokerUrl } from '../../runtime/broker-url.js';
+import { checkOptions, isAnything, isText, type OptionRules, requireOptions } from '../../runtime/option-rules.js';
 import { loadPeer } from '../../runtime/optional-peer.js';
 import { MAX_DELAY } from '../../runtime/timers.js';
 import { closeWithin, SOCKET_OPTIONS } from './connection.js';
@@ -28,6 +28,13 @@ export interface RpcAmqpClientOptions {
   /** The size of the largest reply that is parsed. Default: 25 MiB */
   maxResponseBytes?: number;
 }
+
+const RULES: OptionRules<RpcAmqpClientOptions> = {
+  url: isText,
+  queue: isText,
+  tls: isAnything,
+  maxResponseBytes: isAnything,
+};
 
 /** One connection, with the queue that its replies come to. */
 interface AmqpSession {
@@ -45,7 +52,8 @@ const CLOSE_TIMEOUT = 1000;
  */
 export function amqpClient(options: RpcAmqpClientOptions): RpcClientTransport {
   const url = new BrokerUrl('amqpClient()', options?.url, 'amqp');
-  checkTransportOptions('amqpClient()', options, ['url', 'queue'], ['tls', 'maxResponseBytes']);
+  requireOptions('amqpClient()', options, 'url', 'queue');
+  checkOptions('amqpClient()', options, RULES);
   return new AmqpTransport(url, options);
 }
 

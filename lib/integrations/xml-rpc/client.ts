@@ -1,5 +1,4 @@
 import { HttpTransport } from '../../client/node/http.js';
-import { checkTransportOptions } from '../../client/node/transport-options.js';
 import type { RpcClientTls } from '../../client/options.js';
 import { parseUrl, takeCredentials, underPath } from '../../client/transport/address.js';
 import type { Exchange } from '../../client/transport/exchange.js';
@@ -8,6 +7,7 @@ import type { RpcClientRequest, RpcClientTransport } from '../../client/transpor
 import { InvalidParamsError, messageOf, RpcError, RpcTransportError } from '../../protocol/errors.js';
 import { BATCH_HEADER, isRecord } from '../../protocol/messages.js';
 import { charsetOf } from '../../protocol/text.js';
+import { checkOptions, isAnything, isText, type OptionRules, requireOptions } from '../../runtime/option-rules.js';
 import { paramsOf, readValue } from './read-value.js';
 import { DECLARATION, escapeText, MULTICALL, writeArray, writeValue, XML_TYPE } from './write-value.js';
 import { childrenOf, loadParser, malformed, onlyChild, type ParseDocument } from './xml-document.js';
@@ -24,6 +24,13 @@ export interface RpcXmlRpcClientOptions {
   maxResponseBytes?: number;
 }
 
+const RULES: OptionRules<RpcXmlRpcClientOptions> = {
+  url: isText,
+  tls: isAnything,
+  proxy: isAnything,
+  maxResponseBytes: isAnything,
+};
+
 type Outcome = { result: unknown } | { error: unknown };
 
 const MAX_DEPTH = 512;
@@ -33,7 +40,8 @@ const MAX_DEPTH = 512;
  * one struct. Needs the package `saxes`.
  */
 export function xmlRpcClient(options: RpcXmlRpcClientOptions): RpcClientTransport {
-  checkTransportOptions('xmlRpcClient()', options, ['url'], ['tls', 'proxy', 'maxResponseBytes']);
+  requireOptions('xmlRpcClient()', options, 'url');
+  checkOptions('xmlRpcClient()', options, RULES);
   return new XmlRpcTransport(options);
 }
 

@@ -1,6 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Dealer } from 'zeromq';
-import { checkTransportOptions } from '../../client/node/transport-options.js';
 import { MAX_RESPONSE_BYTES } from '../../client/options.js';
 import { PendingReplies } from '../../client/transport/pending-replies.js';
 import {
@@ -11,6 +10,7 @@ import {
   tooLargeError,
 } from '../../client/transport/transport.js';
 import { RpcTransportError } from '../../protocol/errors.js';
+import { checkOptions, isAnything, isText, type OptionRules, requireOptions } from '../../runtime/option-rules.js';
 import { loadPeer } from '../../runtime/optional-peer.js';
 
 /** Options of `zeromqClient`. */
@@ -23,6 +23,12 @@ export interface RpcZeromqClientOptions {
   maxResponseBytes?: number;
 }
 
+const RULES: OptionRules<RpcZeromqClientOptions> = {
+  address: isText,
+  socket: isAnything,
+  maxResponseBytes: isAnything,
+};
+
 /** How long a send waits for the server before it looks whether its call was given up. */
 const SEND_SLICE = 100;
 const CONNECT_POLL = 10;
@@ -34,7 +40,8 @@ const LAST_REPLIES = 250;
  * for it within its timeout. Needs the package `zeromq`.
  */
 export function zeromqClient(options: RpcZeromqClientOptions): RpcClientTransport {
-  checkTransportOptions('zeromqClient()', options, ['address'], ['socket', 'maxResponseBytes']);
+  requireOptions('zeromqClient()', options, 'address');
+  checkOptions('zeromqClient()', options, RULES);
   return new ZeromqTransport(options);
 }
 
