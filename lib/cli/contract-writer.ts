@@ -1,3 +1,4 @@
+import { PROBED_MEMBERS } from '../client/contracts/proxy.js';
 import { isRecord, UNSUBSCRIBE } from '../protocol/messages.js';
 import { pointerTo, resolvePointer } from '../protocol/pointer.js';
 import { loadPeer } from '../runtime/optional-peer.js';
@@ -20,11 +21,7 @@ export const HEADER =
 /** What the generated file itself refers to. */
 const IN_USE = ['Array', 'Function', 'Object', 'Observable', 'Promise', 'Reflect', 'RpcContract', 'RpcError', 'Symbol'];
 /** Members that JavaScript, Nest or a printer look for on any object, and that no method should therefore have. */
-const NOT_SENT = [
-  ...Object.getOwnPropertyNames(Object.prototype),
-  ...`then toJSON inspect onModuleInit onModuleDestroy onApplicationBootstrap beforeApplicationShutdown
-    onApplicationShutdown asymmetricMatch $$typeof nodeType tagName hasAttribute _isMockFunction`.split(/\s+/),
-];
+const NOT_SENT = [...Object.getOwnPropertyNames(Object.prototype), ...PROBED_MEMBERS];
 const STANDARD_CODES = new Set([-32700, -32600, -32601, -32602, -32603]);
 
 interface Contract {

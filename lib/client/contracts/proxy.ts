@@ -1,5 +1,6 @@
 import { contractOf, type RpcContractOptions } from '../../protocol/contract.js';
 import type { Class } from '../../protocol/types.js';
+import { LIFECYCLE_HOOKS } from '../../runtime/lifecycle-hooks.js';
 import type { RpcCallOptions } from '../options.js';
 
 /** Does what a proxy's method stands for. */
@@ -7,11 +8,14 @@ export type Invoke = (key: string, args: unknown[], options: RpcCallOptions | un
 
 const WITH_OPTIONS = Symbol.for('nestjs-jsonrpc.withOptions');
 
-/** What Nest, promises, printers and test runners look for on any object. A contract can claim one under `methods`. */
-const PROBES = new Set(
-  `then toJSON inspect onModuleInit onApplicationBootstrap onModuleDestroy beforeApplicationShutdown
-  onApplicationShutdown asymmetricMatch $$typeof nodeType tagName hasAttribute _isMockFunction`.split(/\s+/),
-);
+/**
+ * The members that Nest, promises, printers and test runners look for on any object. A proxy does not treat them as
+ * remote methods, unless its contract lists them under `methods`.
+ */
+export const PROBED_MEMBERS: ReadonlySet<string> = new Set([
+  ...LIFECYCLE_HOOKS,
+  ...'then toJSON inspect asymmetricMatch $$typeof nodeType tagName hasAttribute _isMockFunction'.split(' '),
+]);
 
 export function describeContract(contract: Class): RpcContractOptions {
   const options = typeof contract === 'function' ? contractOf(contract) : undefined;
@@ -36,7 +40,7 @@ export function contractProxy<Api>(
   };
   const isRemote = (key: string | symbol): key is string =>
     typeof key === 'string' &&
-    (Object.hasOwn(methods, key) || !(PROBES.has(key) || key in Object.prototype || key.startsWith('@@')));
+    (Object.hasOwn(methods, key) || !(PROBED_MEMBERS.has(key) || key in Object.prototype || key.startsWith('@@')));
   return new Proxy(Object.assign(Object.create(contract.prototype) as object, own), {
     get(target, key) {
       if (key === WITH_OPTIONS) return rebind;

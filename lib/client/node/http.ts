@@ -1,8 +1,7 @@
 import { setImmediate } from 'node:timers';
-import { promisify } from 'node:util';
-import { brotliDecompress, gunzip, inflate, inflateRaw } from 'node:zlib';
 import type { Dispatcher } from 'undici';
 import { RpcTransportError } from '../../protocol/errors.js';
+import { inflaterFor } from '../../runtime/inflate.js';
 import { MAX_RESPONSE_BYTES, type RpcClientOptions } from '../options.js';
 import { nameOf, parseUrl } from '../transport/address.js';
 import type { Exchange } from '../transport/exchange.js';
@@ -156,15 +155,12 @@ function first(value: string | string[] | undefined): string | undefined {
 
 async function decompress(body: Buffer, encoding: string, maxBytes: number, status: number): Promise<Uint8Array> {
   const name = encoding.trim().toLowerCase();
-  // "deflate" should have a zlib header, and from some servers has none.
-  const deflate = (body[0] & 0x0f) === 8 ? inflate : inflateRaw;
-  const method = name === 'br' ? brotliDecompress : name === 'deflate' ? deflate : name.endsWith('gzip') && gunzip;
-  // Some servers put a charset here. What is truly compressed otherwise fails as "not JSON".
-  if (!method) return body;
-  try {
-    return await promisify(method as typeof gunzip)(body, { maxOutputLength: Math.min(maxBytes, 2 ** 32 - 1) });
-  } catch (cause) {
-    if ((cause as { code?: string }).code === 'ERR_BUFFER_TOO_LARGE') throw tooLargeError(maxBytes, status);
+  const inflate = inflaterFor(name.endsWith('gzip') ? 'gzip' : name);
+  // Some servers put a charset in this header. A body in an encoding that is really unknown fails later as "not JSON".
+  if (!inflate) return body;
+  const inflated = await inflate(body, maxBytes).catch((cause: unknown) => {
     throw new RpcTransportError(`The server's response is not valid ${name}`, { cause, status });
-  }
+  });
+  if (!inflated) throw tooLargeError(maxBytes, status);
+  return inflated;
 }

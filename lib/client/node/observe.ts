@@ -5,7 +5,7 @@ import { Attribute, OTHER_METHOD, SYSTEM, telemetry, type Telemetry } from '../.
 import type { CallLifetime } from '../calls/call-lifetime.js';
 import type { ClientCall } from '../calls/client-call.js';
 import type { ServerInfo } from '../platform.js';
-import { nameOf } from '../transport/address.js';
+import { bareHostname, nameOf } from '../transport/address.js';
 
 type Run = () => Promise<unknown>;
 
@@ -54,7 +54,7 @@ async function trace(
   const { api, tracer, clientDuration } = sdk;
   const attributes: Attributes = { [Attribute.System]: SYSTEM, [Attribute.Method]: method };
   if (url) {
-    attributes[Attribute.ServerAddress] = url.hostname.replace(/^\[|\]$/g, '') || url.pathname;
+    attributes[Attribute.ServerAddress] = bareHostname(url) || url.pathname;
     const port = Number(url.port) || DEFAULT_PORTS[url.protocol];
     if (port) attributes[Attribute.ServerPort] = port;
   }

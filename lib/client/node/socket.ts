@@ -5,7 +5,7 @@ import { RpcTransportError } from '../../protocol/errors.js';
 import { frame, frameReader, type RpcFraming } from '../../protocol/framing.js';
 import type { Link, LinkListener, RpcConnector } from '../connection/link.js';
 import { demand, type RpcClientOptions } from '../options.js';
-import { nameOf } from '../transport/address.js';
+import { bareHostname, nameOf } from '../transport/address.js';
 import { networkError, tooLargeError } from '../transport/transport.js';
 
 /** How long a peer has to close its side, before the link is cut. */
@@ -16,7 +16,7 @@ const KEEP_ALIVE = 30_000;
 export function socketConnector(url: URL, { tls, framing = 'newline' }: RpcClientOptions): RpcConnector {
   const isUnix = url.protocol === 'unix:';
   demand(isUnix || url.port, `a ${url.protocol} URL needs a port`);
-  const host = url.hostname.replace(/^\[|\]$/g, '');
+  const host = bareHostname(url);
   const address = isUnix ? { path: decodeURIComponent(url.host + url.pathname) } : { host, port: Number(url.port) };
   const secure = url.protocol === 'tls:' && { servername: isIP(host) ? undefined : host, ...(tls as object) };
   return {

@@ -32,3 +32,8 @@ export function underPath(base: URL, path: string): URL {
 export function nameOf(url: URL): string {
   return `${url.protocol}//${url.host || url.pathname}`;
 }
+
+/** The host's name or address, without the brackets that a URL puts around an IPv6 address. */
+export function bareHostname(url: URL): string {
+  return url.hostname.replace(/^\[|\]$/g, '');
+}

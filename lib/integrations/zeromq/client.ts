@@ -10,6 +10,7 @@ import {
   tooLargeError,
 } from '../../client/transport/transport.js';
 import { RpcTransportError } from '../../protocol/errors.js';
+import { frameCap } from '../../protocol/framing.js';
 import { checkOptions, isAnything, isText, type OptionRules, requireOptions } from '../../runtime/option-rules.js';
 import { loadPeer } from '../../runtime/optional-peer.js';
 
@@ -109,7 +110,7 @@ class ZeromqTransport implements RpcClientTransport {
       tcpKeepalive: 1,
       tcpKeepaliveIdle: 30,
       // A reply a little over the limit fails its own call. Beyond that, ZeroMQ can only drop the connection.
-      maxMessageSize: Number.isFinite(maxResponseBytes) ? Math.max(maxResponseBytes * 2, 2 ** 20) : -1,
+      maxMessageSize: Number.isFinite(maxResponseBytes) ? frameCap(maxResponseBytes) : -1,
       ...this.#options.socket,
       // With this on, ZeroMQ drops the replies that are still unread when the server closes.
       immediate: false,
