@@ -4,11 +4,23 @@ import { RpcTransportError } from '../../protocol/errors.js';
 import { inflaterFor } from '../../runtime/inflate.js';
 import { MAX_RESPONSE_BYTES, type RpcClientOptions } from '../options.js';
 import { nameOf, parseUrl } from '../transport/address.js';
-import type { Exchange } from '../transport/exchange.js';
+import type { ResponseHead } from '../transport/exchange.js';
 import type { OutgoingHeaders } from '../transport/headers.js';
 import { networkError, type RpcClientTransport, tooLargeError } from '../transport/transport.js';
 
 type ResponseHeaders = Record<string, string | string[] | undefined>;
+
+/** What `HttpTransport` needs of a message. The client's `Exchange` is one, and the XML-RPC client makes its own. */
+export interface HttpExchange {
+  readonly text: string;
+  readonly headers: OutgoingHeaders;
+  /** True once nobody waits for the response. */
+  abandoned?: boolean;
+  /** The transport sets this while the request runs. Calling it aborts the request. */
+  onAbandon?: (reason: unknown) => void;
+  /** The transport sets this when the response has arrived. */
+  head?: ResponseHead;
+}
 
 const BASE_HEADERS = {
   'content-type': 'application/json',
@@ -43,7 +55,7 @@ export class HttpTransport implements RpcClientTransport {
     this.proxy = options.proxy ? parseUrl(options.proxy, 'proxy') : undefined;
   }
 
-  send(exchange: Exchange): Promise<unknown> {
+  send(exchange: HttpExchange): Promise<Buffer> {
     if (!this.dispatcher) return (this.loading ??= this.load()).then(() => this.send(exchange));
     // After the other replies that are ready have been read: writing back to back costs less time in the kernel.
     return new Promise((resolve, reject) => {
@@ -94,8 +106,8 @@ class Post implements Dispatcher.DispatchHandler {
 
   constructor(
     private readonly transport: HttpTransport,
-    readonly exchange: Exchange,
-    private readonly resolve: (body: Uint8Array | Promise<Uint8Array>) => void,
+    readonly exchange: HttpExchange,
+    private readonly resolve: (body: Buffer | Promise<Buffer>) => void,
     private readonly reject: (error: unknown) => void,
   ) {}
 
@@ -153,7 +165,7 @@ function first(value: string | string[] | undefined): string | undefined {
   return Array.isArray(value) ? value[0] : value;
 }
 
-async function decompress(body: Buffer, encoding: string, maxBytes: number, status: number): Promise<Uint8Array> {
+async function decompress(body: Buffer, encoding: string, maxBytes: number, status: number): Promise<Buffer> {
   const name = encoding.trim().toLowerCase();
   const inflate = inflaterFor(name.endsWith('gzip') ? 'gzip' : name);
   // Some servers put a charset in this header. A body in an encoding that is really unknown fails later as "not JSON".

@@ -1,4 +1,4 @@
-import { HttpTransport } from '../../client/node/http.js';
+import { type HttpExchange, HttpTransport } from '../../client/node/http.js';
 import type { RpcClientTls } from '../../client/options.js';
 import { parseUrl, takeCredentials, underPath } from '../../client/transport/address.js';
 import type { Exchange } from '../../client/transport/exchange.js';
@@ -103,12 +103,12 @@ class XmlRpcTransport implements RpcClientTransport {
       this.#byPath.set(path, (http = new HttpTransport(path ? underPath(this.#url, path) : this.#url, this.#options)));
 
     // The exchange as HTTP is to see it: another body, given up when the real one is.
-    const post = { text, headers: { ...this.#headers, ...exchange.headers }, abandoned: false } as unknown as Exchange;
+    const post: HttpExchange = { text, headers: { ...this.#headers, ...exchange.headers }, abandoned: false };
     signal.addEventListener('abort', () => {
       post.abandoned = true;
       post.onAbandon?.(signal.reason);
     });
-    const body = (await http.send(post)) as Buffer;
+    const body = await http.send(post);
     const { status, contentType } = (exchange.head = post.head!);
     try {
       return readResponse(parse, body, charsetOf(contentType));
