@@ -31,8 +31,8 @@ export async function call(url: string, method: string, text: string | undefined
 }
 
 /** Prints a line for each method of the service. */
-export async function list(url: string, reach: ServerAccess): Promise<void> {
-  const { methods } = await readService(url, reach);
+export async function list(url: string, access: ServerAccess): Promise<void> {
+  const { methods } = await readService(url, access);
   const rows = methods.flatMap((method) => method.signatures.map((signature) => row(method, signature)));
   const width = Math.min(Math.max(0, ...rows.map(([usage]) => usage.length)), 48);
   for (const [usage, notes] of rows) console.log(`${usage.padEnd(width)}  ${notes}`.trimEnd());
@@ -67,10 +67,14 @@ async function send(url: string, method: string, params: Params | undefined, opt
   }
 }
 
-async function subscriptionOf(url: string, name: string, reach: ServerAccess): Promise<DocumentMethod['subscription']> {
+async function subscriptionOf(
+  url: string,
+  name: string,
+  access: ServerAccess,
+): Promise<DocumentMethod['subscription']> {
   if (!isUrl(url)) return undefined;
   try {
-    return (await readService(url, reach)).methods.find((method) => method.name === name)?.subscription;
+    return (await readService(url, access)).methods.find((method) => method.name === name)?.subscription;
   } catch (error) {
     if (error instanceof RpcError || error instanceof CommandError) return undefined;
     throw error;

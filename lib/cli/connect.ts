@@ -14,13 +14,13 @@ export function isUrl(source: string): boolean {
 }
 
 /** A URL for a message, without the password or the query, which may hold a key. */
-export function shown(url: string): string {
+export function redactUrl(url: string): string {
   return url.replace(/\/\/[^/]*@/, '//').replace(/\?.*/s, '');
 }
 
 export async function connect(url: string, { headers, timeout }: ServerAccess, json: RpcJson): Promise<RpcClient> {
   if (!isUrl(url))
-    throw new CommandError(Exit.Usage, `"${shown(url)}" is no URL: write it like http://localhost:3000/rpc`);
+    throw new CommandError(Exit.Usage, `"${redactUrl(url)}" is no URL: write it like http://localhost:3000/rpc`);
   const { RpcClient } = await import('../client/node/client.js');
   try {
     return new RpcClient({ url, timeout, json, ...(Object.keys(headers).length > 0 && { headers }) });

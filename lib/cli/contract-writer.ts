@@ -19,12 +19,22 @@ export const HEADER =
   '// Written by `nestjs-jsonrpc generate` from an OpenRPC document. Generate it again rather than edit it.';
 
 /** What the generated file itself refers to. */
-const IN_USE = ['Array', 'Function', 'Object', 'Observable', 'Promise', 'Reflect', 'RpcContract', 'RpcError', 'Symbol'];
+const RESERVED_NAMES = [
+  'Array',
+  'Function',
+  'Object',
+  'Observable',
+  'Promise',
+  'Reflect',
+  'RpcContract',
+  'RpcError',
+  'Symbol',
+];
 /** Members that JavaScript, Nest or a printer look for on any object, and that no method should therefore have. */
-const NOT_SENT = [...Object.getOwnPropertyNames(Object.prototype), ...PROBED_MEMBERS];
+const RESERVED_MEMBERS = [...Object.getOwnPropertyNames(Object.prototype), ...PROBED_MEMBERS];
 const STANDARD_CODES = new Set([-32700, -32600, -32601, -32602, -32603]);
 
-interface Contract {
+interface ContractPlan {
   namespace?: string;
   separator?: string;
   name: string;
@@ -35,10 +45,10 @@ interface Contract {
 export async function writeContracts(service: Service): Promise<string> {
   const peer = 'json-schema-to-typescript';
   const { compile } = await loadPeer(peer, 'generate', () => import('json-schema-to-typescript'));
-  const scope = new NameScope(IN_USE);
+  const scope = new NameScope(RESERVED_NAMES);
   const types = new TypeWriter(service, scope, compile);
   const methods = service.methods.filter(({ name }) => !name.startsWith('rpc.'));
-  const contracts = group(methods, service.title, scope);
+  const contracts = groupIntoContracts(methods, service.title, scope);
   const errors = errorClasses(methods, scope);
 
   const schemas = resolvePointer(service.document, '/components/schemas');
@@ -66,8 +76,8 @@ export async function writeContracts(service: Service): Promise<string> {
 }
 
 /** One contract for each namespace, and one named after the service for the methods that have none. */
-function group(methods: DocumentMethod[], title: string, scope: NameScope): Contract[] {
-  const contracts = new Map<string, Contract>();
+function groupIntoContracts(methods: DocumentMethod[], title: string, scope: NameScope): ContractPlan[] {
+  const contracts = new Map<string, ContractPlan>();
   for (const method of methods) {
     const [, namespace, separator, local = method.name] = /^(.+?)(\.|\/|::?)([^./:]+)$/s.exec(method.name) ?? [];
     const key = namespace === undefined ? '' : namespace + separator;
@@ -107,32 +117,32 @@ function errorClass(code: number, { name, message }: { name: string; message: st
 }`;
 }
 
-async function contractClass(contract: Contract, types: TypeWriter, errors: ErrorClasses): Promise<string> {
-  const keepsName = (local: string): boolean => isIdentifier(local) && !NOT_SENT.includes(local);
-  const keys = new NameScope([...NOT_SENT, ...contract.methods.map(({ local }) => local)]);
+async function contractClass(contract: ContractPlan, types: TypeWriter, errors: ErrorClasses): Promise<string> {
+  const keepsName = (local: string): boolean => isIdentifier(local) && !RESERVED_MEMBERS.includes(local);
+  const keys = new NameScope([...RESERVED_MEMBERS, ...contract.methods.map(({ local }) => local)]);
   const members: string[] = [];
-  const exceptions: string[] = [];
+  const methodEntries: string[] = [];
   for (const { method, local } of contract.methods) {
     const key = keepsName(local)
       ? local
-      : keys.claim(camelCase(NOT_SENT.includes(local) ? `call ${local}` : local, 'call'));
+      : keys.claim(camelCase(RESERVED_MEMBERS.includes(local) ? `call ${local}` : local, 'call'));
     const hint = contract.name.replace(/Api(\d*)$/, '$1') + pascalCase(key, 'Call');
     const signatures = method.signatures.map(inCallOrder);
     for (const signature of signatures) {
-      const declared = await declare(signature, method.subscription !== undefined, hint, types, errors);
+      const declared = await declareMethod(signature, method.subscription !== undefined, hint, types, errors);
       members.push(`${declared.comment}  abstract ${key}${declared.signature};`);
     }
     const options = methodOptions(method, signatures, key === local ? undefined : local);
-    if (options.length > 0) exceptions.push(`    ${key}: { ${options.join(', ')} },\n`);
+    if (options.length > 0) methodEntries.push(`    ${key}: { ${options.join(', ')} },\n`);
   }
 
   const { namespace, separator = '.' } = contract;
   const options = [
     ...(namespace === undefined ? [] : [`  namespace: ${quoted(namespace)},\n`]),
     ...(separator === '.' ? [] : [`  separator: ${quoted(separator)},\n`]),
-    ...(exceptions.length === 0 ? [] : [`  methods: {\n${exceptions.join('')}  },\n`]),
+    ...(methodEntries.length === 0 ? [] : [`  methods: {\n${methodEntries.join('')}  },\n`]),
   ];
-  const plain = separator === '.' && exceptions.length === 0;
+  const plain = separator === '.' && methodEntries.length === 0;
   const argument = !plain ? `{\n${options.join('')}}` : namespace === undefined ? '' : quoted(namespace);
   return `@RpcContract(${argument})\nexport abstract class ${contract.name} {\n${members.join('\n\n')}\n}`;
 }
@@ -157,16 +167,16 @@ function methodOptions({ subscription }: DocumentMethod, signatures: DocumentSig
   return options;
 }
 
-async function declare(
+async function declareMethod(
   signature: DocumentSignature,
-  streams: boolean,
+  subscribes: boolean,
   hint: string,
   types: TypeWriter,
   errors: ErrorClasses,
 ) {
   const { summary, description, deprecated, params, result } = signature;
-  const prose = [summary, description].flatMap((text) => (text ? [commentText(text)] : []));
-  const notes = prose.length > 0 ? [prose.join('\n\n')] : [];
+  const paragraphs = [summary, description].flatMap((text) => (text ? [commentText(text)] : []));
+  const notes = paragraphs.length > 0 ? [paragraphs.join('\n\n')] : [];
   const variables = new NameScope();
   const lastRequired = params.findLastIndex((param) => param.required);
   const declared: string[] = [];
@@ -182,9 +192,9 @@ async function declare(
   const thrown = new Set(signature.errors.flatMap(({ code }) => errors.get(code)?.name ?? []));
   notes.push(...[...thrown].map((name) => `@throws {${name}}`), ...(deprecated ? ['@deprecated'] : []));
 
-  const type = result ? await types.typeOf(result, hint + (streams ? 'Event' : 'Result')) : 'void';
+  const type = result ? await types.typeOf(result, hint + (subscribes ? 'Event' : 'Result')) : 'void';
   return {
     comment: docComment(notes, '  '),
-    signature: `(${declared.join(', ')}): ${streams ? 'Observable' : 'Promise'}<${type}>`,
+    signature: `(${declared.join(', ')}): ${subscribes ? 'Observable' : 'Promise'}<${type}>`,
   };
 }

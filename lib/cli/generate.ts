@@ -10,11 +10,11 @@ export interface GenerateOptions extends ServerAccess {
   check?: boolean;
 }
 
-export async function generate(source: string, { out, check, ...reach }: GenerateOptions): Promise<void> {
+export async function generate(source: string, { out, check, ...access }: GenerateOptions): Promise<void> {
   if (check && out === undefined) throw new CommandError(Exit.Usage, '--check needs --out, the file to check');
   if (out !== undefined && !/\.[cm]?ts$/.test(out))
     throw new CommandError(Exit.Usage, `--out takes a .ts file, not "${out}"`);
-  const text = await writeContracts(await readService(source, reach));
+  const text = await writeContracts(await readService(source, access));
   if (out === undefined) return void process.stdout.write(text);
 
   const present = await contentOf(out);

@@ -23,17 +23,17 @@ export const exactJson = {
 /** Where and why a text is not JSON, as `line:column: cause`. */
 export function jsonFault(text: string): string {
   // Node names no position for an unexpected token, so search for the longest beginning that could still become JSON.
-  let [sound, broken] = [0, text.length + 1];
-  while (broken - sound > 1) {
-    const middle = (sound + broken) >> 1;
-    if (couldGoOn(text.slice(0, middle))) sound = middle;
-    else broken = middle;
+  let [validLength, invalidLength] = [0, text.length + 1];
+  while (invalidLength - validLength > 1) {
+    const middle = (validLength + invalidLength) >> 1;
+    if (isJsonPrefix(text.slice(0, middle))) validLength = middle;
+    else invalidLength = middle;
   }
-  const lines = text.slice(0, sound).split(/\r\n|\r|\n/);
-  return `${lines.length}:${lines[lines.length - 1].length + 1}: ${causeAt(text, sound)}`;
+  const lines = text.slice(0, validLength).split(/\r\n|\r|\n/);
+  return `${lines.length}:${lines[lines.length - 1].length + 1}: ${causeAt(text, validLength)}`;
 }
 
-function couldGoOn(beginning: string): boolean {
+function isJsonPrefix(beginning: string): boolean {
   try {
     JSON.parse(beginning);
     return true;

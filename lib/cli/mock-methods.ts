@@ -28,25 +28,25 @@ export function mockMethods(service: Service): Method[] {
   });
   const mocked = (method: DocumentMethod): Method => {
     const { name, subscription } = method;
-    if (!subscription) return served(name, (call) => answers(method, call.params, samples)[0]);
+    if (!subscription) return served(name, (call) => resultsFor(method, call.params, samples)[0]);
     const { notification = name, unsubscribe } = subscription;
-    const invoke = (call: Call): string => stream(call, notification, answers(method, call.params, samples));
+    const invoke = (call: Call): string => stream(call, notification, resultsFor(method, call.params, samples));
     return served(name, invoke, { notification, unsubscribe });
   };
-  const isOurs = ({ name }: DocumentMethod): boolean =>
+  const isBuiltIn = ({ name }: DocumentMethod): boolean =>
     /^(rpc\.(discover|unsubscribe)|\$\/cancelRequest)$/.test(name) ||
     methods.some(({ subscription }) => subscription?.unsubscribe === name);
-  return [served('rpc.discover', () => document), ...methods.filter((method) => !isOurs(method)).map(mocked)];
+  return [served('rpc.discover', () => document), ...methods.filter((method) => !isBuiltIn(method)).map(mocked)];
 }
 
 /** The results of the examples with these params; failing that of all examples; failing that, one made up. */
-function answers(
+function resultsFor(
   { signatures }: DocumentMethod,
   params: Params = [],
   samples: Map<DocumentSignature, unknown>,
 ): unknown[] {
-  const fitting = signatures.filter((signature) => faults(signature, params).length === 0);
-  if (fitting.length === 0) throw new InvalidParamsError(undefined, { errors: faults(signatures[0], params) });
+  const fitting = signatures.filter((signature) => paramErrors(signature, params).length === 0);
+  if (fitting.length === 0) throw new InvalidParamsError(undefined, { errors: paramErrors(signatures[0], params) });
 
   const sent = (signature: DocumentSignature) => (Array.isArray(params) ? byName(signature, params) : params);
   const isSent = (signature: DocumentSignature, example: Example): boolean =>
@@ -78,7 +78,7 @@ function exampleParams(signature: DocumentSignature, { params }: Example): Recor
   );
 }
 
-function faults({ params: declared }: DocumentSignature, params: Params): object[] {
+function paramErrors({ params: declared }: DocumentSignature, params: Params): object[] {
   const byPosition = Array.isArray(params);
   const keys = declared.map(({ name }, index) => (byPosition ? String(index) : name));
   const missing = declared.flatMap(({ name, required }, index) =>

@@ -20,8 +20,8 @@ const HOST = '127.0.0.1';
 const LOCAL_ORIGIN = /^https?:\/\/(localhost|127\.0\.0\.1|\[::1\])(:\d+)?$/;
 
 /** Serves a document's examples, through the same dispatcher as a real endpoint, until the process is ended. */
-export async function mock(source: string, port: number, reach: ServerAccess): Promise<void> {
-  const service = await readService(source, reach, exactJson);
+export async function mock(source: string, port: number, access: ServerAccess): Promise<void> {
+  const service = await readService(source, access, exactJson);
   const complain = (message: string): void => console.error(printableLine(message));
   const log: Log = { log: () => undefined, warn: complain, error: complain };
   const parts = createDispatchParts({ limits: DEFAULT_LIMITS, log, json: exactJson });

@@ -20,15 +20,15 @@ const OPTIONS = {
 } as const;
 
 const COMMANDS = {
-  generate: { needs: 'a file or a URL', most: 1, options: ['out', 'check'] },
-  call: { needs: 'a URL', most: 3, options: ['notify', 'subscribe'] },
-  mock: { needs: 'a file or a URL', most: 1, options: ['port'] },
+  generate: { needs: 'a file or a URL', maxArguments: 1, options: ['out', 'check'] },
+  call: { needs: 'a URL', maxArguments: 3, options: ['notify', 'subscribe'] },
+  mock: { needs: 'a file or a URL', maxArguments: 1, options: ['port'] },
 };
 
 /** Runs the command and gives its exit code. A failure is one line on standard error. */
 export async function run(args: string[]): Promise<number> {
   try {
-    await dispatch(args);
+    await runCommand(args);
     return Exit.Done;
   } catch (error) {
     const { exit, message } = asFailure(error);
@@ -37,9 +37,9 @@ export async function run(args: string[]): Promise<number> {
   }
 }
 
-async function dispatch(args: string[]): Promise<void> {
+async function runCommand(args: string[]): Promise<void> {
   const { values, positionals } = parse(args);
-  if (positionals[0] === 'help') return dispatch([...positionals.slice(1), '--help']);
+  if (positionals[0] === 'help') return runCommand([...positionals.slice(1), '--help']);
   const [name, source, ...rest] = positionals;
   const command = Object.keys(COMMANDS).find((known): known is keyof typeof COMMANDS => known === name);
   if (values.version)
@@ -48,23 +48,23 @@ async function dispatch(args: string[]): Promise<void> {
   if (command === undefined)
     throw usage(`${name ? `"${name}" is no command` : 'no command'}: use generate, call or mock`);
 
-  const { needs, most, options } = COMMANDS[command];
+  const { needs, maxArguments, options } = COMMANDS[command];
   const foreign = Object.keys(values).find((option) => ![...options, 'header', 'timeout'].includes(option));
   if (foreign) throw usage(`${command} has no option --${foreign}`);
   if (!source) throw usage(`${command} needs ${needs}`);
-  if (rest.length >= most) throw usage(`"${rest[most - 1]}" is one argument too many for ${command}`);
-  const reach = {
+  if (rest.length >= maxArguments) throw usage(`"${rest[maxArguments - 1]}" is one argument too many for ${command}`);
+  const access = {
     headers: headers(values.header),
     timeout: integer('timeout', values.timeout ?? '30000', 1, MAX_DELAY),
   };
 
-  if (command === 'generate') return (await import('./generate.js')).generate(source, { ...values, ...reach });
+  if (command === 'generate') return (await import('./generate.js')).generate(source, { ...values, ...access });
   if (command === 'mock') {
-    return (await import('./mock.js')).mock(source, integer('port', values.port ?? '3000', 0, 65535), reach);
+    return (await import('./mock.js')).mock(source, integer('port', values.port ?? '3000', 0, 65535), access);
   }
   if (values.notify && values.subscribe) throw usage('--notify and --subscribe do not go together');
   const { call, list } = await import('./call.js');
-  return rest.length === 0 ? list(source, reach) : call(source, rest[0], rest[1], { ...values, ...reach });
+  return rest.length === 0 ? list(source, access) : call(source, rest[0], rest[1], { ...values, ...access });
 }
 
 function parse(args: string[]) {

@@ -8,7 +8,7 @@ export interface Located<Value = unknown> {
   at: string;
 }
 
-export interface Param {
+export interface DocumentParam {
   name: string;
   description?: string;
   required: boolean;
@@ -22,7 +22,7 @@ export interface DocumentSignature {
   description?: string;
   deprecated: boolean;
   byName: boolean;
-  params: Param[];
+  params: DocumentParam[];
   /** Of the result, or of each event of a subscription. A notification has none. */
   result?: Located;
   errors: { code: number; message: string; name?: string }[];
@@ -36,7 +36,7 @@ export interface DocumentMethod {
   subscription?: { notification?: string; unsubscribe?: string };
 }
 
-type Part = Located<Record<string, unknown>>;
+type LocatedObject = Located<Record<string, unknown>>;
 
 /** An OpenRPC document, checked as far as the command relies on it, with its references followed. */
 export class Service {
@@ -55,7 +55,7 @@ export class Service {
       throw this.fault('/openrpc', `expected a version "1.x.y", found ${JSON.stringify(document.openrpc)}`);
     }
     if (document.methods === undefined) throw this.fault('/methods', 'expected an array, found nothing');
-    this.title = prose(resolvePointer(document, '/info/title')) ?? '';
+    this.title = nonBlankText(resolvePointer(document, '/info/title')) ?? '';
 
     const names = new Set<string>();
     this.methods = this.list({ value: document, at: '' }, 'methods').map((part) => {
@@ -82,26 +82,26 @@ export class Service {
     return { value, at: pointer };
   }
 
-  private method(part: Part): DocumentMethod {
+  private method(part: LocatedObject): DocumentMethod {
     const subscription = part.value['x-subscription'];
     return {
       name: this.name(part),
       signatures: [part, ...this.list(part, 'x-overloads')].map((signature) => this.signature(signature)),
       subscription: isRecord(subscription)
-        ? { notification: prose(subscription.notification), unsubscribe: prose(subscription.unsubscribe) }
+        ? { notification: nonBlankText(subscription.notification), unsubscribe: nonBlankText(subscription.unsubscribe) }
         : undefined,
     };
   }
 
-  private signature(part: Part): DocumentSignature {
+  private signature(part: LocatedObject): DocumentSignature {
     const subscription = this.optional(part, 'x-subscription');
     const result = subscription ? this.optional(subscription, 'event') : this.optional(part, 'result');
     const params = this.list(part, 'params').map((param) => this.param(param));
     const twice = params.find(({ name }, index) => params.findIndex((other) => other.name === name) < index);
     if (twice) throw this.fault(`${part.at}/params`, `two params are named ${JSON.stringify(twice.name)}`);
     return {
-      summary: prose(part.value.summary),
-      description: prose(part.value.description),
+      summary: nonBlankText(part.value.summary),
+      description: nonBlankText(part.value.description),
       deprecated: this.flag(part, 'deprecated'),
       byName: part.value.paramStructure === 'by-name',
       params,
@@ -110,51 +110,58 @@ export class Service {
       examples: this.list(part, 'examples').map((example) => {
         const answer = this.optional(example, 'result')?.value;
         return {
-          params: this.list(example, 'params').map(({ value }) => ({ name: prose(value.name), value: value.value })),
+          params: this.list(example, 'params').map(({ value }) => ({
+            name: nonBlankText(value.name),
+            value: value.value,
+          })),
           result: answer && 'value' in answer ? { value: answer.value } : undefined,
         };
       }),
     };
   }
 
-  private param(part: Part): Param {
+  private param(part: LocatedObject): DocumentParam {
     return {
       name: this.name(part),
-      description: prose(part.value.description) ?? prose(part.value.summary),
+      description: nonBlankText(part.value.description) ?? nonBlankText(part.value.summary),
       required: this.flag(part, 'required'),
       rest: this.flag(part, 'x-rest'),
       schema: member(part, 'schema'),
     };
   }
 
-  private error({ value: { code, message }, at }: Part): DocumentSignature['errors'][number] {
+  private error({ value: { code, message }, at }: LocatedObject): DocumentSignature['errors'][number] {
     if (!Number.isInteger(code)) throw this.fault(`${at}/code`, `expected an integer, found ${kindOf(code)}`);
-    return { code: code as number, message: prose(message) ?? '', name: /^\/components\/errors\/(.+)/.exec(at)?.[1] };
+    return {
+      code: code as number,
+      message: nonBlankText(message) ?? '',
+      name: /^\/components\/errors\/(.+)/.exec(at)?.[1],
+    };
   }
 
-  private name({ value: { name }, at }: Part): string {
+  private name({ value: { name }, at }: LocatedObject): string {
     if (typeof name === 'string' && name !== '') return name;
     throw this.fault(`${at}/name`, `expected a name, found ${kindOf(name)}`);
   }
 
-  private flag(parent: Part, key: string): boolean {
+  private flag(parent: LocatedObject, key: string): boolean {
     const { value, at } = member(parent, key);
     if (value === undefined || value === null || typeof value === 'boolean') return value === true;
     throw this.fault(at, `expected true or false, found ${kindOf(value)}`);
   }
 
-  private list(parent: Part, key: string): Part[] {
+  private list(parent: LocatedObject, key: string): LocatedObject[] {
     const { value, at } = member(parent, key);
     if (value === undefined || (value === null && key !== 'methods')) return [];
     if (!Array.isArray(value)) throw this.fault(at, `expected an array, found ${kindOf(value)}`);
     return value.map((item: unknown, index) => this.object({ value: item, at: pointerTo(at, index) }));
   }
 
-  private optional(parent: Part, key: string): Part | undefined {
+  private optional(parent: LocatedObject, key: string): LocatedObject | undefined {
     return parent.value[key] === undefined ? undefined : this.object(member(parent, key));
   }
 
-  private object({ value, at }: Located, passed: string[] = []): Part {
+  private object({ value, at }: Located, passed: string[] = []): LocatedObject {
     if (!isRecord(value)) throw this.fault(at, `expected an object, found ${kindOf(value)}`);
     if (typeof value.$ref !== 'string') return { value, at };
     if (passed.includes(at)) throw this.fault(at, '$ref leads back to itself');
@@ -167,11 +174,11 @@ export function kindOf(value: unknown): string {
   return Array.isArray(value) ? 'an array' : isRecord(value) ? 'an object' : JSON.stringify(value).slice(0, 60);
 }
 
-export function prose(value: unknown): string | undefined {
+export function nonBlankText(value: unknown): string | undefined {
   return typeof value === 'string' && value.trim() !== '' ? value : undefined;
 }
 
-function member({ value, at }: Part, key: string): Located {
+function member({ value, at }: LocatedObject, key: string): Located {
   return { value: value[key], at: pointerTo(at, key) };
 }
 

@@ -2,7 +2,7 @@ import type { compile } from 'json-schema-to-typescript';
 import { type JsonSchema, mapValues } from '../describe/json-schema.js';
 import { isRecord } from '../protocol/messages.js';
 import { pointerTo } from '../protocol/pointer.js';
-import { kindOf, type Located, prose, type Service } from './service.js';
+import { kindOf, type Located, nonBlankText, type Service } from './service.js';
 import { commentText, docComment, type NameScope, pascalCase, quoted } from './source-text.js';
 
 const TYPES = new Set<unknown>(['string', 'number', 'integer', 'boolean', 'null', 'array', 'object']);
@@ -174,7 +174,7 @@ function literal(value: unknown): string {
 
 function notesOf(schema: unknown): string[] {
   if (!isRecord(schema)) return [];
-  const description = prose(schema.description);
+  const description = nonBlankText(schema.description);
   return [...(description ? [commentText(description)] : []), ...(schema.deprecated === true ? ['@deprecated'] : [])];
 }
 

@@ -8,7 +8,7 @@ import { contractCall, reviveResult } from './contracts/contract-call.js';
 import { contractProxy, describeContract } from './contracts/proxy.js';
 import {
   checkClientOptions,
-  demand,
+  assertUsage,
   type RpcBatchEntry,
   type RpcBatchOptions,
   type RpcCallOptions,
@@ -29,24 +29,24 @@ type Settled<Calls extends readonly unknown[]> = {
 /** All of `RpcClient` but the choice of its platform. */
 export abstract class BaseClient {
   // Private at run time too: a client that is logged must not print its credentials.
-  readonly #caller: CallPipeline;
+  readonly #pipeline: CallPipeline;
   readonly #reviver: () => RpcClientOptions['revive'];
 
   /** @internal */
   protected constructor(options: RpcClientOptions, platform: Platform) {
     checkClientOptions(options);
-    this.#caller = new CallPipeline(options, platform);
+    this.#pipeline = new CallPipeline(options, platform);
     this.#reviver = () => options.revive ?? platform.reviver?.();
   }
 
   /** Resolves to a method's result. Rejects with the server's `RpcError`, an `RpcTransportError` or an `RpcTimeoutError`. */
   call<Result = unknown>(method: string, params?: object, options?: RpcCallOptions): Promise<Result> {
-    return this.#caller.call(options ? { ...options, method, params } : { method, params }) as Promise<Result>;
+    return this.#pipeline.call(options ? { ...options, method, params } : { method, params }) as Promise<Result>;
   }
 
   /** Sends a notification. Resolves once it is delivered, and tells nothing of how the method fared. */
   async notify(method: string, params?: object, options?: RpcCallOptions): Promise<void> {
-    await this.#caller.call({ ...options, method, params, notification: true });
+    await this.#pipeline.call({ ...options, method, params, notification: true });
   }
 
   /** Sends calls in one message, and gives a settled result for each, in order, as `Promise.allSettled` does. */
@@ -66,7 +66,7 @@ export abstract class BaseClient {
   async batch(source: readonly RpcBatchEntry[] | Class, second?: unknown, third?: RpcBatchOptions): Promise<unknown> {
     if (typeof source === 'function') return this.#typedBatch(source, second as () => unknown[], third);
     const calls = source.map(({ method, params, notify, id }) => ({ method, params, id, notification: notify }));
-    return Promise.allSettled(this.#caller.batch(calls, second as RpcBatchOptions | undefined));
+    return Promise.allSettled(this.#pipeline.batch(calls, second as RpcBatchOptions | undefined));
   }
 
   /**
@@ -78,29 +78,29 @@ export abstract class BaseClient {
     params?: object,
     { unsubscribe, ...options }: RpcCallOptions & { unsubscribe?: string } = {},
   ): Observable<Event> {
-    return subscription(this.#caller, { ...options, method, params }, unsubscribe) as Observable<Event>;
+    return subscription(this.#pipeline, { ...options, method, params }, unsubscribe) as Observable<Event>;
   }
 
   /** An object whose methods call the server, typed by a class under `@RpcContract`. */
   proxy<Api>(contract: Class<Api>): Api {
     const described = describeContract(contract);
     return contractProxy(contract, (key, args, options) => {
-      const { subscription: streams, result } = contractMethod(described, key);
+      const { subscription: subscribes, result } = contractMethod(described, key);
       const call = contractCall(described, key, args, options);
-      if (!streams) return this.#revived(this.#caller.call(call), result);
+      if (!subscribes) return this.#revived(this.#pipeline.call(call), result);
       const revive = result && ((event: unknown): unknown => reviveResult(result, event, this.#reviver()));
-      return subscription(this.#caller, call, streams === true ? undefined : streams.unsubscribe, revive);
+      return subscription(this.#pipeline, call, subscribes === true ? undefined : subscribes.unsubscribe, revive);
     });
   }
 
   /** Opens the connection now rather than at the first call: for a client that only listens through `methods`. */
   async connect(): Promise<void> {
-    await this.#caller.connection(undefined, 'connect()').opened();
+    await this.#pipeline.connection(undefined, 'connect()').opened();
   }
 
   /** Gives running calls a second to finish, then rejects them, completes subscriptions and closes the sockets. */
   close(): Promise<void> {
-    return this.#caller.close();
+    return this.#pipeline.close();
   }
 
   #revived(result: Promise<unknown>, type: RpcContractMethod['result']): Promise<unknown> {
@@ -115,8 +115,8 @@ export abstract class BaseClient {
     const described = describeContract(contract);
     const planned = new Map<unknown, { call: ClientCall; result: RpcContractMethod['result'] }>();
     const recorder = contractProxy(contract, (key, args, own) => {
-      const { subscription: streams, result } = contractMethod(described, key);
-      demand(!streams, `${key} is a subscription, and cannot be in a batch`);
+      const { subscription: subscribes, result } = contractMethod(described, key);
+      assertUsage(!subscribes, `${key} is a subscription, and cannot be in a batch`);
       const token = {};
       planned.set(token, { call: contractCall(described, key, args, own), result });
       return token;
@@ -125,16 +125,16 @@ export abstract class BaseClient {
     let references = 0;
     const tokens = build(recorder, (token: unknown, pointer?: string) => {
       const plan = planned.get(token);
-      demand(plan && options?.mode, 'a reference needs an earlier call of the same batch, and the option "mode"');
+      assertUsage(plan && options?.mode, 'a reference needs an earlier call of the same batch, and the option "mode"');
       plan.call = { ...plan.call, id: plan.call.id ?? `ref${++references}` };
       return { $result: plan.call.id, pointer };
     });
-    demand(
+    assertUsage(
       Array.isArray(tokens) && tokens.length === planned.size && tokens.every((each) => planned.has(each)),
       mistake,
     );
     const plans = tokens.map((token) => planned.get(token)!);
-    const results = this.#caller.batch(
+    const results = this.#pipeline.batch(
       plans.map(({ call }) => call),
       options,
     );

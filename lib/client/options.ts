@@ -171,7 +171,7 @@ const RULES: OptionRules<RpcClientOptions> = {
 };
 
 /** Throws a `TypeError` for a mistake in how the client is configured or called. */
-export function demand(condition: unknown, problem: string): asserts condition {
+export function assertUsage(condition: unknown, problem: string): asserts condition {
   if (!condition) throw new TypeError(`RpcClient: ${problem}`);
 }
 
@@ -179,7 +179,7 @@ export function demand(condition: unknown, problem: string): asserts condition {
 export function checkClientOptions(options: RpcClientOptions): void {
   checkOptions('RpcClient', options, RULES);
   const { url, transport, autoBatch, retry, reconnect, legacy } = options;
-  demand(!url !== !transport, 'give either "url" or "transport"');
+  assertUsage(!url !== !transport, 'give either "url" or "transport"');
   const check = (name: string, value: unknown, rule: OptionRule): void => checkOption('RpcClient', name, value, rule);
   if (typeof autoBatch === 'object') check('maxSize', autoBatch.maxSize, isAboveZero);
   if (typeof retry === 'number') check('retry', retry, isZeroOrMore);
@@ -189,6 +189,6 @@ export function checkClientOptions(options: RpcClientOptions): void {
   }
   if (typeof legacy === 'object') check('legacy.version', legacy.version, orUnset(oneOf('1.0', '1.1')));
   for (const type of options.errors ?? []) {
-    demand(typeof type.code === 'number', `${type.name} is listed under "errors", and needs a static code`);
+    assertUsage(typeof type.code === 'number', `${type.name} is listed under "errors", and needs a static code`);
   }
 }

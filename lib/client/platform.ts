@@ -23,7 +23,7 @@ export interface Platform {
   /** Runs a task after this tick's promise callbacks. */
   defer(this: void, task: () => void): void;
   /** Runs a call where tracers can see it. */
-  observe?(call: ClientCall, lifetime: CallLifetime, peer: ServerInfo, run: () => Promise<unknown>): Promise<unknown>;
+  observe?(call: ClientCall, lifetime: CallLifetime, server: ServerInfo, run: () => Promise<unknown>): Promise<unknown>;
   /** The default of the option `revive`. */
   reviver?(): RpcClientOptions['revive'];
 }

@@ -18,7 +18,7 @@ export async function docsRoutes(
   endpoint: Endpoint,
   { path, ui, securitySchemes }: RpcDocsOptions & { path: string },
   current: () => RpcOpenRpcDocument,
-  gate: Method,
+  guardedMethod: Method,
 ): Promise<HttpRoute[]> {
   const page = ui ? undefined : await SwaggerPage.load();
   const under = (name: string): string => [...segments(path), name].join('/');
@@ -26,7 +26,7 @@ export async function docsRoutes(
     openApiDocument(current(), callsPath(endpoint, path, urlOf(caller).pathname), securitySchemes);
 
   const guarded = async (caller: Caller, type: string, body: () => MaybePromise<string>): Promise<HttpReply> =>
-    (await refusal(endpoint, gate, caller)) ?? { status: 200, type, headers: PRIVATE, body: await body() };
+    (await refusal(endpoint, guardedMethod, caller)) ?? { status: 200, type, headers: PRIVATE, body: await body() };
   const json = (name: string, document: (caller: Caller) => object): HttpRoute => ({
     path: under(name),
     transport: 'http',
@@ -48,11 +48,15 @@ export async function docsRoutes(
 }
 
 /** The guards see a call of `rpc.discover`. Where they deny, the reply has the status that a REST route would have. */
-async function refusal({ writer, limits }: Endpoint, gate: Method, caller: Caller): Promise<HttpReply | undefined> {
+async function refusal(
+  { writer, limits }: Endpoint,
+  guardedMethod: Method,
+  caller: Caller,
+): Promise<HttpReply | undefined> {
   const call = new Call('rpc.discover', undefined, null, 'null', caller, writer.jsonRpc2);
   call.timeout = limits.timeout;
   try {
-    await gate.runGuards(call);
+    await guardedMethod.runGuards(call);
     if (call.refusal) throw call.refusal;
     return undefined;
   } catch (thrown) {

@@ -7,7 +7,7 @@ import { freeName, intersect, type JsonSchema, orNull } from './json-schema.js';
 import type { RpcOpenRpcOptions } from './options.js';
 import { componentName, SchemaCatalog } from './schema-catalog.js';
 
-type Errors = Map<string, { code: number; message: string }>;
+type ErrorComponents = Map<string, { code: number; message: string }>;
 
 /** Describes an endpoint's methods. The result is plain JSON, and the same for the same code. */
 export function openRpcDocument(
@@ -16,7 +16,7 @@ export function openRpcDocument(
   validation: ValidatorOptions,
 ): RpcOpenRpcDocument {
   const catalog = new SchemaCatalog(validation);
-  const errors: Errors = new Map();
+  const errors: ErrorComponents = new Map();
   const methods = served.filter(({ name }) => !name.startsWith('rpc.'));
   // Results come first, so that a class which is read otherwise than it is written gives its plain name to them.
   const results = methods.map((method) => resultSchema(method, catalog));
@@ -43,17 +43,22 @@ function plainNumbers(_key: string, value: unknown): unknown {
   return Number.isSafeInteger(Number(value)) ? Number(value) : String(value);
 }
 
-function hint(method: string, part: string): string {
+function schemaNameHint(method: string, part: string): string {
   return `${method} ${part}`.replace(/(?:^|[^A-Za-z\d]+)(.?)/g, (_match, initial: string) => initial.toUpperCase());
 }
 
 /** A declared class of which nothing is known may be a wrapper, as `Observable` is, and says nothing of the result. */
 function resultSchema({ name, notes, declaredResult }: Method, catalog: SchemaCatalog): JsonSchema {
   const type = notes.result ?? (catalog.knows(declaredResult) ? declaredResult : undefined);
-  return catalog.schemaOf(type, 'output', hint(name, 'result'));
+  return catalog.schemaOf(type, 'output', schemaNameHint(name, 'result'));
 }
 
-function methodObject(method: Method, result: JsonSchema, catalog: SchemaCatalog, errors: Errors): MethodObject {
+function methodObject(
+  method: Method,
+  result: JsonSchema,
+  catalog: SchemaCatalog,
+  errors: ErrorComponents,
+): MethodObject {
   const { name, notes, subscription } = method;
   const described = method.takesWholeParams ? wholeParams(method, catalog) : listedParams(method, catalog);
   const thrown = [...new Set(method.errors.map((error) => errorName(error, errors)))];
@@ -110,7 +115,7 @@ function wholeParams({ name: method, params: [param] }: Method, catalog: SchemaC
 }
 
 function paramSchema(method: string, { name, type, schema }: ParamDescription, catalog: SchemaCatalog): JsonSchema {
-  return catalog.schemaOf(schema ?? type, 'input', hint(method, name));
+  return catalog.schemaOf(schema ?? type, 'input', schemaNameHint(method, name));
 }
 
 function itemsOf(list: JsonSchema, catalog: SchemaCatalog): JsonSchema {
@@ -119,7 +124,7 @@ function itemsOf(list: JsonSchema, catalog: SchemaCatalog): JsonSchema {
 }
 
 /** Errors are components because an error object has no room for a name, which a generated class needs. */
-function errorName({ code, message, type }: ErrorDescription, errors: Errors): string {
+function errorName({ code, message, type }: ErrorDescription, errors: ErrorComponents): string {
   const name = freeName(componentName(type.name), (candidate) => {
     const other = errors.get(candidate);
     return other !== undefined && (other.code !== code || other.message !== message);

@@ -62,10 +62,10 @@ export class SchemaCatalog {
   private nameOf(type: Class, direction: Direction): string {
     const known = this.names[direction].get(type);
     if (known !== undefined) return known;
-    const twin = this.names[direction === 'input' ? 'output' : 'input'].get(type);
-    if (twin !== undefined && this.looksAlike(type, new Set())) return twin;
+    const otherDirectionName = this.names[direction === 'input' ? 'output' : 'input'].get(type);
+    if (otherDirectionName !== undefined && this.isSameInBothDirections(type, new Set())) return otherDirectionName;
 
-    const suffix = twin === undefined ? '' : direction === 'input' ? 'Input' : 'Output';
+    const suffix = otherDirectionName === undefined ? '' : direction === 'input' ? 'Input' : 'Output';
     const name = this.reserve((apiSchema(type).name ?? type.name) + suffix);
     this.names[direction].set(type, name);
     const schemaOf = (nested: Class): JsonSchema => this.schemaOf(nested, direction);
@@ -74,7 +74,7 @@ export class SchemaCatalog {
   }
 
   /** Whether a class, and all that it holds, is the same read as written, so that one schema serves for both. */
-  private looksAlike(type: Class, seen: Set<Class>): boolean {
+  private isSameInBothDirections(type: Class, seen: Set<Class>): boolean {
     if (seen.has(type) || BUILT_IN.has(type)) return true;
     seen.add(type);
     const held: Class[] = [];
@@ -83,7 +83,10 @@ export class SchemaCatalog {
       return BUILT_IN.get(nested) ?? { $ref: nested.name };
     };
     const view = (direction: Direction) => dtoSchema(type, { direction, validation: this.validation, schemaOf });
-    return isDeepStrictEqual(view('input'), view('output')) && held.every((nested) => this.looksAlike(nested, seen));
+    return (
+      isDeepStrictEqual(view('input'), view('output')) &&
+      held.every((nested) => this.isSameInBothDirections(nested, seen))
+    );
   }
 
   private reserve(wanted: string): string {

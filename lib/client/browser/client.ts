@@ -1,5 +1,5 @@
 import { BaseClient } from '../base-client.js';
-import { demand, type RpcClientOptions } from '../options.js';
+import { assertUsage, type RpcClientOptions } from '../options.js';
 import { fetchTransport } from './fetch.js';
 import { browserWebSocketConnector } from './web-socket.js';
 
@@ -9,8 +9,8 @@ export class RpcClient extends BaseClient {
     super(options, {
       baseUrl: (globalThis as { location?: { href: string } }).location?.href,
       open(url) {
-        demand(!options.tls && !options.proxy, '"tls" and "proxy" need Node');
-        demand(/^(http|ws)s?:$/.test(url.protocol), 'in a browser, "url" must begin with http, https, ws or wss');
+        assertUsage(!options.tls && !options.proxy, '"tls" and "proxy" need Node');
+        assertUsage(/^(http|ws)s?:$/.test(url.protocol), 'in a browser, "url" must begin with http, https, ws or wss');
         return url.protocol.startsWith('ws') ? browserWebSocketConnector(url) : fetchTransport(url, options);
       },
       defer(task) {

@@ -1,6 +1,6 @@
 import { RpcTransportError } from '../../protocol/errors.js';
 import { MAX_RESPONSE_BYTES, type RpcClientOptions } from '../options.js';
-import { nameOf } from '../transport/address.js';
+import { serverName } from '../transport/address.js';
 import type { Exchange } from '../transport/exchange.js';
 import { networkError, type RpcClientTransport, tooLargeError } from '../transport/transport.js';
 
@@ -27,7 +27,7 @@ export function fetchTransport(url: URL, options: RpcClientOptions): RpcClientTr
         exchange.head = { status, contentType, retryAfter };
         return bytes;
       } catch (error) {
-        throw error instanceof RpcTransportError ? error : networkError(nameOf(url), error, true);
+        throw error instanceof RpcTransportError ? error : networkError(serverName(url), error, true);
       }
     },
   };

@@ -1,5 +1,5 @@
 import type { RpcConnector } from '../connection/link.js';
-import { nameOf } from '../transport/address.js';
+import { serverName } from '../transport/address.js';
 import { networkError, tooLargeError } from '../transport/transport.js';
 
 /** The part of the browser's class that is used here. The package compiles without the DOM's types. */
@@ -30,7 +30,7 @@ export function browserWebSocketConnector(url: URL): RpcConnector {
         if (message.length > maxBytes) listener.closed(tooLargeError(maxBytes));
         else listener.message(message);
       };
-      socket.onclose = ({ code }) => listener.closed(networkError(nameOf(url), `closed with code ${code}`, isOpen));
+      socket.onclose = ({ code }) => listener.closed(networkError(serverName(url), `closed with code ${code}`, isOpen));
       return {
         send(text, written) {
           socket.send(text);

@@ -4,13 +4,13 @@ import type { Attempt } from '../transport/exchange.js';
 import { headersKey, type OutgoingHeaders } from '../transport/headers.js';
 import { idKey } from '../transport/message-codec.js';
 
-type Send = (attempts: Attempt[], isBatch: boolean) => void;
+type SendAttempts = (attempts: Attempt[], isBatch: boolean) => void;
 
 /** How long a batch waits for calls that an interceptor holds back, perhaps until the others have finished. */
-const STRAGGLER_WAIT = 50;
+const LATE_CALL_WAIT = 50;
 
 /** Sorts the attempts that still wait into those that may share a message. */
-function groups(attempts: readonly Attempt[]): Attempt[][] {
+function groupByMessage(attempts: readonly Attempt[]): Attempt[][] {
   const byKey = new Map<string, Attempt[]>();
   const keys = new Map<OutgoingHeaders, string>();
   const keyOf = (headers: OutgoingHeaders): string =>
@@ -33,7 +33,7 @@ export class AutoBatch {
   constructor(
     private readonly maxSize: number,
     private readonly defer: (flush: () => void) => void,
-    private readonly send: Send,
+    private readonly send: SendAttempts,
   ) {}
 
   add(attempt: Attempt): void {
@@ -41,7 +41,7 @@ export class AutoBatch {
   }
 
   #flush(): void {
-    for (const group of groups(this.#waiting.splice(0))) {
+    for (const group of groupByMessage(this.#waiting.splice(0))) {
       while (group.length > 0) {
         const part = group.splice(0, Math.max(1, this.maxSize));
         this.send(part, part.length > 1);
@@ -66,7 +66,7 @@ export class BatchCollector {
   constructor(
     private unsettled: number,
     readonly mode: RpcBatchMode | undefined,
-    private readonly send: Send,
+    private readonly send: SendAttempts,
   ) {}
 
   /** Calls the `headers` function once for each message, or a fresh request id would split the batch. */
@@ -86,7 +86,7 @@ export class BatchCollector {
   add(index: number, attempt: Attempt): void {
     this.#waiting.push({ index, attempt });
     this.#flushIfComplete();
-    if (this.#waiting.length > 0 && !this.mode) this.#timer ??= setTimeout(() => this.#flush(), STRAGGLER_WAIT);
+    if (this.#waiting.length > 0 && !this.mode) this.#timer ??= setTimeout(() => this.#flush(), LATE_CALL_WAIT);
   }
 
   settled(index: number, failed: boolean): void {
@@ -107,7 +107,7 @@ export class BatchCollector {
     for (const { index, attempt } of this.mode === 'abort-on-error' ? waiting : []) {
       if (index > this.#firstFailure) attempt.reject(reviveError({ code: Code.Skipped, message: 'Skipped' }));
     }
-    const parts = groups(waiting.map(({ attempt }) => attempt));
+    const parts = groupByMessage(waiting.map(({ attempt }) => attempt));
     this.#sent ||= parts.length > 0;
     for (const part of parts) {
       if (!this.mode || parts.length === 1) this.send(part, true);

@@ -3,11 +3,11 @@ import type { RpcId } from '../../protocol/messages.js';
 import type { AmbientCall } from '../../runtime/ambient-call.js';
 import type { LinkedNode, LinkedSet } from '../../runtime/linked-set.js';
 import { MAX_DELAY } from '../../runtime/timers.js';
-import type { Trace } from './client-call.js';
+import type { TraceHeaders } from './client-call.js';
 import { follow, unfollow } from './signals.js';
 
 /** Something that a call waits for, and that must let go when the call is given up. */
-export interface Wait {
+export interface PendingWork {
   stop(reason: unknown): void;
 }
 
@@ -22,7 +22,7 @@ export class CallLifetime {
   readonly promise: Promise<unknown>;
   /** The headers of the handler's call that this one is made in, under `propagate`. */
   readonly inherited?: Readonly<Record<string, string>>;
-  trace?: Trace;
+  trace?: TraceHeaders;
   /** The id that it was last sent with. */
   id?: RpcId;
   /** Whether interceptors should see a timeout or abort before the caller does. */
@@ -32,16 +32,16 @@ export class CallLifetime {
   #resolve!: (value: unknown) => void;
   #reject!: (reason: unknown) => void;
   readonly #deadline: number;
-  readonly #slot: LinkedNode<CallLifetime>;
+  readonly #runningNode: LinkedNode<CallLifetime>;
   #timer?: ReturnType<typeof setTimeout>;
   #signals?: AbortSignal[];
-  readonly #waits: Wait[] = [];
+  readonly #pending: PendingWork[] = [];
 
   constructor(
     private readonly method: string,
     private readonly timeout: number,
     private readonly running: LinkedSet<CallLifetime>,
-    outer: AmbientCall | undefined,
+    handlerCall: AmbientCall | undefined,
   ) {
     this.promise = new Promise((resolve, reject) => {
       this.#resolve = resolve;
@@ -49,12 +49,12 @@ export class CallLifetime {
     });
     const now = Date.now();
     this.#deadline = now + timeout;
-    this.#slot = running.add(this);
-    if (outer) {
-      this.#deadline = Math.min(this.#deadline, outer.deadline);
-      this.timeout = timeout = Math.min(timeout, outer.deadline - now + DEADLINE_SLACK);
-      this.inherited = outer.headers;
-      this.follow(outer.signal);
+    this.#runningNode = running.add(this);
+    if (handlerCall) {
+      this.#deadline = Math.min(this.#deadline, handlerCall.deadline);
+      this.timeout = timeout = Math.min(timeout, handlerCall.deadline - now + DEADLINE_SLACK);
+      this.inherited = handlerCall.headers;
+      this.follow(handlerCall.signal);
       if (this.ended) return;
     }
     if (timeout <= 0) expire(this);
@@ -88,32 +88,32 @@ export class CallLifetime {
   }
 
   /** Throws where the call is over, so that nothing is sent for it. */
-  hold(wait: Wait): void {
+  addPending(work: PendingWork): void {
     if (this.ended) throw this.#reason ?? new Error(`The call of ${this.method} is over`);
-    this.#waits.push(wait);
+    this.#pending.push(work);
   }
 
-  release(wait: Wait): void {
-    const index = this.#waits.indexOf(wait);
-    if (index >= 0) this.#waits.splice(index, 1);
+  removePending(work: PendingWork): void {
+    const index = this.#pending.indexOf(work);
+    if (index >= 0) this.#pending.splice(index, 1);
   }
 
   sleep(delay: number): Promise<void> {
     return new Promise((resolve, reject) => {
-      const wait: Wait = {
+      const work: PendingWork = {
         stop(reason) {
           clearTimeout(timer);
           reject(reason);
         },
       };
-      this.hold(wait);
-      const timer = setTimeout(() => resolve(this.release(wait)), delay);
+      this.addPending(work);
+      const timer = setTimeout(() => resolve(this.removePending(work)), delay);
     });
   }
 
   abort(reason: unknown): void {
     if (this.ended) return;
-    const unwinds = this.intercepted && this.#waits.length > 0;
+    const unwinds = this.intercepted && this.#pending.length > 0;
     this.#end(reason);
     // The failure is on its way out through the interceptors. One that holds it up does not hold up the caller.
     if (unwinds) this.#timer = setTimeout(this.#reject, 0, reason);
@@ -129,9 +129,10 @@ export class CallLifetime {
     if (this.ended) return;
     this.ended = true;
     this.#reason = reason;
-    this.running.remove(this.#slot);
+    this.running.remove(this.#runningNode);
     if (this.#signals) for (const signal of this.#signals) unfollow(signal, this);
-    while (this.#waits.length > 0) this.#waits.pop()!.stop(reason ?? new Error(`The call of ${this.method} is over`));
+    while (this.#pending.length > 0)
+      this.#pending.pop()!.stop(reason ?? new Error(`The call of ${this.method} is over`));
   }
 }
 

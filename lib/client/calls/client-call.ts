@@ -25,7 +25,7 @@ export interface SubscriptionListener {
 }
 
 /** The headers that carry a trace across. */
-export interface Trace {
+export interface TraceHeaders {
   readonly headers: Readonly<Record<string, string>>;
   /** Equal for calls under one parent span. Only these may share a batch. */
   readonly parent: string;

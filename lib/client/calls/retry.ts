@@ -6,7 +6,7 @@ import type { Attempt } from '../transport/exchange.js';
 import { RpcNotSentError } from '../transport/transport.js';
 
 const TOO_MANY_REQUESTS = 429;
-const PASSING_STATUSES = [408, TOO_MANY_REQUESTS, 502, 503, 504];
+const TRANSIENT_STATUSES = [408, TOO_MANY_REQUESTS, 502, 503, 504];
 
 /** The pause after so many failures in a row. The jitter keeps clients from coming back all at once. */
 export function backoff({ delay = 100, maxDelay = 5000 }: RpcBackoff, failures: number): number {
@@ -34,20 +34,22 @@ export class RetryPolicy {
   pause({ call, lifetime, exchange }: Attempt, error: unknown, retried: number): number | undefined {
     if (retried >= this.#retries || lifetime.ended || !exchange) return undefined;
     const didNotRun = error instanceof RpcNotSentError || isBusy(error);
-    if (!didNotRun && !(call.idempotent && mayPass(error, exchange.head?.status))) return undefined;
-    const pause = Math.max(backoff(this.#pauses, retried), askedPause(exchange.head?.retryAfter));
+    if (!didNotRun && !(call.idempotent && isTransient(error, exchange.head?.status))) return undefined;
+    const pause = Math.max(backoff(this.#pauses, retried), retryAfterDelay(exchange.head?.retryAfter));
     // The real failure, now, says more than a timeout would later.
     return pause < Math.min(lifetime.remaining, MAX_DELAY) ? pause : undefined;
   }
 }
 
-function mayPass(error: unknown, status: number | undefined): boolean {
-  if (status !== undefined && PASSING_STATUSES.includes(status)) return true;
+function isTransient(error: unknown, status: number | undefined): boolean {
+  if (status !== undefined && TRANSIENT_STATUSES.includes(status)) return true;
   if (error instanceof RpcError) return error.code === TOO_MANY_REQUESTS;
-  return error instanceof RpcTransportError && (error.status === undefined || PASSING_STATUSES.includes(error.status));
+  return (
+    error instanceof RpcTransportError && (error.status === undefined || TRANSIENT_STATUSES.includes(error.status))
+  );
 }
 
-function askedPause(retryAfter: string | undefined): number {
+function retryAfterDelay(retryAfter: string | undefined): number {
   if (!retryAfter) return 0;
   return (/^[\d.]+$/.test(retryAfter) ? Number(retryAfter) * 1000 : Date.parse(retryAfter) - Date.now()) || 0;
 }

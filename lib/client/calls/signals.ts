@@ -1,26 +1,26 @@
 /** Something that a signal ends. */
-export interface Follower {
+export interface AbortTarget {
   abort(reason: unknown): void;
 }
 
 /** One listener for each signal, however many follow it: Node warns of a leak at the eleventh. */
-class Followers extends Set<Follower> {
+class AbortTargets extends Set<AbortTarget> {
   handleEvent(event: Event): void {
-    for (const follower of this) follower.abort((event.target as AbortSignal).reason);
+    for (const target of this) target.abort((event.target as AbortSignal).reason);
   }
 }
 
-const bySignal = new WeakMap<AbortSignal, Followers>();
+const bySignal = new WeakMap<AbortSignal, AbortTargets>();
 
-export function follow(signal: AbortSignal, follower: Follower): void {
-  let followers = bySignal.get(signal);
-  if (!followers) bySignal.set(signal, (followers = new Followers()));
-  if (followers.size === 0) signal.addEventListener('abort', followers);
-  followers.add(follower);
+export function follow(signal: AbortSignal, target: AbortTarget): void {
+  let targets = bySignal.get(signal);
+  if (!targets) bySignal.set(signal, (targets = new AbortTargets()));
+  if (targets.size === 0) signal.addEventListener('abort', targets);
+  targets.add(target);
 }
 
-export function unfollow(signal: AbortSignal, follower: Follower): void {
-  const followers = bySignal.get(signal)!;
-  followers.delete(follower);
-  if (followers.size === 0) signal.removeEventListener('abort', followers);
+export function unfollow(signal: AbortSignal, target: AbortTarget): void {
+  const targets = bySignal.get(signal)!;
+  targets.delete(target);
+  if (targets.size === 0) signal.removeEventListener('abort', targets);
 }

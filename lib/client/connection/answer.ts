@@ -3,10 +3,10 @@ import type { RpcClientOptions } from '../options.js';
 import type { MessageCodec, ServerMessage } from '../transport/message-codec.js';
 
 /** Runs a call or notification from the server through `methods`. Resolves to the reply's text, and never rejects. */
-export async function answer(
+export async function answerServerCall(
   message: ServerMessage,
   methods: RpcClientOptions['methods'] = {},
-  dialect: MessageCodec,
+  codec: MessageCodec,
 ): Promise<string | undefined> {
   // rpc-websockets names its events under "notification".
   const name = (message.method ?? message.notification) as string;
@@ -14,11 +14,11 @@ export async function answer(
   const wantsReply = id !== undefined && id !== null;
   const method = Object.hasOwn(methods, name) ? (methods[name] as (...params: unknown[]) => unknown) : undefined;
   const reply = (outcome: { result: unknown } | { error: unknown }): string | undefined =>
-    wantsReply ? dialect.write(dialect.reply(id, outcome)) : undefined;
+    wantsReply ? codec.write(codec.reply(id, outcome)) : undefined;
   try {
     try {
       if (!method) throw new MethodNotFoundError();
-      const params = dialect.value(message.params ?? []);
+      const params = codec.value(message.params ?? []);
       return reply({ result: (await method.apply(methods, Array.isArray(params) ? params : [params])) ?? null });
     } catch (error) {
       if (!isOwnError(error)) throw error;

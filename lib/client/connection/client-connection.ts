@@ -9,9 +9,9 @@ import { LinkSession } from './link-session.js';
 import type { Link, LinkListener, RpcConnector } from './link.js';
 
 /** Someone who needs the connection open. */
-export interface Waiter {
+export interface ConnectionWaiter {
   /** Gives up with the next try that fails. */
-  readonly impatient?: boolean;
+  readonly failsFast?: boolean;
   opened(session: LinkSession): void;
   failed(error: RpcTransportError): void;
 }
@@ -25,12 +25,12 @@ export class ClientConnection implements RpcClientTransport {
   readonly carriesHeaders = false;
   /** Called when the client closes. */
   readonly onClose = new Set<() => void>();
-  readonly #waiters = new Set<Waiter>();
+  readonly #waiters = new Set<ConnectionWaiter>();
   readonly #closingLinks = new Set<Promise<void>>();
   #session?: LinkSession;
   /** Ends the link that is opening or open. */
   #drop?: (error: RpcTransportError) => void;
-  #pause?: ReturnType<typeof setTimeout>;
+  #reopenTimer?: ReturnType<typeof setTimeout>;
   #failures = 0;
   #wasOpen = false;
   #closed = false;
@@ -38,7 +38,7 @@ export class ClientConnection implements RpcClientTransport {
   constructor(
     private readonly connector: RpcConnector,
     private readonly headers: ClientHeaders,
-    private readonly dialect: MessageCodec,
+    private readonly codec: MessageCodec,
     private readonly options: RpcClientOptions,
   ) {}
 
@@ -61,34 +61,34 @@ export class ClientConnection implements RpcClientTransport {
   opened(): Promise<void> {
     return new Promise((resolve, reject) => {
       if (this.#session) return resolve();
-      this.wait({ opened: () => resolve(), failed: reject, impatient: true });
+      this.wait({ opened: () => resolve(), failed: reject, failsFast: true });
     });
   }
 
   /** Waits for the next link to open. Returns what ends the wait. */
-  wait(waiter: Waiter): () => void {
+  wait(waiter: ConnectionWaiter): () => void {
     if (this.#closed) waiter.failed(closedError());
     else this.#waiters.add(waiter);
-    if (!this.#closed && !this.#drop && !this.#pause) this.#open();
+    if (!this.#closed && !this.#drop && !this.#reopenTimer) this.#open();
     return () => void this.#waiters.delete(waiter);
   }
 
   async close(): Promise<void> {
     this.#closed = true;
-    clearTimeout(this.#pause);
+    clearTimeout(this.#reopenTimer);
     for (const listener of this.onClose) listener();
     this.#drop?.(closedError());
-    this.#release((waiter) => waiter.failed(closedError()));
+    this.#settleWaiters((waiter) => waiter.failed(closedError()));
     await Promise.all(this.#closingLinks);
   }
 
   #open(): void {
     let link: Link | undefined;
     let openedAt: number | undefined;
-    let over = false;
+    let isDropped = false;
     const drop = (error: RpcTransportError): void => {
-      if (over) return;
-      over = true;
+      if (isDropped) return;
+      isDropped = true;
       clearTimeout(timer);
       if (link) this.#dispose(link);
       this.#lost(error, openedAt);
@@ -97,24 +97,24 @@ export class ClientConnection implements RpcClientTransport {
     this.#drop = drop;
     const listener: LinkListener = {
       opened: () => {
-        if (over) return;
+        if (isDropped) return;
         clearTimeout(timer);
         openedAt = Date.now();
         this.#wasOpen = true;
-        const session = (this.#session = new LinkSession(link!, this.dialect, this.options.methods));
-        this.#release((waiter) => waiter.opened(session));
+        const session = (this.#session = new LinkSession(link!, this.codec, this.options.methods));
+        this.#settleWaiters((waiter) => waiter.opened(session));
       },
       message: (data) => {
-        if (!over) this.#session?.receive(data);
+        if (!isDropped) this.#session?.receive(data);
       },
       closed: drop,
     };
     const connect = async (): Promise<void> => {
       const headers = (await this.headers.compute?.()) ?? this.headers.fixed;
-      if (over) return;
+      if (isDropped) return;
       const maxBytes = this.options.maxResponseBytes ?? MAX_RESPONSE_BYTES;
       link = await this.connector.connect(listener, { headers, maxBytes });
-      if (over) this.#dispose(link);
+      if (isDropped) this.#dispose(link);
     };
     connect().catch((cause: unknown) => drop(new RpcNotSentError(`Cannot connect: ${messageOf(cause)}`, { cause })));
   }
@@ -127,21 +127,24 @@ export class ClientConnection implements RpcClientTransport {
     if (mayReopen) {
       const { reconnect, methods } = this.options;
       const reopen = (): void => {
-        this.#pause = undefined;
+        this.#reopenTimer = undefined;
         if (methods || this.#waiters.size > 0) this.#open();
       };
-      this.#pause = setTimeout(reopen, backoff(typeof reconnect === 'object' ? reconnect : {}, this.#failures++));
+      this.#reopenTimer = setTimeout(reopen, backoff(typeof reconnect === 'object' ? reconnect : {}, this.#failures++));
     }
     if (session) return session.end(error);
     // A server that was never there, or that turns this client away, is an error now rather than a timeout later.
     const isFinal = !mayReopen || error.status === 401 || error.status === 403;
-    this.#release(
+    this.#settleWaiters(
       (waiter) => waiter.failed(error),
-      (waiter) => isFinal || waiter.impatient === true,
+      (waiter) => isFinal || waiter.failsFast === true,
     );
   }
 
-  #release(tell: (waiter: Waiter) => void, which: (waiter: Waiter) => boolean = () => true): void {
+  #settleWaiters(
+    tell: (waiter: ConnectionWaiter) => void,
+    which: (waiter: ConnectionWaiter) => boolean = () => true,
+  ): void {
     for (const waiter of [...this.#waiters].filter(which)) if (this.#waiters.delete(waiter)) tell(waiter);
   }
 

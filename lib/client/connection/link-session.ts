@@ -3,7 +3,7 @@ import { CANCEL, isRecord } from '../../protocol/messages.js';
 import type { RpcClientOptions } from '../options.js';
 import type { Exchange } from '../transport/exchange.js';
 import { hasError, idKey, type MessageCodec, type ServerMessage } from '../transport/message-codec.js';
-import { answer } from './answer.js';
+import { answerServerCall } from './answer.js';
 import type { Link } from './link.js';
 import { OpenSubscriptions } from './open-subscriptions.js';
 
@@ -11,33 +11,33 @@ import { OpenSubscriptions } from './open-subscriptions.js';
 const MIN_SIZE_LIMIT = 1000;
 
 /** A message that was sent and has not had all its replies. */
-interface Pending {
+interface PendingMessage {
   readonly exchange: Exchange;
   readonly keys: string[];
   /** The replies so far, from a server that answers a batch call by call. */
   readonly replies: ServerMessage[];
   /** The count of that name when it was sent. */
-  readonly unawaited: number;
+  readonly oneWaySent: number;
   resolve(reply: unknown): void;
   reject(error: unknown): void;
 }
 
 /** The conversation on one link, in both directions. It ends with the link: nothing of it is replayed. */
 export class LinkSession {
-  readonly #pending = new Map<string, Pending>();
-  readonly #events: OpenSubscriptions;
+  readonly #pending = new Map<string, PendingMessage>();
+  readonly #subscriptions: OpenSubscriptions;
   /** How many messages that await no reply were sent, and how many of those the server has surely got past. */
-  #unawaited = 0;
-  #passed = 0;
+  #oneWaySent = 0;
+  #oneWayPassed = 0;
   #ended = false;
 
   constructor(
     private readonly link: Link,
-    private readonly dialect: MessageCodec,
+    private readonly codec: MessageCodec,
     private readonly methods: RpcClientOptions['methods'],
   ) {
-    this.#events = new OpenSubscriptions(dialect, (method, id) =>
-      this.#write(dialect.request(method, [id], dialect.nextId())),
+    this.#subscriptions = new OpenSubscriptions(codec, (method, id) =>
+      this.#write(codec.request(method, [id], codec.nextId())),
     );
   }
 
@@ -46,14 +46,14 @@ export class LinkSession {
       const keys: string[] = [];
       for (const { call, request } of exchange.attempts) if (!call.notification) keys.push(idKey(request.id)!);
       if (keys.length === 0) {
-        this.#unawaited++;
+        this.#oneWaySent++;
         return this.link.send(exchange.text, (error) => (error ? reject(error) : resolve(undefined)));
       }
       const taken = keys.find((key) => this.#pending.has(key));
       if (taken !== undefined) throw new Error(`A call with the id ${taken} is already running on this connection`);
-      const pending = { exchange, keys, replies: [], unawaited: this.#unawaited, resolve, reject };
+      const pending = { exchange, keys, replies: [], oneWaySent: this.#oneWaySent, resolve, reject };
       for (const key of keys) this.#pending.set(key, pending);
-      if (exchange.attempts[0].call.subscriber) this.#events.expect();
+      if (exchange.attempts[0].call.subscriber) this.#subscriptions.expectId();
       const cancel = (): void => this.#cancel(pending);
       exchange.onAbandon = cancel;
       this.link.send(exchange.text);
@@ -63,7 +63,7 @@ export class LinkSession {
   receive(data: string | Uint8Array): void {
     let message: unknown;
     try {
-      message = this.dialect.parse(data);
+      message = this.codec.parse(data);
     } catch {
       // A stray line, such as a child process's log, belongs to no call.
       return;
@@ -71,19 +71,19 @@ export class LinkSession {
     if (Array.isArray(message)) return this.#receiveBatch(message.filter(isRecord));
     if (!isRecord(message)) return;
     if (!isCall(message)) this.#receiveReply(message);
-    else if (!this.#events.receive(message)) void this.#serve([message], false);
+    else if (!this.#subscriptions.receive(message)) void this.#serve([message], false);
   }
 
   end(error: RpcTransportError): void {
     this.#ended = true;
     for (const pending of this.#pending.values()) pending.reject(error);
     this.#pending.clear();
-    this.#events.end(error);
+    this.#subscriptions.end(error);
   }
 
   #receiveReply(reply: ServerMessage): void {
     const key = idKey(reply.id);
-    const pending = key === undefined ? this.#refused(reply) : this.#pending.get(key);
+    const pending = key === undefined ? this.#findRefused(reply) : this.#pending.get(key);
     if (!pending) return;
     if (key === undefined || !pending.exchange.isBatch) return this.#finish(pending, reply);
     this.#pending.delete(key);
@@ -91,11 +91,11 @@ export class LinkSession {
   }
 
   #receiveBatch(messages: ServerMessage[]): void {
-    const answered = new Set<Pending>();
+    const answered = new Set<PendingMessage>();
     const calls: ServerMessage[] = [];
     for (const message of messages) {
       if (isCall(message)) {
-        if (!this.#events.receive(message)) calls.push(message);
+        if (!this.#subscriptions.receive(message)) calls.push(message);
         continue;
       }
       const pending = this.#pending.get(idKey(message.id)!);
@@ -111,9 +111,9 @@ export class LinkSession {
   }
 
   /** The message that an error without an id is about, where that can be told. */
-  #refused(reply: ServerMessage): Pending | undefined {
+  #findRefused(reply: ServerMessage): PendingMessage | undefined {
     if (!hasError(reply)) return undefined;
-    const { code, data } = this.dialect.error(reply.error);
+    const { code, data } = this.codec.error(reply.error);
     const limit = isRecord(data) ? Number(data.limit) : NaN;
     const all = [...new Set(this.#pending.values())];
     const overLimit = all.find(({ exchange }) =>
@@ -122,42 +122,42 @@ export class LinkSession {
         : code === Code.RequestTooLarge && limit >= MIN_SIZE_LIMIT && new Blob([exchange.text]).size > limit,
     );
     // Some servers answer a notification that they do not know with such an error.
-    return overLimit ?? (all.length === 1 && this.#passed === this.#unawaited ? all[0] : undefined);
+    return overLimit ?? (all.length === 1 && this.#oneWayPassed === this.#oneWaySent ? all[0] : undefined);
   }
 
-  #finish(pending: Pending, reply: ServerMessage | ServerMessage[]): void {
+  #finish(pending: PendingMessage, reply: ServerMessage | ServerMessage[]): void {
     this.#forget(pending);
-    this.#passed = Math.max(this.#passed, pending.unawaited);
+    this.#oneWayPassed = Math.max(this.#oneWayPassed, pending.oneWaySent);
     const { exchange } = pending;
     const { subscriber } = exchange.attempts[0].call;
     // Events may follow in the same chunk, long before the call's promise settles.
-    if (subscriber) this.#events.opened(reply as ServerMessage, subscriber, exchange.abandoned);
+    if (subscriber) this.#subscriptions.opened(reply as ServerMessage, subscriber, exchange.abandoned);
     pending.resolve(reply);
   }
 
-  #cancel(pending: Pending): void {
+  #cancel(pending: PendingMessage): void {
     const { attempts } = pending.exchange;
     for (const { call, request } of attempts) {
-      if (!call.notification) this.#write(this.dialect.request(CANCEL, { id: request.id }, undefined));
+      if (!call.notification) this.#write(this.codec.request(CANCEL, { id: request.id }, undefined));
     }
     // A subscription that opens all the same has to be ended, so its late reply is still read.
     if (!attempts[0].call.subscriber) this.#forget(pending);
   }
 
-  #forget(pending: Pending): void {
+  #forget(pending: PendingMessage): void {
     for (const key of pending.keys) this.#pending.delete(key);
     pending.exchange.onAbandon = undefined;
   }
 
   async #serve(calls: ServerMessage[], isBatch: boolean): Promise<void> {
-    const answers = await Promise.all(calls.map((call) => answer(call, this.methods, this.dialect)));
+    const answers = await Promise.all(calls.map((call) => answerServerCall(call, this.methods, this.codec)));
     const texts = answers.filter((text) => text !== undefined);
     if (texts.length > 0 && !this.#ended) this.link.send(isBatch ? `[${texts.join(',')}]` : texts[0]);
   }
 
   #write(message: object): void {
-    this.#unawaited++;
-    if (!this.#ended) this.link.send(this.dialect.write(message));
+    this.#oneWaySent++;
+    if (!this.#ended) this.link.send(this.codec.write(message));
   }
 }
 

@@ -10,24 +10,24 @@ const MAX_EARLY_EVENTS = 1000;
 export class OpenSubscriptions {
   readonly #open = new Map<string | undefined, SubscriptionListener>();
   /** Events of unknown subscriptions, kept while an id is awaited: some servers send the first event ahead of it. */
-  #early: ServerMessage[] = [];
-  #awaited = 0;
+  #earlyEvents: ServerMessage[] = [];
+  #awaitedIds = 0;
 
   constructor(
-    private readonly dialect: MessageCodec,
+    private readonly codec: MessageCodec,
     private readonly unsubscribe: (method: string, id: unknown) => void,
   ) {}
 
-  expect(): void {
-    this.#awaited++;
+  expectId(): void {
+    this.#awaitedIds++;
   }
 
   /** Takes the reply to a call that subscribes. */
   opened(reply: ServerMessage, subscriber: SubscriptionListener, abandoned: boolean): void {
     const id = reply.result;
     const key = idKey(id);
-    const early = this.#early;
-    if (--this.#awaited === 0) this.#early = [];
+    const earlyEvents = this.#earlyEvents;
+    if (--this.#awaitedIds === 0) this.#earlyEvents = [];
     if (hasError(reply) || !('result' in reply)) return;
     if (key === undefined || typeof id === 'boolean' || key === '[object Object]') {
       return subscriber.error(new RpcTransportError("The method's result is not the id of a subscription"));
@@ -37,7 +37,7 @@ export class OpenSubscriptions {
     subscriber.opened(() => {
       if (this.#open.delete(key)) this.unsubscribe(subscriber.unsubscribe, id);
     });
-    for (const event of early.filter(({ params }) => idKey((params as ServerMessage).subscription) === key))
+    for (const event of earlyEvents.filter(({ params }) => idKey((params as ServerMessage).subscription) === key))
       this.receive(event);
   }
 
@@ -48,11 +48,11 @@ export class OpenSubscriptions {
     const key = idKey(params.subscription);
     const subscriber = this.#open.get(key);
     if (!subscriber) {
-      if (this.#awaited > 0 && this.#early.length < MAX_EARLY_EVENTS) this.#early.push(message);
+      if (this.#awaitedIds > 0 && this.#earlyEvents.length < MAX_EARLY_EVENTS) this.#earlyEvents.push(message);
       return false;
     }
     try {
-      if (method !== COMPLETE && !hasError(params)) subscriber.next(this.dialect.value(params.result));
+      if (method !== COMPLETE && !hasError(params)) subscriber.next(this.codec.value(params.result));
       else this.#finish(key, subscriber, params);
     } catch (error) {
       subscriber.error(error);
@@ -69,7 +69,7 @@ export class OpenSubscriptions {
   #finish(key: string | undefined, subscriber: SubscriptionListener, params: ServerMessage): void {
     this.#open.delete(key);
     if (!hasError(params)) return subscriber.complete();
-    const error = this.dialect.error(params.error);
+    const error = this.codec.error(params.error);
     if (isBusy(error)) subscriber.lost(error);
     else subscriber.error(error);
   }

@@ -8,7 +8,7 @@ import { follow, unfollow } from '../calls/signals.js';
 
 /** The events of a call that subscribes. It is made for each subscriber, and again after each lost connection. */
 export function subscription(
-  caller: CallPipeline,
+  pipeline: CallPipeline,
   call: ClientCall,
   unsubscribe = UNSUBSCRIBE,
   revive = (event: unknown): unknown => event,
@@ -16,7 +16,7 @@ export function subscription(
   return new Observable((observer) => {
     const { signal } = call;
     signal?.throwIfAborted();
-    const connection = caller.connection(call.path, 'a subscription');
+    const connection = pipeline.connection(call.path, 'a subscription');
     const ended = new AbortController();
     let wasOpen = false;
     let failures = 0;
@@ -25,7 +25,7 @@ export function subscription(
 
     const fail = (error: unknown): void => observer.error(error);
     const complete = (): void => observer.complete();
-    const follower = { abort: fail };
+    const target = { abort: fail };
     const subscriber: SubscriptionListener = {
       unsubscribe,
       opened(close) {
@@ -51,19 +51,19 @@ export function subscription(
     };
     const open = (): void => {
       stop = undefined;
-      caller.call({ ...call, signal: ended.signal, subscriber }).catch((error: unknown) => {
-        const passes = isBusy(error) || (error instanceof RpcTransportError && !connection.isOpen);
-        if (wasOpen && passes && !observer.closed) subscriber.lost(error);
+      pipeline.call({ ...call, signal: ended.signal, subscriber }).catch((error: unknown) => {
+        const isTransient = isBusy(error) || (error instanceof RpcTransportError && !connection.isOpen);
+        if (wasOpen && isTransient && !observer.closed) subscriber.lost(error);
         else fail(error);
       });
     };
 
     connection.onClose.add(complete);
-    if (signal) follow(signal, follower);
+    if (signal) follow(signal, target);
     open();
     return () => {
       connection.onClose.delete(complete);
-      if (signal) unfollow(signal, follower);
+      if (signal) unfollow(signal, target);
       ended.abort();
       stop?.();
     };

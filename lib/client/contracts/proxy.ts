@@ -4,7 +4,7 @@ import { LIFECYCLE_HOOKS } from '../../runtime/lifecycle-hooks.js';
 import type { RpcCallOptions } from '../options.js';
 
 /** Does what a proxy's method stands for. */
-export type Invoke = (key: string, args: unknown[], options: RpcCallOptions | undefined) => unknown;
+export type InvokeMethod = (key: string, args: unknown[], options: RpcCallOptions | undefined) => unknown;
 
 const WITH_OPTIONS = Symbol.for('nestjs-jsonrpc.withOptions');
 
@@ -26,12 +26,12 @@ export function describeContract(contract: Class): RpcContractOptions {
 /** An object that has every method: abstract ones leave no trace at run time. `own` adds plain members. */
 export function contractProxy<Api>(
   contract: Class<Api>,
-  invoke: Invoke,
+  invoke: InvokeMethod,
   own: object = {},
   options?: RpcCallOptions,
 ): Api {
   const { methods = {} } = describeContract(contract);
-  const made = new Map<string, unknown>();
+  const functions = new Map<string, unknown>();
   const rebind = (added: RpcCallOptions): Api => {
     const signals = [options?.signal, added.signal].filter((signal) => signal !== undefined);
     const headers = options?.headers && added.headers && { headers: { ...options.headers, ...added.headers } };
@@ -45,8 +45,8 @@ export function contractProxy<Api>(
     get(target, key) {
       if (key === WITH_OPTIONS) return rebind;
       if (Object.hasOwn(target, key) || !isRemote(key)) return Reflect.get(target, key) as unknown;
-      if (!made.has(key)) made.set(key, (...args: unknown[]) => invoke(key, args, options));
-      return made.get(key);
+      if (!functions.has(key)) functions.set(key, (...args: unknown[]) => invoke(key, args, options));
+      return functions.get(key);
     },
   }) as Api;
 }

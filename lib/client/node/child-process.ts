@@ -2,9 +2,9 @@ import { spawn } from 'node:child_process';
 import type { RpcFraming } from '../../protocol/framing.js';
 import { checkOption } from '../../runtime/option-rules.js';
 import type { RpcConnector } from '../connection/link.js';
-import { demand, isClientFraming } from '../options.js';
+import { assertUsage, isClientFraming } from '../options.js';
 import { networkError } from '../transport/transport.js';
-import { detached } from './detached.js';
+import { withoutCallerContext } from './without-caller-context.js';
 import { CLOSE_TIMEOUT, frameWriter, readFrames } from './socket.js';
 
 /** Options of `childProcess`. */
@@ -31,9 +31,9 @@ export interface RpcChildProcessOptions {
  */
 export function childProcess(options: RpcChildProcessOptions): RpcConnector {
   const { command, args = [], cwd, env, framing = 'newline', stderr = 'inherit' } = options;
-  demand(command, 'childProcess() needs a "command"');
+  assertUsage(command, 'childProcess() needs a "command"');
   checkOption('RpcClient', 'framing', framing, isClientFraming);
-  return detached({
+  return withoutCallerContext({
     carriesHeaders: false,
     async connect(listener, { maxBytes }) {
       const child = spawn(command, args, { cwd, env, stdio: ['pipe', 'pipe', stderr] });

@@ -1,9 +1,9 @@
 import { createRequire } from 'node:module';
 import { ClassHints } from '../../protocol/class-hints.js';
 import { BaseClient } from '../base-client.js';
-import { demand, type RpcClientOptions } from '../options.js';
+import { assertUsage, type RpcClientOptions } from '../options.js';
 import type { Platform } from '../platform.js';
-import { detached } from './detached.js';
+import { withoutCallerContext } from './without-caller-context.js';
 import { HttpTransport } from './http.js';
 import { observe } from './observe.js';
 import { socketConnector } from './socket.js';
@@ -14,15 +14,18 @@ let transformer: { plainToInstance?: RpcClientOptions['revive'] } | undefined;
 const node: Platform = {
   open(url, options) {
     const scheme = url.protocol.slice(0, -1);
-    demand(!options.proxy || scheme === 'http' || scheme === 'https', '"proxy" works with http: and https: URLs only');
-    demand(!options.tls || ['https', 'wss', 'tls'].includes(scheme), '"tls" needs an https:, wss: or tls: URL');
+    assertUsage(
+      !options.proxy || scheme === 'http' || scheme === 'https',
+      '"proxy" works with http: and https: URLs only',
+    );
+    assertUsage(!options.tls || ['https', 'wss', 'tls'].includes(scheme), '"tls" needs an https:, wss: or tls: URL');
     if (['http', 'https', 'http+unix'].includes(scheme)) return new HttpTransport(url, options);
-    if (scheme === 'ws' || scheme === 'wss') return detached(nodeWebSocketConnector(url, options));
-    demand(
+    if (scheme === 'ws' || scheme === 'wss') return withoutCallerContext(nodeWebSocketConnector(url, options));
+    assertUsage(
       ['tcp', 'tls', 'unix'].includes(scheme),
       '"url" must begin with http, https, ws, wss, tcp, tls, unix or http+unix',
     );
-    return detached(socketConnector(url, options));
+    return withoutCallerContext(socketConnector(url, options));
   },
   // A tick that is queued from a promise callback runs after all the others.
   defer: (task) => queueMicrotask(() => process.nextTick(task)),

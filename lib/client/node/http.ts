@@ -3,7 +3,7 @@ import type { Dispatcher } from 'undici';
 import { RpcTransportError } from '../../protocol/errors.js';
 import { inflaterFor } from '../../runtime/inflate.js';
 import { MAX_RESPONSE_BYTES, type RpcClientOptions } from '../options.js';
-import { nameOf, parseUrl } from '../transport/address.js';
+import { serverName, parseUrl } from '../transport/address.js';
 import type { ResponseHead } from '../transport/exchange.js';
 import type { OutgoingHeaders } from '../transport/headers.js';
 import { networkError, type RpcClientTransport, tooLargeError } from '../transport/transport.js';
@@ -48,7 +48,7 @@ export class HttpTransport implements RpcClientTransport {
     private readonly options: RpcClientOptions,
   ) {
     if (url.protocol === 'http+unix:') this.socketPath = decodeURIComponent(url.host);
-    this.name = nameOf(url);
+    this.name = serverName(url);
     this.origin = this.socketPath ? 'http://localhost' : url.origin;
     this.path = (url.pathname || '/') + url.search;
     this.maxBytes = options.maxResponseBytes ?? MAX_RESPONSE_BYTES;
@@ -61,7 +61,7 @@ export class HttpTransport implements RpcClientTransport {
     return new Promise((resolve, reject) => {
       setImmediate(() => {
         try {
-          this.post(this.path, new Post(this, exchange, resolve, reject));
+          this.post(this.path, new PostHandler(this, exchange, resolve, reject));
         } catch (error) {
           reject(networkError(this.name, error, false));
         }
@@ -69,7 +69,7 @@ export class HttpTransport implements RpcClientTransport {
     });
   }
 
-  post(path: string, handler: Post): void {
+  post(path: string, handler: PostHandler): void {
     const { headers, text: body } = handler.exchange;
     if (headers !== this.lastHeaders) {
       this.lastHeaders = headers;
@@ -95,7 +95,7 @@ export class HttpTransport implements RpcClientTransport {
 }
 
 /** One request, and those that its redirects lead to. */
-class Post implements Dispatcher.DispatchHandler {
+class PostHandler implements Dispatcher.DispatchHandler {
   path = '';
   private sent = false;
   private redirects = 0;

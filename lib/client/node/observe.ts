@@ -5,7 +5,7 @@ import { Attribute, OTHER_METHOD, SYSTEM, telemetry, type Telemetry } from '../.
 import type { CallLifetime } from '../calls/call-lifetime.js';
 import type { ClientCall } from '../calls/client-call.js';
 import type { ServerInfo } from '../platform.js';
-import { bareHostname, nameOf } from '../transport/address.js';
+import { bareHostname, serverName } from '../transport/address.js';
 
 type Run = () => Promise<unknown>;
 
@@ -14,10 +14,10 @@ const end = channel('nestjs-jsonrpc:client:end');
 const DEFAULT_PORTS: Record<string, number> = { 'http:': 80, 'ws:': 80, 'https:': 443, 'wss:': 443 };
 
 /** Runs a call under OpenTelemetry and the diagnostics channels, where anyone listens. */
-export function observe(call: ClientCall, lifetime: CallLifetime, peer: ServerInfo, run: Run): Promise<unknown> {
-  const heard = start.hasSubscribers || end.hasSubscribers ? () => publish(call, lifetime, peer, run) : run;
+export function observe(call: ClientCall, lifetime: CallLifetime, server: ServerInfo, run: Run): Promise<unknown> {
+  const runPublished = start.hasSubscribers || end.hasSubscribers ? () => publish(call, lifetime, server, run) : run;
   const sdk = telemetry();
-  return sdk ? trace(sdk, call, lifetime, peer, heard) : heard();
+  return sdk ? trace(sdk, call, lifetime, server, runPublished) : runPublished();
 }
 
 /** Both channels get the same object, so that a subscriber can pair them. */
@@ -27,7 +27,7 @@ function publish(
   { url }: ServerInfo,
   run: Run,
 ): Promise<unknown> {
-  const message = { method, params, notification, server: url && nameOf(url) };
+  const message = { method, params, notification, server: url && serverName(url) };
   const began = performance.now();
   const finish = (outcome: object): void =>
     end.publish(Object.assign(message, outcome, { id: lifetime.id, duration: performance.now() - began }));
@@ -65,12 +65,12 @@ async function trace(
     parent,
   );
   const context = api.trace.setSpan(parent, span);
-  const carried = (from: Context): Record<string, string> => {
+  const headersOf = (from: Context): Record<string, string> => {
     const headers = {};
     api.propagation.inject(from, headers);
     return headers;
   };
-  lifetime.trace = { headers: carried(context), parent: JSON.stringify(carried(parent)) };
+  lifetime.trace = { headers: headersOf(context), parent: JSON.stringify(headersOf(parent)) };
   const began = performance.now();
   try {
     return await api.context.with(context, run);

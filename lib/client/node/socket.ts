@@ -4,8 +4,8 @@ import { connect as connectTls } from 'node:tls';
 import { RpcTransportError } from '../../protocol/errors.js';
 import { frame, frameReader, type RpcFraming } from '../../protocol/framing.js';
 import type { Link, LinkListener, RpcConnector } from '../connection/link.js';
-import { demand, type RpcClientOptions } from '../options.js';
-import { bareHostname, nameOf } from '../transport/address.js';
+import { assertUsage, type RpcClientOptions } from '../options.js';
+import { bareHostname, serverName } from '../transport/address.js';
 import { networkError, tooLargeError } from '../transport/transport.js';
 
 /** How long a peer has to close its side, before the link is cut. */
@@ -15,7 +15,7 @@ const KEEP_ALIVE = 30_000;
 /** Connects to a `tcp:`, `tls:` or `unix:` URL. */
 export function socketConnector(url: URL, { tls, framing = 'newline' }: RpcClientOptions): RpcConnector {
   const isUnix = url.protocol === 'unix:';
-  demand(isUnix || url.port, `a ${url.protocol} URL needs a port`);
+  assertUsage(isUnix || url.port, `a ${url.protocol} URL needs a port`);
   const host = bareHostname(url);
   const address = isUnix ? { path: decodeURIComponent(url.host + url.pathname) } : { host, port: Number(url.port) };
   const secure = url.protocol === 'tls:' && { servername: isIP(host) ? undefined : host, ...(tls as object) };
@@ -24,7 +24,7 @@ export function socketConnector(url: URL, { tls, framing = 'newline' }: RpcClien
     connect(listener, { maxBytes }) {
       const socket: Socket = secure ? connectTls({ ...address, ...secure }) : connect(address);
       let isOpen = false;
-      const lose = (cause: unknown): void => listener.closed(networkError(nameOf(url), cause, isOpen));
+      const lose = (cause: unknown): void => listener.closed(networkError(serverName(url), cause, isOpen));
       const gone = new Promise<void>((resolve) => socket.once('close', () => resolve()));
       socket.setNoDelay(true).setKeepAlive(true, KEEP_ALIVE);
       socket.once(secure ? 'secureConnect' : 'connect', () => {

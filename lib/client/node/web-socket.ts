@@ -1,7 +1,7 @@
 import type { Socket } from 'node:net';
 import type { RpcConnector } from '../connection/link.js';
 import type { RpcClientOptions } from '../options.js';
-import { nameOf } from '../transport/address.js';
+import { serverName } from '../transport/address.js';
 import { networkError, RpcNotSentError, tooLargeError } from '../transport/transport.js';
 import { CLOSE_TIMEOUT, joinWrites } from './socket.js';
 
@@ -16,7 +16,7 @@ function adviceOn(status: number | undefined): string {
 
 /** Connects to a `ws:` or `wss:` URL. It follows no redirect. */
 export function nodeWebSocketConnector(url: URL, { tls }: RpcClientOptions): RpcConnector {
-  const name = nameOf(url);
+  const name = serverName(url);
   return {
     carriesHeaders: true,
     async connect(listener, { headers, maxBytes }) {

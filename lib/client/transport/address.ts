@@ -1,4 +1,4 @@
-import { demand } from '../options.js';
+import { assertUsage } from '../options.js';
 import { NO_HEADERS, type OutgoingHeaders } from './headers.js';
 
 /** Parses a URL. The platform's own error would quote it, password and all. */
@@ -13,7 +13,7 @@ export function parseUrl(url: string | URL, option: string, base?: string): URL 
 /** Moves a URL's credentials into a header, so that nothing which quotes the URL can leak them. */
 export function takeCredentials(url: URL): OutgoingHeaders {
   if (!url.username && !url.password) return NO_HEADERS;
-  demand(/^(http|ws)/.test(url.protocol), `a ${url.protocol} URL cannot carry credentials`);
+  assertUsage(/^(http|ws)/.test(url.protocol), `a ${url.protocol} URL cannot carry credentials`);
   const bytes = `${url.username}:${url.password}`.replace(/%([\da-f]{2})/gi, (_, hex: string) =>
     String.fromCharCode(parseInt(hex, 16)),
   );
@@ -29,7 +29,7 @@ export function underPath(base: URL, path: string): URL {
 }
 
 /** Names a server in errors. Path and query are left out, since providers put API keys there. */
-export function nameOf(url: URL): string {
+export function serverName(url: URL): string {
   return `${url.protocol}//${url.host || url.pathname}`;
 }
 

@@ -1,6 +1,6 @@
 import { TIMEOUT_HEADER } from '../../protocol/messages.js';
 import { MAX_DELAY } from '../../runtime/timers.js';
-import type { CallLifetime, Wait } from '../calls/call-lifetime.js';
+import type { CallLifetime, PendingWork } from '../calls/call-lifetime.js';
 import type { ClientCall } from '../calls/client-call.js';
 import type { OutgoingHeaders } from './headers.js';
 import type { RpcClientRequest, RpcExchange } from './transport.js';
@@ -13,7 +13,7 @@ export interface ResponseHead {
 }
 
 /** One sending of one call. */
-export class Attempt implements Wait {
+export class Attempt implements PendingWork {
   readonly promise: Promise<unknown>;
   exchange?: Exchange;
   settled = false;
@@ -27,7 +27,7 @@ export class Attempt implements Wait {
     readonly text: string,
     readonly headers: OutgoingHeaders,
   ) {
-    lifetime.hold(this);
+    lifetime.addPending(this);
     this.promise = new Promise((resolve, reject) => {
       this.#onResult = resolve;
       this.#onFailure = reject;
@@ -51,7 +51,7 @@ export class Attempt implements Wait {
 
   #finish(): void {
     this.settled = true;
-    this.lifetime.release(this);
+    this.lifetime.removePending(this);
   }
 }
 
@@ -63,7 +63,7 @@ export class Exchange implements RpcExchange {
   onAbandon?: (reason: unknown) => void;
   abandoned = false;
   /** Set where the message failed as a whole, rather than call by call. */
-  failedWhole = false;
+  failedAsWhole = false;
   #reason: unknown;
   #controller?: AbortController;
 
@@ -119,7 +119,7 @@ export class Exchange implements RpcExchange {
 
   /** Fails every call in the message with the same error. */
   fail(error: unknown): void {
-    this.failedWhole = true;
+    this.failedAsWhole = true;
     for (const attempt of this.attempts) attempt.reject(error);
   }
 }

@@ -7,9 +7,9 @@ import { hasError, idKey, type MessageCodec, type ServerMessage } from './messag
 const NOT_JSON = Symbol();
 
 /** Settles each call of an exchange from what came back. Throws what fails all of them. */
-export function settleExchange(exchange: Exchange, received: unknown, dialect: MessageCodec): void {
+export function settleExchange(exchange: Exchange, received: unknown, codec: MessageCodec): void {
   const { attempts, head } = exchange;
-  const body = read(received, dialect, head?.contentType);
+  const body = parseBody(received, codec, head?.contentType);
   const succeeded = !head || head.status < 300;
   // A gateway's `{"error": "Unauthorized"}` is JSON, but no reply.
   const isReply = (value: unknown): value is ServerMessage =>
@@ -17,43 +17,43 @@ export function settleExchange(exchange: Exchange, received: unknown, dialect: M
     ('jsonrpc' in value || ('id' in value ? 'result' in value || 'error' in value : succeeded && 'result' in value));
   if (isReply(body)) {
     const key = idKey(body.id);
-    if (key === undefined && hasError(body)) throw dialect.error(body.error);
+    if (key === undefined && hasError(body)) throw codec.error(body.error);
     // A lone call needs no pairing, so a server that leaves the id out is understood.
     if (!exchange.isBatch && !attempts[0].call.notification) {
-      if (key === undefined || key === idKey(attempts[0].request.id)) return answer(attempts[0], body, dialect);
+      if (key === undefined || key === idKey(attempts[0].request.id)) return settleAttempt(attempts[0], body, codec);
     }
   }
   const replies = (Array.isArray(body) ? body : [body]).filter(isReply);
-  if (replies.length === 0 && (exchange.expectsReply || !succeeded)) throw unusable(exchange, body);
-  pair(exchange, replies, dialect);
+  if (replies.length === 0 && (exchange.expectsReply || !succeeded)) throw unusableResponseError(exchange, body);
+  settleById(exchange, replies, codec);
 }
 
-function read(received: unknown, dialect: MessageCodec, contentType: string | undefined): unknown {
+function parseBody(received: unknown, codec: MessageCodec, contentType: string | undefined): unknown {
   if (typeof received !== 'string' && !ArrayBuffer.isView(received)) return received;
   try {
-    return dialect.parse(received as string | Uint8Array, charsetOf(contentType));
+    return codec.parse(received as string | Uint8Array, charsetOf(contentType));
   } catch {
     // The parser's own error quotes the text, and a gateway's page may echo the request's headers.
     return NOT_JSON;
   }
 }
 
-function pair({ attempts, head }: Exchange, replies: ServerMessage[], dialect: MessageCodec): void {
+function settleById({ attempts, head }: Exchange, replies: ServerMessage[], codec: MessageCodec): void {
   const byId = new Map<string | undefined, ServerMessage | null>();
   for (const reply of replies) {
     const key = idKey(reply.id);
     const earlier = byId.get(key);
     if (earlier === undefined) byId.set(key, reply);
-    else if (earlier && key !== undefined && dialect.write(earlier) !== dialect.write(reply)) byId.set(key, null);
+    else if (earlier && key !== undefined && codec.write(earlier) !== codec.write(reply)) byId.set(key, null);
   }
-  const unowned = byId.get(undefined);
-  const refusal = unowned && hasError(unowned) ? dialect.error(unowned.error) : undefined;
+  const withoutId = byId.get(undefined);
+  const refusal = withoutId && hasError(withoutId) ? codec.error(withoutId.error) : undefined;
   if (refusal && replies.length === 1) throw refusal;
   for (const attempt of attempts) {
     const { method, notification } = attempt.call;
     const reply = notification ? undefined : byId.get(idKey(attempt.request.id));
     if (notification) attempt.resolve(undefined);
-    else if (reply) answer(attempt, reply, dialect);
+    else if (reply) settleAttempt(attempt, reply, codec);
     else {
       const problem = reply === null ? 'different replies with the id of' : 'no reply with the id of';
       attempt.reject(
@@ -63,15 +63,15 @@ function pair({ attempts, head }: Exchange, replies: ServerMessage[], dialect: M
   }
 }
 
-function answer(attempt: Attempt, reply: ServerMessage, dialect: MessageCodec): void {
+function settleAttempt(attempt: Attempt, reply: ServerMessage, codec: MessageCodec): void {
   try {
-    attempt.resolve(dialect.result(reply, attempt.call.method, attempt.exchange?.head?.status));
+    attempt.resolve(codec.result(reply, attempt.call.method, attempt.exchange?.head?.status));
   } catch (error) {
     attempt.reject(error);
   }
 }
 
-function unusable({ head }: Exchange, body: unknown): RpcTransportError {
+function unusableResponseError({ head }: Exchange, body: unknown): RpcTransportError {
   const what = body === undefined ? 'is empty' : body === NOT_JSON ? 'is not JSON' : 'is not JSON-RPC';
   const type = head?.contentType && body !== undefined ? `, ${head.contentType.split(';')[0]}` : '';
   const detail = head ? ` (HTTP ${head.status}${type})` : '';

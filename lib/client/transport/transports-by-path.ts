@@ -1,6 +1,6 @@
 import { ClientConnection } from '../connection/client-connection.js';
 import type { RpcConnector } from '../connection/link.js';
-import { demand, type RpcClientOptions } from '../options.js';
+import { assertUsage, type RpcClientOptions } from '../options.js';
 import type { Platform } from '../platform.js';
 import { parseUrl, takeCredentials, underPath } from './address.js';
 import { ClientHeaders, NO_HEADERS } from './headers.js';
@@ -17,26 +17,26 @@ export class TransportsByPath {
   constructor(
     private readonly options: RpcClientOptions,
     private readonly platform: Platform,
-    private readonly dialect: MessageCodec,
+    private readonly codec: MessageCodec,
   ) {
     this.url = options.url ? parseUrl(options.url, 'url', platform.baseUrl) : undefined;
     this.headers = new ClientHeaders(this.url ? takeCredentials(this.url) : NO_HEADERS, options.headers);
     const opened = options.transport ?? platform.open(this.url!, options);
-    demand('send' in opened || 'connect' in opened, '"transport" must have a method "send"');
+    assertUsage('send' in opened || 'connect' in opened, '"transport" must have a method "send"');
     const hasHeaders = this.headers.compute || this.headers.fixed !== NO_HEADERS;
-    demand(
+    assertUsage(
       opened.carriesHeaders || !hasHeaders,
       'this transport cannot carry headers or credentials. Log in by a call',
     );
-    demand(!options.methods || !('send' in opened), '"methods" needs a connection, such as a ws: or tcp: URL');
-    this.main = this.#adopt(opened);
+    assertUsage(!options.methods || !('send' in opened), '"methods" needs a connection, such as a ws: or tcp: URL');
+    this.main = this.#asTransport(opened);
   }
 
-  to(path: string | undefined): RpcClientTransport {
+  forPath(path: string | undefined): RpcClientTransport {
     if (!path || !this.url || !/^(http|ws)/.test(this.url.protocol)) return this.main;
     let transport = this.#byPath.get(path);
     if (!transport) {
-      transport = this.#adopt(this.platform.open(underPath(this.url, path), this.options));
+      transport = this.#asTransport(this.platform.open(underPath(this.url, path), this.options));
       this.#byPath.set(path, transport);
     }
     return transport;
@@ -46,7 +46,7 @@ export class TransportsByPath {
     await Promise.all([this.main, ...this.#byPath.values()].map(async (transport) => transport.close?.()));
   }
 
-  #adopt(opened: RpcClientTransport | RpcConnector): RpcClientTransport {
-    return 'send' in opened ? opened : new ClientConnection(opened, this.headers, this.dialect, this.options);
+  #asTransport(opened: RpcClientTransport | RpcConnector): RpcClientTransport {
+    return 'send' in opened ? opened : new ClientConnection(opened, this.headers, this.codec, this.options);
   }
 }

@@ -31,10 +31,10 @@ const RULES: OptionRules<RpcZeromqClientOptions> = {
 };
 
 /** How long a send waits for the server before it looks whether its call was given up. */
-const SEND_SLICE = 100;
-const CONNECT_POLL = 10;
+const SEND_TIMEOUT = 100;
+const CONNECT_POLL_INTERVAL = 10;
 /** The news that the server is gone can overtake its last replies. */
-const LAST_REPLIES = 250;
+const LAST_REPLIES_WAIT = 250;
 
 /**
  * For a client's `transport` option: calls a ROUTER or REP server over ZeroMQ. While the server is away, a call waits
@@ -65,14 +65,14 @@ class ZeromqTransport implements RpcClientTransport {
   async send(exchange: RpcExchange): Promise<unknown> {
     if (this.#isClosed) throw closedError();
     const socket = await (this.#socket ??= this.#open());
-    let own = '';
+    let sentKey = '';
     try {
       return await this.#waiting.add(exchange.signal, (key) => {
-        own = key;
+        sentKey = key;
         this.#sending = this.#sending.then(() => this.#write(socket, key, exchange));
       });
     } finally {
-      this.#sent.delete(own);
+      this.#sent.delete(sentKey);
     }
   }
 
@@ -86,7 +86,7 @@ class ZeromqTransport implements RpcClientTransport {
     while (!signal.aborted && !socket.closed) {
       // ZeroMQ would queue the call, and deliver it when the server comes, however long ago it timed out.
       if (!this.#isConnected) {
-        await sleep(CONNECT_POLL);
+        await sleep(CONNECT_POLL_INTERVAL);
         continue;
       }
       try {
@@ -114,7 +114,7 @@ class ZeromqTransport implements RpcClientTransport {
       ...this.#options.socket,
       // With this on, ZeroMQ drops the replies that are still unread when the server closes.
       immediate: false,
-      sendTimeout: SEND_SLICE,
+      sendTimeout: SEND_TIMEOUT,
     });
     this.#isConnected = address.startsWith('inproc:');
     socket.events.on('handshake', () => (this.#isConnected = true));
@@ -122,7 +122,7 @@ class ZeromqTransport implements RpcClientTransport {
       this.#isConnected = false;
       const lost = [...this.#sent];
       const error = new RpcTransportError(`The connection to ${address} was lost`);
-      setTimeout(() => lost.forEach((key) => this.#waiting.reject(key, error)), LAST_REPLIES).unref();
+      setTimeout(() => lost.forEach((key) => this.#waiting.reject(key, error)), LAST_REPLIES_WAIT).unref();
     });
     try {
       socket.connect(address);
