@@ -6,7 +6,10 @@ import { messageOf } from './protocol/errors.js';
 
 type InterceptorClass = Type<RpcClientInterceptor>;
 
-/** Finds the interceptors that are listed by class. They resolve after the client, so one may inject a contract. */
+/**
+ * Resolves the interceptors that are listed by class. This happens after the client exists, so they can inject
+ * contracts.
+ */
 @Injectable()
 export class ClientInterceptors implements OnModuleInit {
   readonly #instances = new Map<InterceptorClass, Promise<RpcClientInterceptor>>();
@@ -22,7 +25,8 @@ export class ClientInterceptors implements OnModuleInit {
   list(): RpcClientOptions['interceptors'] {
     return this.#listed.map((each) => {
       if (!isClass(each)) return each;
-      // A call from another provider's factory comes before the instances are final, and must not fix them.
+      // A call from another provider's factory runs before Nest has created every provider, so its instance is not
+      // cached.
       return async (call, next) => (await (this.#instances.get(each) ?? this.resolve(each))).intercept(call, next);
     });
   }

@@ -10,17 +10,17 @@ export interface RpcClientModuleOptions extends Omit<RpcClientOptions, 'intercep
   interceptors?: readonly (RpcClientInterceptorFn | RpcClientInterceptor | Type<RpcClientInterceptor>)[];
 }
 
-/** What must be known before any factory has run. */
+/** The options that Nest needs before any factory runs. With `registerAsync`, pass them next to `useFactory`. */
 export interface Registration {
   /** Classes under `@RpcContract`. Each can then be injected by its class. */
   contracts?: readonly Class[];
-  /** Tells this client from others, for `@InjectRpcClient(name)`. */
+  /** Distinguishes this client from others, for `@InjectRpcClient(name)`. */
   name?: string;
   /** Lets every module inject the client and its contracts without importing it. */
   isGlobal?: boolean;
 }
 
-/** The client within its own module, whatever name it is exported by. */
+/** The client's token inside its own module. The exported token depends on `name`. */
 export const OWN_CLIENT = Symbol('RpcClient');
 
 /** The token of a registered `RpcClient`, for `app.get`, `inject` and `overrideProvider`. */

@@ -13,7 +13,7 @@ import {
 function createClient(options: RpcClientModuleOptions, interceptors: ClientInterceptors): RpcClient {
   const misplaced = ['contracts', 'name', 'isGlobal'].find((key) => key in Object(options));
   if (misplaced) throw new TypeError(`JsonRpcClientModule: "${misplaced}" goes beside useFactory, not in its result`);
-  // Imported here, so that an app which is bundled has it too.
+  // The client would load class-transformer dynamically, which a bundler cannot follow, so it is imported here.
   const revive: RpcClientModuleOptions['revive'] = (type, plain) => plainToInstance(type, plain);
   return new RpcClient({ revive, ...options, interceptors: interceptors.list() });
 }
@@ -40,12 +40,15 @@ export class JsonRpcClientModule {
   /** @internal */
   constructor(@Inject(OWN_CLIENT) private readonly client: RpcClient) {}
 
-  /** A client with options that are known at import. */
+  /** Registers a client whose options are known at import time. */
   static register(options: RpcClientModuleOptions & Registration): DynamicModule {
     return { ...ConfigurableModuleClass.register(options), module: JsonRpcClientModule };
   }
 
-  /** A client whose options come from `useFactory`, `useClass` or `useExisting`. `contracts` and `name` stand beside those. */
+  /**
+   * Registers a client with options from `useFactory`, `useClass` or `useExisting`. Pass `contracts` and `name` next to
+   * those.
+   */
   static registerAsync(
     options: ConfigurableModuleAsyncOptions<RpcClientModuleOptions, 'createJsonRpcClientOptions'> & Registration,
   ): DynamicModule {
@@ -53,7 +56,7 @@ export class JsonRpcClientModule {
   }
 
   /**
-   * The last hook of all, so that the others can still make calls.
+   * The client closes in Nest's last hook, so that the earlier hooks can still make calls.
    * @internal
    */
   onApplicationShutdown(): Promise<void> {

@@ -23,7 +23,8 @@ export async function call(url: string, method: string, text: string | undefined
   try {
     await send(url, method, params, options);
   } catch (error) {
-    // Other servers use this code for errors of their own, and such a call must not be sent twice.
+    // Other servers may use this code for their own errors, so the call is repeated only if the document lists a
+    // subscription.
     if (!(error instanceof RpcError) || error.code !== Code.NeedsConnection) throw error;
     if (!(await subscriptionOf(url, method, options))) throw error;
     await subscribe();

@@ -3,7 +3,7 @@ import { messageOf } from '../protocol/errors.js';
 import type { RpcJson } from '../protocol/messages.js';
 import { CommandError, Exit } from './failure.js';
 
-/** How to talk to a server. */
+/** The `--header` and `--timeout` options, which apply to every request that a command makes. */
 export interface ServerAccess {
   headers: Record<string, string>;
   timeout: number;

@@ -18,7 +18,7 @@ import { sortedByKey, TypeWriter } from './type-writer.js';
 export const HEADER =
   '// Written by `nestjs-jsonrpc generate` from an OpenRPC document. Generate it again rather than edit it.';
 
-/** What the generated file itself refers to. */
+/** The names that the generated file itself uses, and that a generated type must not shadow. */
 const RESERVED_NAMES = [
   'Array',
   'Function',

@@ -12,7 +12,7 @@ export const Exit = {
   Other: 5,
 } as const;
 
-/** A failure that the command expects, told in one line. */
+/** An expected failure. It is printed as one line, and sets the exit code. */
 export class CommandError extends Error {
   constructor(
     readonly exit: number,

@@ -29,7 +29,9 @@ export async function generate(source: string, { out, check, ...access }: Genera
   await replace(out, text);
 }
 
-/** Git and editors on Windows add a BOM and CRLF, which change nothing. */
+/**
+ * Reads the existing file without a BOM or CRLF, so that Git or an editor on Windows does not make it look out of date.
+ */
 async function contentOf(file: string): Promise<string | undefined> {
   try {
     return (await readFile(file, 'utf8')).replace(/^\uFEFF/, '').replaceAll('\r\n', '\n');
@@ -39,7 +41,7 @@ async function contentOf(file: string): Promise<string | undefined> {
   }
 }
 
-/** Writes beside the file and renames, so that it is whole at every moment. */
+/** Writes a temporary file and renames it, so that a reader never sees a half-written file. */
 async function replace(file: string, text: string): Promise<void> {
   const target = await realpath(file).catch(() => file);
   const draft = `${target}.${process.pid}.tmp`;

@@ -6,7 +6,9 @@ const MARK = randomUUID();
 const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[\d.eE+-]*/g;
 const MARKED = new RegExp(`"${MARK}([^"]+)"`, 'g');
 
-/** JSON that passes long numbers through digit for digit. In between, such a number is a marked string. */
+/**
+ * JSON that keeps every digit of long numbers. `parse` turns them into marked strings, and `stringify` turns them back.
+ */
 export const exactJson = {
   parse(text: string): unknown {
     const rounded: unknown = JSON.parse(text);
@@ -22,7 +24,9 @@ export const exactJson = {
 
 /** Where and why a text is not JSON, as `line:column: cause`. */
 export function jsonFault(text: string): string {
-  // Node names no position for an unexpected token, so search for the longest beginning that could still become JSON.
+  // Node gives no position for an unexpected token, so this searches for the longest prefix that could still become
+  // JSON. A parser such as jsonc-parser reports only the start of the token, which is far from a mistake in a long
+  // string.
   let [validLength, invalidLength] = [0, text.length + 1];
   while (invalidLength - validLength > 1) {
     const middle = (validLength + invalidLength) >> 1;

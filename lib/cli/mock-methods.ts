@@ -12,7 +12,7 @@ type Example = DocumentSignature['examples'][number];
 /** Methods that answer with a document's examples, and `rpc.discover` with the document. */
 export function mockMethods(service: Service): Method[] {
   const { methods, document } = service;
-  // Made up at the start, so that a $ref which cannot be followed stops the command and not a call.
+  // The samples are built at startup, so that a broken $ref stops the command instead of failing a call later.
   const samples = new Map(
     methods.flatMap(({ signatures }) => signatures.map((each) => [each, sampleOf(each, service)])),
   );
@@ -39,7 +39,7 @@ export function mockMethods(service: Service): Method[] {
   return [served('rpc.discover', () => document), ...methods.filter((method) => !isBuiltIn(method)).map(mocked)];
 }
 
-/** The results of the examples with these params; failing that of all examples; failing that, one made up. */
+/** Returns the results of the examples that match the params, or else of all examples, or else one generated sample. */
 function resultsFor(
   { signatures }: DocumentMethod,
   params: Params = [],
@@ -67,7 +67,7 @@ function byName({ params }: DocumentSignature, values: unknown[]): Record<string
   return Object.fromEntries(given.map(({ name, rest }, index) => [name, rest ? values.slice(index) : values[index]]));
 }
 
-/** An example's params go by position, unless each bears the name of a param: then some may be left out. */
+/** Reads an example's params by name if each has the name of a declared param, and otherwise by position. */
 function exampleParams(signature: DocumentSignature, { params }: Example): Record<string, unknown> {
   const names = new Set(params.map(({ name }) => name));
   const named = signature.params.filter(({ name, rest }) => names.has(name) && !rest).length === params.length;

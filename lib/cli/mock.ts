@@ -16,7 +16,7 @@ import { mockMethods } from './mock-methods.js';
 import { readService } from './read-document.js';
 
 const HOST = '127.0.0.1';
-/** A front end under development may call the mock, and no other page. */
+/** Only pages that are served from this machine, such as a front end in development, may call the mock. */
 const LOCAL_ORIGIN = /^https?:\/\/(localhost|127\.0\.0\.1|\[::1\])(:\d+)?$/;
 
 /** Serves a document's examples, through the same dispatcher as a real endpoint, until the process is ended. */

@@ -69,7 +69,7 @@ function parse(bytes: Uint8Array, name: string, json: RpcJson, charset?: string)
       throw new CommandError(Exit.File, `${name}: it is neither UTF-8 nor UTF-16; save it as UTF-8`);
     throw new CommandError(Exit.File, `${name}:${jsonFault(text)}`);
   }
-  // What `curl` saves of rpc.discover is the whole reply.
+  // A file saved from rpc.discover with `curl` holds the whole reply, so the document is its `result`.
   return isRecord(value) && 'jsonrpc' in value && isRecord(value.result) ? value.result : value;
 }
 

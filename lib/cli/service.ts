@@ -12,7 +12,7 @@ export interface DocumentParam {
   name: string;
   description?: string;
   required: boolean;
-  /** Takes the remaining positions. Its schema is that of one of them. */
+  /** True for a rest param. `schema` then describes one element. */
   rest: boolean;
   schema: Located;
 }
@@ -23,7 +23,7 @@ export interface DocumentSignature {
   deprecated: boolean;
   byName: boolean;
   params: DocumentParam[];
-  /** Of the result, or of each event of a subscription. A notification has none. */
+  /** The schema of the result, or of each event of a subscription. A notification has none. */
   result?: Located;
   errors: { code: number; message: string; name?: string }[];
   examples: { params: { name?: string; value: unknown }[]; result?: { value: unknown } }[];
@@ -70,7 +70,7 @@ export class Service {
     return new CommandError(Exit.File, `${this.source}: at ${at}: ${cause}`);
   }
 
-  /** What the `$ref` of the object at `at` names. Nothing outside the document is ever read. */
+  /** Resolves a `$ref` that was found at the pointer `at`. Nothing outside the document is ever read. */
   target(ref: string, at: string): Located {
     const quoted = JSON.stringify(ref);
     if (!ref.startsWith('#')) {

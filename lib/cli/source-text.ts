@@ -36,7 +36,7 @@ export function variableName(text: string): string {
   return RESERVED.has(name) ? `${name}_` : name;
 }
 
-/** Hands out names, none of them twice. */
+/** Hands out unique names, by adding a number to one that is taken. */
 export class NameScope {
   private readonly taken: Set<string>;
 
@@ -56,7 +56,7 @@ export function quoted(text: string): string {
   return `'${printable(escaped)}'`;
 }
 
-/** Text that can neither end its comment nor pass for a tag or a compiler's directive. */
+/** Escapes text so that it cannot end its comment, or be read as a JSDoc tag or a compiler directive. */
 export function commentText(text: string): string {
   const lines = text.trim().split(/\r\n|[\r\n\u2028\u2029]/);
   return lines
@@ -68,7 +68,7 @@ export function commentText(text: string): string {
     .join('\n');
 }
 
-/** A documentation comment, with its line break, of parts that went through `commentText`. */
+/** Writes a JSDoc comment that ends with a line break. Each part must already be escaped by `commentText`. */
 export function docComment(parts: string[], indent = ''): string {
   const lines = parts.length > 0 ? parts.join('\n').split('\n') : [];
   if (lines.length <= 1) return lines.map((line) => `${indent}/** ${line} */\n`).join('');

@@ -10,8 +10,8 @@ const UNKNOWN = { tsType: 'unknown' };
 const MAX_DEPTH = 100;
 
 /**
- * Writes TypeScript types for a document's schemas. json-schema-to-typescript gets only a rebuilt schema, without
- * references or titles, because it would fetch the one, name types by the other, and paste any `tsType` as code.
+ * Writes TypeScript types for a document's schemas. Each schema is rebuilt before json-schema-to-typescript sees it,
+ * because that library would fetch references, name types after titles, and paste any `tsType` as code.
  */
 export class TypeWriter {
   private readonly named = new Map<string, Located & { name: string }>();
@@ -33,7 +33,7 @@ export class TypeWriter {
     return name;
   }
 
-  /** A type to write in place. One that takes several lines is declared under a name like `hint`. */
+  /** Returns a type to write inline. A type of several lines is declared separately, under a name based on `hint`. */
   async typeOf(schema: Located, hint: string): Promise<string> {
     const type = await this.print(this.rebuild(schema, 0));
     if (!type.includes('\n')) return type;
@@ -62,7 +62,10 @@ export class TypeWriter {
       .replace(/;$/, '');
   }
 
-  /** `alias` is the named schema that this one is a direct part of: TypeScript forbids such a type to hold itself. */
+  /**
+   * `alias` is the pointer of the named schema being declared. A direct reference back to it is dropped, because
+   * TypeScript forbids a type alias that is defined by itself.
+   */
   private rebuild({ value, at }: Located, depth: number, alias?: string): JsonSchema {
     if (value === undefined || value === true) return { ...UNKNOWN };
     if (value === false) return { tsType: 'never' };

@@ -16,7 +16,9 @@ import {
 } from './options.js';
 import type { Platform } from './platform.js';
 
-/** Stands for an earlier call's result, or the part of it at an RFC 6901 pointer. The server needs `batchReferences`. */
+/**
+ * Refers to an earlier call's result, or to the part of it at an RFC 6901 pointer. The server needs `batchReferences`.
+ */
 interface Refer {
   <Result>(call: Promise<Result>): Result;
   <Part>(call: Promise<unknown>, pointer: string): Part;
@@ -26,9 +28,9 @@ type Settled<Calls extends readonly unknown[]> = {
   -readonly [Index in keyof Calls]: PromiseSettledResult<Awaited<Calls[Index]>>;
 };
 
-/** All of `RpcClient` but the choice of its platform. */
+/** The part of `RpcClient` that is the same on Node and in a browser. Each subclass supplies a `Platform`. */
 export abstract class BaseClient {
-  // Private at run time too: a client that is logged must not print its credentials.
+  // These use `#`, not `private`, so that logging a client does not print its credentials.
   readonly #pipeline: CallPipeline;
   readonly #reviver: () => RpcClientOptions['revive'];
 
@@ -44,7 +46,7 @@ export abstract class BaseClient {
     return this.#pipeline.call(options ? { ...options, method, params } : { method, params }) as Promise<Result>;
   }
 
-  /** Sends a notification. Resolves once it is delivered, and tells nothing of how the method fared. */
+  /** Sends a notification. Resolves once it is delivered, whether or not the method succeeds. */
   async notify(method: string, params?: object, options?: RpcCallOptions): Promise<void> {
     await this.#pipeline.call({ ...options, method, params, notification: true });
   }

@@ -19,7 +19,7 @@ import type { RpcClientTransport } from './transport/transport.js';
 
 /** Options of one call. */
 export interface RpcCallOptions {
-  /** Gives the call up: it rejects with the signal's reason. */
+  /** Aborts the call, which then rejects with the signal's reason. */
   signal?: AbortSignal;
   /** Milliseconds for the whole call, retries included, in place of the client's. */
   timeout?: number;
@@ -29,9 +29,12 @@ export interface RpcCallOptions {
   idempotent?: boolean;
 }
 
-/** Options of `batch`. They hold for each of its calls. */
+/** Options of `batch`. They apply to each of its calls. */
 export interface RpcBatchOptions extends RpcCallOptions {
-  /** Has the server run the calls in order, by the header `RPC-Batch`. `abort-on-error` skips what follows a failure. */
+  /**
+   * Asks the server to run the calls in order, with the header `RPC-Batch`. `abort-on-error` skips the calls after a
+   * failure.
+   */
   mode?: RpcBatchMode;
 }
 
@@ -175,7 +178,9 @@ export function assertUsage(condition: unknown, problem: string): asserts condit
   if (!condition) throw new TypeError(`RpcClient: ${problem}`);
 }
 
-/** Finds the mistakes that would otherwise show at the first call, or never. */
+/**
+ * Checks the options when the client is created, since a mistake would otherwise show only at the first call, or never.
+ */
 export function checkClientOptions(options: RpcClientOptions): void {
   checkOptions('RpcClient', options, RULES);
   const { url, transport, autoBatch, retry, reconnect, legacy } = options;

@@ -5,7 +5,7 @@ import type { RpcConnector } from './connection/link.js';
 import type { RpcClientOptions } from './options.js';
 import type { RpcClientTransport } from './transport/transport.js';
 
-/** The server of a client, as observers may know it. */
+/** What traces and diagnostics channels are told about a client's server. */
 export interface ServerInfo {
   /** Absent under the `transport` option. It holds no credentials. */
   readonly url?: URL;
@@ -18,7 +18,9 @@ export interface Platform {
   readonly baseUrl?: string;
   /** Left out in a browser, to keep the bundle small. */
   readonly ClassHints?: typeof ClassHints;
-  /** Connects to nothing yet, but throws for a URL or options that it cannot serve. */
+  /**
+   * Creates the transport for a URL without connecting. Throws if the platform does not support the URL or the options.
+   */
   open(url: URL, options: RpcClientOptions): RpcClientTransport | RpcConnector;
   /** Runs a task after this tick's promise callbacks. */
   defer(this: void, task: () => void): void;

@@ -13,7 +13,7 @@ const HTML_TYPE = 'text/html; charset=utf-8';
 /** These responses passed the guards for one caller, so no cache may serve them to another. */
 const PRIVATE = { 'cache-control': 'no-store', 'x-content-type-options': 'nosniff' };
 
-/** The page and the two documents, each behind the guards of `gate`. */
+/** Creates the routes of the docs page and the two documents. Each runs the guards of `guardedMethod` first. */
 export async function docsRoutes(
   endpoint: Endpoint,
   { path, ui, securitySchemes }: RpcDocsOptions & { path: string },
@@ -47,7 +47,10 @@ export async function docsRoutes(
   ];
 }
 
-/** The guards see a call of `rpc.discover`. Where they deny, the reply has the status that a REST route would have. */
+/**
+ * Runs the guards as for a call of `rpc.discover`. If they deny it, returns a reply with the status that a REST route
+ * would have.
+ */
 async function refusal(
   { writer, limits }: Endpoint,
   guardedMethod: Method,

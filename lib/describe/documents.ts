@@ -5,7 +5,7 @@ export interface ContentDescriptor {
   description?: string;
   required?: boolean;
   schema: JsonSchema;
-  /** Takes the remaining positions. `schema` is that of one of them. */
+  /** Marks a rest param. `schema` then describes one element. */
   'x-rest'?: true;
 }
 
@@ -29,7 +29,7 @@ export interface MethodObject {
   examples?: ExamplePairing[];
   /** The schema of the whole `params` value, where the method takes it as one. */
   'x-params'?: JsonSchema;
-  /** `result` is then the subscription's id. */
+  /** Present on a subscription. The method's `result` is then the subscription's id. */
   'x-subscription'?: { notification: string; unsubscribe: string; event: ContentDescriptor };
   /** The other signatures of the same name. */
   'x-overloads'?: MethodObject[];

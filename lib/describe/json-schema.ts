@@ -44,7 +44,7 @@ export function intersect(...schemas: JsonSchema[]): JsonSchema {
     else if (keyword.startsWith('max')) merged[keyword] = Math.min(before as number, value as number);
     else apart.push({ [keyword]: value });
   }
-  // Draft 7 ignores whatever stands beside a reference.
+  // Draft 7 ignores the keywords next to a `$ref`, so the reference moves into `allOf`.
   if (merged.$ref !== undefined && Object.keys(merged).length + apart.length > 1) {
     apart.unshift({ $ref: merged.$ref });
     delete merged.$ref;

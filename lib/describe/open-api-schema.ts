@@ -7,7 +7,7 @@ const IN_3_0 = new Set(
   anyOf oneOf not`.split(/\s+/),
 );
 
-/** OpenAPI 3.1 takes JSON Schema 2020-12, which spells tuples otherwise than draft 7. */
+/** Converts a schema for OpenAPI 3.1. It uses JSON Schema 2020-12, which writes tuples differently from draft 7. */
 export function toOpenApi31(schema: JsonSchema): JsonSchema {
   const converted = mapSubschemas(schema, toOpenApi31);
   if (!Array.isArray(converted.items)) return converted;
@@ -15,7 +15,7 @@ export function toOpenApi31(schema: JsonSchema): JsonSchema {
   return { ...rest, prefixItems: items, items: additionalItems };
 }
 
-/** OpenAPI 3.0, the default of @nestjs/swagger, has an older dialect. What that cannot say is left open. */
+/** Converts a schema for OpenAPI 3.0, the default of @nestjs/swagger. Keywords that 3.0 lacks are dropped. */
 export function toOpenApi30(schema: JsonSchema): JsonSchema {
   const source = mapSubschemas(schema, toOpenApi30);
   const result = Object.fromEntries(Object.entries(source).filter(([keyword]) => IN_3_0.has(keyword)));

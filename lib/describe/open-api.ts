@@ -27,7 +27,7 @@ export function openApiDocument(
     openapi: '3.1.0',
     info: description.info,
     ...(servers.length > 0 && { servers }),
-    // Which method needs credentials is known to its guards alone, so each may go with or without.
+    // Only the guards know which methods need credentials, so credentials are optional for every operation.
     security: [{}, ...Object.keys(securitySchemes).map((name) => ({ [name]: [] }))],
     paths: {},
     components: { securitySchemes },
@@ -54,7 +54,7 @@ export function mergeOpenApi<Base extends RpcOpenApiDocument>(
   });
   const convert: Convert = (schema) => (base.openapi.startsWith('3.0') ? toOpenApi30 : toOpenApi31)(renamed(schema));
 
-  // A path can have one POST. The fragment makes each method's path its own, and is never sent.
+  // OpenAPI allows one POST for each path. A fragment gives each method its own path, and clients never send it.
   const paths = description.methods.map((method) => [
     `${path}#${method.name.replace(/[{}?#%\s]/g, encodeURIComponent)}`,
     { post: operation(method, description, convert) },
@@ -136,7 +136,7 @@ function anyOf(schemas: JsonSchema[]): JsonSchema {
   return schemas.every((schema) => isDeepStrictEqual(schema, schemas[0])) ? schemas[0] : { anyOf: schemas };
 }
 
-/** Params are shown by name, which explains itself, wherever the method takes them so. */
+/** Params are shown by name whenever the method accepts that, because names are easier to read than positions. */
 function paramsSchema({ params, 'x-params': whole }: MethodObject): JsonSchema {
   if (whole) return whole;
   const schemas = params.map(({ schema, description }) => intersect(schema, { description }));

@@ -18,7 +18,8 @@ export function openRpcDocument(
   const catalog = new SchemaCatalog(validation);
   const errors: ErrorComponents = new Map();
   const methods = served.filter(({ name }) => !name.startsWith('rpc.'));
-  // Results come first, so that a class which is read otherwise than it is written gives its plain name to them.
+  // Results are described first. If a class has different input and output schemas, the output then gets the plain
+  // name.
   const results = methods.map((method) => resultSchema(method, catalog));
 
   const byName = new Map<string, MethodObject>();
@@ -47,7 +48,7 @@ function schemaNameHint(method: string, part: string): string {
   return `${method} ${part}`.replace(/(?:^|[^A-Za-z\d]+)(.?)/g, (_match, initial: string) => initial.toUpperCase());
 }
 
-/** A declared class of which nothing is known may be a wrapper, as `Observable` is, and says nothing of the result. */
+/** A return type with no known members is ignored, because it may be a wrapper such as `Observable`. */
 function resultSchema({ name, notes, declaredResult }: Method, catalog: SchemaCatalog): JsonSchema {
   const type = notes.result ?? (catalog.knows(declaredResult) ? declaredResult : undefined);
   return catalog.schemaOf(type, 'output', schemaNameHint(name, 'result'));

@@ -14,7 +14,7 @@ export interface RpcOpenRpcOptions {
   };
   /** Where the endpoint is deployed: each `url` is the endpoint's own, with its path. */
   servers?: readonly { url: string; name?: string; summary?: string; description?: string }[];
-  /** Go on `rpc.discover` as on a method of the app's own: `[Public()]`, `[UseGuards(AdminGuard)]`. */
+  /** Decorators to apply to `rpc.discover`, as to one of your own methods: `[Public()]`, `[UseGuards(AdminGuard)]`. */
   decorators?: readonly MethodDecorator[];
 }
 
@@ -22,7 +22,10 @@ export interface RpcOpenRpcOptions {
 export interface RpcDocsOptions {
   /** Serves `<path>/docs`, `<path>/openrpc.json` and `<path>/openapi.json`. Default: the endpoint's `path`. */
   path?: string;
-  /** Protect all three in place of the guards of `rpc.discover`, the global ones included. `[]` makes them public. */
+  /**
+   * Guards for all three routes. They replace those of `rpc.discover`, including global ones. `[]` makes the routes
+   * public.
+   */
   guards?: readonly (CanActivate | Type<CanActivate>)[];
   /** Gives the HTML of another viewer than Swagger UI, from the relative URLs of the two documents. */
   ui?: (urls: { openApi: string; openRpc: string }) => string | Promise<string>;

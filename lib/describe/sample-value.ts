@@ -21,7 +21,7 @@ const MAX_LENGTH = 1024;
 export function sampleValue(root: unknown, resolve: (ref: string) => unknown): unknown {
   let budget = MAX_VALUES;
 
-  // `undefined` stands for a value that would hold itself.
+  // Returns `undefined` for a recursive value, so that the caller can leave it out.
   function sample(schema: unknown, within: readonly string[]): unknown {
     if (!isRecord(schema)) return null;
     if (Array.isArray(schema.examples) && schema.examples.length > 0) return schema.examples[0];

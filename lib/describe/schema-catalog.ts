@@ -73,7 +73,10 @@ export class SchemaCatalog {
     return name;
   }
 
-  /** Whether a class, and all that it holds, is the same read as written, so that one schema serves for both. */
+  /**
+   * Whether a class and its nested classes have the same schema for input and output, so that one component serves
+   * both.
+   */
   private isSameInBothDirections(type: Class, seen: Set<Class>): boolean {
     if (seen.has(type) || BUILT_IN.has(type)) return true;
     seen.add(type);
@@ -132,7 +135,8 @@ function isStandard(type: unknown): type is StandardSchema {
 }
 
 function standardJsonSchema(type: StandardSchema, direction: Direction): JsonSchema {
-  // What JSON Schema cannot say, such as a transform's result, is left open and does not cost the rest.
+  // A part that JSON Schema cannot express, such as a transform's result, allows any value instead of failing the whole
+  // schema.
   const options = { target: 'draft-07', libraryOptions: { unrepresentable: 'any' } };
   try {
     return type['~standard'].jsonSchema?.[direction](options) ?? {};
@@ -141,7 +145,7 @@ function standardJsonSchema(type: StandardSchema, direction: Direction): JsonSch
   }
 }
 
-/** A definition with all that it refers to. Two that are equal in this are one schema. */
+/** Collects a definition and all that it refers to. Two definitions share a component only if these are equal. */
 function reachable(ref: string, parts: Map<string, unknown>, found = new Map<string, unknown>()): Map<string, unknown> {
   const part = parts.get(ref);
   if (found.has(ref) || !isRecord(part)) return found;

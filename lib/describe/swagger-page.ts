@@ -55,7 +55,7 @@ export class SwaggerPage {
     };
   }
 
-  /** One of the viewer's own files. They hold nothing of the app's. */
+  /** Returns one of Swagger UI's static files. They contain nothing about the app, so they need no guards. */
   asset(name: string): HttpReply {
     return this.assets.get(name) ?? { status: 404, type: 'text/plain; charset=utf-8', body: 'No such file' };
   }

@@ -16,7 +16,8 @@ export function fetchTransport(url: URL, options: RpcClientOptions): RpcClientTr
           headers: { 'content-type': 'application/json', accept: 'application/json', ...exchange.headers },
           body: exchange.text,
           signal: exchange.signal,
-          // A page cannot see where a redirect leads, and the browser would take headers and params along.
+          // Redirects are not followed: the page cannot see where one leads, and the browser would send the headers and
+          // params there.
           redirect: 'manual',
           ...(credentials && { credentials }),
         });

@@ -6,10 +6,13 @@ import { idKey } from '../transport/message-codec.js';
 
 type SendAttempts = (attempts: Attempt[], isBatch: boolean) => void;
 
-/** How long a batch waits for calls that an interceptor holds back, perhaps until the others have finished. */
+/**
+ * How long a batch waits for calls that an interceptor delays. It cannot wait forever, because the interceptor may
+ * itself be waiting for the other calls.
+ */
 const LATE_CALL_WAIT = 50;
 
-/** Sorts the attempts that still wait into those that may share a message. */
+/** Groups the unsettled attempts. Only those with the same path, headers and parent span can share a message. */
 function groupByMessage(attempts: readonly Attempt[]): Attempt[][] {
   const byKey = new Map<string, Attempt[]>();
   const keys = new Map<OutgoingHeaders, string>();
@@ -26,7 +29,7 @@ function groupByMessage(attempts: readonly Attempt[]): Attempt[][] {
   return [...byKey.values()];
 }
 
-/** Joins the calls of one tick. */
+/** Implements `autoBatch`: joins the calls that are made in one tick into batches. */
 export class AutoBatch {
   #waiting: Attempt[] = [];
 
@@ -51,8 +54,8 @@ export class AutoBatch {
 }
 
 /**
- * The calls of one `batch`. Each goes through interceptors and retries by itself; they leave together whenever all
- * that are not settled have come back here.
+ * Collects the calls of one `batch()`. Each call passes through the interceptors and retries on its own, and they are
+ * sent together once every unsettled call has arrived here.
  */
 export class BatchCollector {
   /** The ids that the caller chose, and that must not be given out again. */
@@ -69,7 +72,10 @@ export class BatchCollector {
     private readonly send: SendAttempts,
   ) {}
 
-  /** Calls the `headers` function once for each message, or a fresh request id would split the batch. */
+  /**
+   * Calls the `headers` function once for the whole message. A header that differs each time, such as a request id,
+   * would otherwise split the batch.
+   */
   sharedHeaders(compute: () => Promise<OutgoingHeaders>): Promise<OutgoingHeaders> {
     return (this.#headers ??= compute().catch((error: unknown) => {
       this.#headers = undefined;
@@ -103,7 +109,7 @@ export class BatchCollector {
     clearTimeout(this.#timer);
     this.#timer = this.#headers = undefined;
     const waiting = this.#waiting.splice(0).sort((a, b) => a.index - b.index);
-    // The server cannot skip what follows a call that failed before it was sent.
+    // The server never sees a call that failed before it was sent, so the calls after it must be skipped here.
     for (const { index, attempt } of this.mode === 'abort-on-error' ? waiting : []) {
       if (index > this.#firstFailure) attempt.reject(reviveError({ code: Code.Skipped, message: 'Skipped' }));
     }

@@ -6,24 +6,26 @@ import { MAX_DELAY } from '../../runtime/timers.js';
 import type { TraceHeaders } from './client-call.js';
 import { follow, unfollow } from './signals.js';
 
-/** Something that a call waits for, and that must let go when the call is given up. */
+/** Something that a call is waiting for, such as an attempt or a pause. It is stopped when the call ends. */
 export interface PendingWork {
   stop(reason: unknown): void;
 }
 
 /**
- * At a handler's deadline its own signal should end the calls that it made, so that its caller gets "Deadline passed"
- * rather than an unexpected error. Whatever else would end them then waits this much longer.
+ * Extra milliseconds for a call that is made inside a handler. At the handler's deadline, its signal should be the
+ * first to abort the call, so that the handler's caller gets "Deadline passed" and not an unexpected error.
  */
 export const DEADLINE_SLACK = 20;
 
-/** A call from start to end. It owns the timer and the signals, and leaves neither behind. */
+/**
+ * Tracks a call's timeout and abort signals across all its attempts, and removes the timer and listeners when it ends.
+ */
 export class CallLifetime {
   readonly promise: Promise<unknown>;
-  /** The headers of the handler's call that this one is made in, under `propagate`. */
+  /** The headers that `propagate` passes on, when this call is made inside a handler. */
   readonly inherited?: Readonly<Record<string, string>>;
   trace?: TraceHeaders;
-  /** The id that it was last sent with. */
+  /** The id of the call's latest attempt. */
   id?: RpcId;
   /** Whether interceptors should see a timeout or abort before the caller does. */
   intercepted = false;
@@ -72,7 +74,7 @@ export class CallLifetime {
     (this.#signals ??= []).push(signal);
   }
 
-  /** Settles the call as `work` does, unless it is given up first. */
+  /** Settles the call with the outcome of `work`, unless it times out or is aborted first. */
   run(work: Promise<unknown>): Promise<unknown> {
     work.then(
       (value) => {
@@ -87,7 +89,7 @@ export class CallLifetime {
     return this.promise;
   }
 
-  /** Throws where the call is over, so that nothing is sent for it. */
+  /** Registers work to stop when the call ends. Throws if it has already ended, so that nothing more is sent. */
   addPending(work: PendingWork): void {
     if (this.ended) throw this.#reason ?? new Error(`The call of ${this.method} is over`);
     this.#pending.push(work);
@@ -115,7 +117,7 @@ export class CallLifetime {
     if (this.ended) return;
     const unwinds = this.intercepted && this.#pending.length > 0;
     this.#end(reason);
-    // The failure is on its way out through the interceptors. One that holds it up does not hold up the caller.
+    // The interceptors get one turn of the event loop to see the failure. After that the call rejects without them.
     if (unwinds) this.#timer = setTimeout(this.#reject, 0, reason);
     else this.#reject(reason);
   }

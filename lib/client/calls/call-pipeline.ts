@@ -22,7 +22,7 @@ import { CallLifetime, DEADLINE_SLACK } from './call-lifetime.js';
 import type { ClientCall } from './client-call.js';
 import { RetryPolicy } from './retry.js';
 
-/** A call's place in a `batch`. */
+/** The `batch()` that a call belongs to, and its index there. */
 interface BatchPosition {
   readonly collector: BatchCollector;
   readonly index: number;
@@ -31,7 +31,10 @@ interface BatchPosition {
 /** How long `close` lets running calls finish. */
 const CLOSE_GRACE = 1000;
 
-/** Takes a call on its way: deadline, observers, interceptors, retries, headers, batching, transport. */
+/**
+ * Runs each call through these steps in order: deadline, observers, interceptors, retries, headers, batching,
+ * transport.
+ */
 export class CallPipeline {
   readonly transports: TransportsByPath;
   readonly #codec: MessageCodec;
@@ -76,7 +79,7 @@ export class CallPipeline {
       ((typeof timeout !== 'number' || Number.isNaN(timeout)) && '"timeout" must be a number');
     if (mistake) return Promise.reject(new TypeError(`RpcClient: ${mistake}`));
 
-    // A subscription outlives the handler that opens it.
+    // A subscription outlives the handler that opens it, so it does not inherit that handler's deadline or signal.
     const handlerCall = call.subscriber ? undefined : ambient.current?.();
     const lifetime = new CallLifetime(method, timeout, this.#running, handlerCall);
     if (signal) lifetime.follow(signal);
@@ -86,7 +89,7 @@ export class CallPipeline {
     return this.platform.observe ? this.platform.observe(call, lifetime, this.#server, run) : run();
   }
 
-  /** Gives a promise for each call. */
+  /** Sends the calls in one message, and returns a promise for each. */
   batch(calls: readonly ClientCall[], { mode, ...options }: RpcBatchOptions = {}): Promise<unknown>[] {
     assertUsage(
       !mode || mode === 'sequential' || mode === 'abort-on-error',
@@ -116,7 +119,7 @@ export class CallPipeline {
     });
   }
 
-  /** The connection that a contract's `path` leads to. */
+  /** Returns the connection for a contract's `path`. If the transport has none, the error names `feature`. */
   connection(path: string | undefined, feature: string): ClientConnection {
     if (this.#closing) throw closedError();
     const transport = this.transports.forPath(path);

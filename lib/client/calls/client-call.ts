@@ -5,17 +5,17 @@ import type { RpcCallOptions, RpcClientCall } from '../options.js';
 export interface ClientCall extends RpcClientCall, Omit<RpcCallOptions, 'headers'> {
   /** The `path` of its contract. */
   readonly path?: string;
-  /** Set where the caller chose it. */
+  /** Set only if the caller chose the id. */
   readonly id?: RpcId;
-  /** Set where the result is a subscription's id. */
+  /** Set if the call opens a subscription. Its result is then the subscription's id. */
   readonly subscriber?: SubscriptionListener;
 }
 
 /** What a connection tells the subscription that a call opened. */
 export interface SubscriptionListener {
-  /** The method that ends it. */
+  /** The name of the server's method that ends the subscription. */
   readonly unsubscribe: string;
-  /** The server has named it. `stop` ends it there. */
+  /** Called when the server has replied with the subscription's id. `stop` unsubscribes on the server. */
   opened(stop: () => void): void;
   next(event: unknown): void;
   complete(): void;
@@ -24,9 +24,9 @@ export interface SubscriptionListener {
   lost(error: unknown): void;
 }
 
-/** The headers that carry a trace across. */
+/** The headers that pass a call's trace context to the server. */
 export interface TraceHeaders {
   readonly headers: Readonly<Record<string, string>>;
-  /** Equal for calls under one parent span. Only these may share a batch. */
+  /** Identifies the parent span. Only calls with the same parent may share a batch. */
   readonly parent: string;
 }

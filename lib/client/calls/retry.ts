@@ -8,12 +8,15 @@ import { RpcNotSentError } from '../transport/transport.js';
 const TOO_MANY_REQUESTS = 429;
 const TRANSIENT_STATUSES = [408, TOO_MANY_REQUESTS, 502, 503, 504];
 
-/** The pause after so many failures in a row. The jitter keeps clients from coming back all at once. */
+/** Returns the pause after a number of consecutive failures. The jitter keeps clients from all retrying at once. */
 export function backoff({ delay = 100, maxDelay = 5000 }: RpcBackoff, failures: number): number {
   return Math.min(maxDelay, delay * 2 ** Math.min(failures, 30), MAX_DELAY) * (1 - Math.random() / 2);
 }
 
-/** Our server refuses with this only what it has not run. Another may mean anything by the code, but has no `limit`. */
+/**
+ * Whether this package's server refused the call as busy, which means that it did not run. Other servers may use the
+ * same code for something else, so `data.limit` is checked too.
+ */
 export function isBusy(error: unknown): boolean {
   return error instanceof RpcError && error.code === Code.Busy && isRecord(error.data) && 'limit' in error.data;
 }
@@ -30,13 +33,13 @@ export class RetryPolicy {
     this.#pauses = pauses;
   }
 
-  /** The milliseconds to wait, or `undefined` where the failure stands. */
+  /** Returns the milliseconds to wait before the next attempt, or `undefined` if the call must not be retried. */
   pause({ call, lifetime, exchange }: Attempt, error: unknown, retried: number): number | undefined {
     if (retried >= this.#retries || lifetime.ended || !exchange) return undefined;
     const didNotRun = error instanceof RpcNotSentError || isBusy(error);
     if (!didNotRun && !(call.idempotent && isTransient(error, exchange.head?.status))) return undefined;
     const pause = Math.max(backoff(this.#pauses, retried), retryAfterDelay(exchange.head?.retryAfter));
-    // The real failure, now, says more than a timeout would later.
+    // If the pause would outlast the call's timeout, the real error is more useful now than a timeout later.
     return pause < Math.min(lifetime.remaining, MAX_DELAY) ? pause : undefined;
   }
 }

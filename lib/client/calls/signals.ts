@@ -1,9 +1,9 @@
-/** Something that a signal ends. */
+/** Something to abort when a signal fires. */
 export interface AbortTarget {
   abort(reason: unknown): void;
 }
 
-/** One listener for each signal, however many follow it: Node warns of a leak at the eleventh. */
+/** All the targets of a signal share one listener, because Node warns of a leak when a signal has more than ten. */
 class AbortTargets extends Set<AbortTarget> {
   handleEvent(event: Event): void {
     for (const target of this) target.abort((event.target as AbortSignal).reason);

@@ -25,7 +25,8 @@ export async function answerServerCall(
       return reply({ error: error.toJSON() });
     }
   } catch (error) {
-    // No caller is there to catch it, and the server is told no more than it would tell us.
+    // There is no local caller to throw to, so the error is logged. The server gets only "Internal error", with no
+    // details.
     console.error('RpcClient: the method %s failed', JSON.stringify(name), error);
     const canEcho = typeof id === 'string' || typeof id === 'number';
     return canEcho ? reply({ error: new InternalError().toJSON() }) : undefined;

@@ -8,16 +8,16 @@ import { closedError, type RpcClientTransport, RpcNotSentError } from '../transp
 import { LinkSession } from './link-session.js';
 import type { Link, LinkListener, RpcConnector } from './link.js';
 
-/** Someone who needs the connection open. */
+/** A call, a subscription or `connect()` that is waiting for the connection to open. */
 export interface ConnectionWaiter {
-  /** Gives up with the next try that fails. */
+  /** Fails as soon as one attempt to connect fails, instead of waiting through reconnects. */
   readonly failsFast?: boolean;
   opened(session: LinkSession): void;
   failed(error: RpcTransportError): void;
 }
 
 const OPEN_TIMEOUT = 10_000;
-/** A connection that lasted this long was no failure, and the pauses start anew. */
+/** A connection that stays open for this many milliseconds resets the backoff. */
 const STABLE_AFTER = 5000;
 
 /** Keeps a link to the server: opens it on first use, and again with growing pauses while anyone needs it. */
@@ -57,7 +57,7 @@ export class ClientConnection implements RpcClientTransport {
     });
   }
 
-  /** Resolves once it is open. Rejects where the next try fails. */
+  /** Resolves once the connection is open. Rejects if the next attempt to connect fails. */
   opened(): Promise<void> {
     return new Promise((resolve, reject) => {
       if (this.#session) return resolve();
@@ -65,7 +65,7 @@ export class ClientConnection implements RpcClientTransport {
     });
   }
 
-  /** Waits for the next link to open. Returns what ends the wait. */
+  /** Waits for the next link to open. Returns a function that cancels the wait. */
   wait(waiter: ConnectionWaiter): () => void {
     if (this.#closed) waiter.failed(closedError());
     else this.#waiters.add(waiter);
@@ -133,7 +133,7 @@ export class ClientConnection implements RpcClientTransport {
       this.#reopenTimer = setTimeout(reopen, backoff(typeof reconnect === 'object' ? reconnect : {}, this.#failures++));
     }
     if (session) return session.end(error);
-    // A server that was never there, or that turns this client away, is an error now rather than a timeout later.
+    // If the server was never reached, or rejects the credentials, waiting calls fail now instead of timing out later.
     const isFinal = !mayReopen || error.status === 401 || error.status === 403;
     this.#settleWaiters(
       (waiter) => waiter.failed(error),

@@ -7,7 +7,10 @@ import { answerServerCall } from './answer.js';
 import type { Link } from './link.js';
 import { OpenSubscriptions } from './open-subscriptions.js';
 
-/** -32007 has one `limit` for size and for depth. A smaller one than this is taken for a depth. */
+/**
+ * Error -32007 uses `data.limit` for both the size limit and the depth limit. A value below this is taken to be a
+ * depth.
+ */
 const MIN_SIZE_LIMIT = 1000;
 
 /** A message that was sent and has not had all its replies. */
@@ -16,17 +19,22 @@ interface PendingMessage {
   readonly keys: string[];
   /** The replies so far, from a server that answers a batch call by call. */
   readonly replies: ServerMessage[];
-  /** The count of that name when it was sent. */
+  /** The session's `#oneWaySent` when this message was sent. Its reply shows that the server has read that many. */
   readonly oneWaySent: number;
   resolve(reply: unknown): void;
   reject(error: unknown): void;
 }
 
-/** The conversation on one link, in both directions. It ends with the link: nothing of it is replayed. */
+/**
+ * Matches replies to calls on one link, and answers the server's calls. Nothing is sent again after the link is lost.
+ */
 export class LinkSession {
   readonly #pending = new Map<string, PendingMessage>();
   readonly #subscriptions: OpenSubscriptions;
-  /** How many messages that await no reply were sent, and how many of those the server has surely got past. */
+  /**
+   * These count the messages sent that expect no reply, and how many of them the server is known to have read. While
+   * the two differ, an error without an id may be about one of those messages and not about a pending call.
+   */
   #oneWaySent = 0;
   #oneWayPassed = 0;
   #ended = false;
@@ -110,7 +118,7 @@ export class LinkSession {
     if (calls.length > 0) void this.#serve(calls, true);
   }
 
-  /** The message that an error without an id is about, where that can be told. */
+  /** Finds the message that an error without an id refers to, if that can be determined. */
   #findRefused(reply: ServerMessage): PendingMessage | undefined {
     if (!hasError(reply)) return undefined;
     const { code, data } = this.codec.error(reply.error);
@@ -121,7 +129,8 @@ export class LinkSession {
         ? exchange.attempts.length > limit
         : code === Code.RequestTooLarge && limit >= MIN_SIZE_LIMIT && new Blob([exchange.text]).size > limit,
     );
-    // Some servers answer a notification that they do not know with such an error.
+    // Some servers also send such an error for an unknown notification, so the only pending message is blamed only if
+    // no notification can be the cause.
     return overLimit ?? (all.length === 1 && this.#oneWayPassed === this.#oneWaySent ? all[0] : undefined);
   }
 
@@ -130,7 +139,8 @@ export class LinkSession {
     this.#oneWayPassed = Math.max(this.#oneWayPassed, pending.oneWaySent);
     const { exchange } = pending;
     const { subscriber } = exchange.attempts[0].call;
-    // Events may follow in the same chunk, long before the call's promise settles.
+    // The subscription is registered now, because events may follow in the same chunk, before the call's promise
+    // settles.
     if (subscriber) this.#subscriptions.opened(reply as ServerMessage, subscriber, exchange.abandoned);
     pending.resolve(reply);
   }
@@ -140,7 +150,7 @@ export class LinkSession {
     for (const { call, request } of attempts) {
       if (!call.notification) this.#write(this.codec.request(CANCEL, { id: request.id }, undefined));
     }
-    // A subscription that opens all the same has to be ended, so its late reply is still read.
+    // A cancelled subscription may still open on the server. Its late reply is read so that it can be unsubscribed.
     if (!attempts[0].call.subscriber) this.#forget(pending);
   }
 
@@ -161,7 +171,7 @@ export class LinkSession {
   }
 }
 
-/** Some servers echo the method in a reply. */
+/** A `method` alone does not make a message a call, because some servers echo it in their replies. */
 function isCall(message: ServerMessage): boolean {
   return typeof (message.method ?? message.notification) === 'string' && !('result' in message || 'error' in message);
 }

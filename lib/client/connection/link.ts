@@ -12,16 +12,16 @@ export interface Link {
 export interface LinkListener {
   opened(): void;
   message(data: string | Uint8Array): void;
-  /** It failed to open, or was lost. Only the first report counts. */
+  /** Called when the link fails to open or is lost. Only the first call counts. */
   closed(error: RpcTransportError): void;
 }
 
 /** Opens connections for an `RpcClient`, as `childProcess()` does. */
 export interface RpcConnector {
-  /** Whether the client's headers can go with the opening. */
+  /** Whether the client's headers can be sent when the connection opens. */
   readonly carriesHeaders: boolean;
   /**
-   * Tells `listener` nothing before it has returned.
+   * Must not call `listener` before it has returned the link.
    * @internal
    */
   connect(listener: LinkListener, settings: { headers: OutgoingHeaders; maxBytes: number }): Link | Promise<Link>;

@@ -22,7 +22,7 @@ export class OpenSubscriptions {
     this.#awaitedIds++;
   }
 
-  /** Takes the reply to a call that subscribes. */
+  /** Handles the reply to a subscribing call. If the caller has stopped waiting, it unsubscribes at once. */
   opened(reply: ServerMessage, subscriber: SubscriptionListener, abandoned: boolean): void {
     const id = reply.result;
     const key = idKey(id);
@@ -41,7 +41,7 @@ export class OpenSubscriptions {
       this.receive(event);
   }
 
-  /** Whether the message was an event of an open subscription. */
+  /** Delivers an event to its subscription. Returns false if the message is not an event of an open subscription. */
   receive(message: ServerMessage): boolean {
     const { params, method, id } = message;
     if (!isRecord(params) || params.subscription === undefined || (id !== undefined && id !== null)) return false;

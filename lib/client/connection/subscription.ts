@@ -6,7 +6,7 @@ import type { ClientCall, SubscriptionListener } from '../calls/client-call.js';
 import { backoff, isBusy } from '../calls/retry.js';
 import { follow, unfollow } from '../calls/signals.js';
 
-/** The events of a call that subscribes. It is made for each subscriber, and again after each lost connection. */
+/** Returns the events of a subscribing call. The call is sent for each subscriber, and again after each reconnect. */
 export function subscription(
   pipeline: CallPipeline,
   call: ClientCall,
@@ -29,7 +29,7 @@ export function subscription(
     const subscriber: SubscriptionListener = {
       unsubscribe,
       opened(close) {
-        // An interceptor may have called twice.
+        // An interceptor may have called `next` twice, which opens two subscriptions. Only the latest is kept.
         stop?.();
         stop = close;
         wasOpen = true;

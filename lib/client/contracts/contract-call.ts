@@ -7,7 +7,7 @@ import type { RpcCallOptions, RpcClientOptions } from '../options.js';
 
 type Revive = NonNullable<RpcClientOptions['revive']>;
 
-/** The call that a contract's method stands for. */
+/** Builds the call to send when a contract's method is invoked with these arguments. */
 export function contractCall(
   contract: RpcContractOptions,
   key: string,
@@ -27,7 +27,7 @@ export function contractCall(
     });
     params = Object.fromEntries(named);
   } else {
-    // JSON would make null of an optional argument that was left out.
+    // Trailing `undefined` arguments are dropped, because JSON would turn them into `null`.
     while (args.length > 0 && args.at(-1) === undefined) args.pop();
   }
   return {
@@ -42,7 +42,7 @@ export function contractCall(
   };
 }
 
-/** Makes a result the class that its contract names. No name from the wire ever picks a class. */
+/** Converts a result to the class that its contract declares. The server's data never chooses the class. */
 export function reviveResult(
   type: NonNullable<RpcContractMethod['result']>,
   value: unknown,

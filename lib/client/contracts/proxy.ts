@@ -3,7 +3,7 @@ import type { Class } from '../../protocol/types.js';
 import { LIFECYCLE_HOOKS } from '../../runtime/lifecycle-hooks.js';
 import type { RpcCallOptions } from '../options.js';
 
-/** Does what a proxy's method stands for. */
+/** Handles a call of one of a proxy's methods. */
 export type InvokeMethod = (key: string, args: unknown[], options: RpcCallOptions | undefined) => unknown;
 
 const WITH_OPTIONS = Symbol.for('nestjs-jsonrpc.withOptions');
@@ -23,7 +23,10 @@ export function describeContract(contract: Class): RpcContractOptions {
   return options;
 }
 
-/** An object that has every method: abstract ones leave no trace at run time. `own` adds plain members. */
+/**
+ * Creates an object that treats any name as a method, because abstract methods do not exist at run time. The members of
+ * `own` are added as they are.
+ */
 export function contractProxy<Api>(
   contract: Class<Api>,
   invoke: InvokeMethod,

@@ -9,7 +9,7 @@ import { CLOSE_TIMEOUT, frameWriter, readFrames } from './socket.js';
 
 /** Options of `childProcess`. */
 export interface RpcChildProcessOptions {
-  /** The program. No shell reads it. */
+  /** The program to run. It is started directly, without a shell. */
   command: string;
   args?: readonly string[];
   cwd?: string;
@@ -40,7 +40,7 @@ export function childProcess(options: RpcChildProcessOptions): RpcConnector {
       let isOpen = false;
       const lose = (cause: unknown): void => listener.closed(networkError(command, cause, isOpen));
       const gone = new Promise((resolve) => child.once('exit', resolve).once('close', resolve));
-      // Node reports the start in this very tick, before the caller has the link.
+      // Node emits `spawn` before the caller has received the link, so the listener is told later.
       child.once('spawn', () =>
         setImmediate(() => {
           isOpen = true;

@@ -27,7 +27,7 @@ const node: Platform = {
     );
     return withoutCallerContext(socketConnector(url, options));
   },
-  // A tick that is queued from a promise callback runs after all the others.
+  // `nextTick` from inside a microtask runs after all pending microtasks, so calls made after an `await` are included.
   defer: (task) => queueMicrotask(() => process.nextTick(task)),
   observe,
   ClassHints,
@@ -35,7 +35,7 @@ const node: Platform = {
     try {
       transformer ??= createRequire(import.meta.url)('class-transformer') as typeof transformer;
     } catch {
-      // Where it is not installed, no class can carry its decorators.
+      // Without class-transformer no class can have its decorators, so a shallow copy is enough.
       transformer = {};
     }
     return transformer?.plainToInstance;

@@ -57,7 +57,8 @@ export class HttpTransport implements RpcClientTransport {
 
   send(exchange: HttpExchange): Promise<Buffer> {
     if (!this.dispatcher) return (this.loading ??= this.load()).then(() => this.send(exchange));
-    // After the other replies that are ready have been read: writing back to back costs less time in the kernel.
+    // The write waits until the replies that are ready have been read, because consecutive writes cost less kernel
+    // time.
     return new Promise((resolve, reject) => {
       setImmediate(() => {
         try {
@@ -94,7 +95,7 @@ export class HttpTransport implements RpcClientTransport {
   }
 }
 
-/** One request, and those that its redirects lead to. */
+/** Receives undici's events for one POST request, and follows its redirects. */
 class PostHandler implements Dispatcher.DispatchHandler {
   path = '';
   private sent = false;

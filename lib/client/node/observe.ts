@@ -13,7 +13,7 @@ const start = channel('nestjs-jsonrpc:client:start');
 const end = channel('nestjs-jsonrpc:client:end');
 const DEFAULT_PORTS: Record<string, number> = { 'http:': 80, 'ws:': 80, 'https:': 443, 'wss:': 443 };
 
-/** Runs a call under OpenTelemetry and the diagnostics channels, where anyone listens. */
+/** Reports a call to OpenTelemetry and to the diagnostics channels, if either is in use. */
 export function observe(call: ClientCall, lifetime: CallLifetime, server: ServerInfo, run: Run): Promise<unknown> {
   const runPublished = start.hasSubscribers || end.hasSubscribers ? () => publish(call, lifetime, server, run) : run;
   const sdk = telemetry();
@@ -78,7 +78,7 @@ async function trace(
     const code = error instanceof RpcError ? String(error.code) : undefined;
     attributes[Attribute.ErrorType] = code ?? (error instanceof Error ? error.name : OTHER_METHOD);
     if (code) attributes[Attribute.StatusCode] = code;
-    // A gateway may pass on any name that its own callers make up.
+    // A gateway may forward any method name that its callers invent. Unknown names are grouped to keep metrics bounded.
     if (error instanceof RpcError && error.code === MethodNotFoundError.code) {
       attributes[Attribute.Method] = OTHER_METHOD;
       span.updateName(SYSTEM).setAttribute(Attribute.OriginalMethod, method);

@@ -8,7 +8,7 @@ import { assertUsage, type RpcClientOptions } from '../options.js';
 import { bareHostname, serverName } from '../transport/address.js';
 import { networkError, tooLargeError } from '../transport/transport.js';
 
-/** How long a peer has to close its side, before the link is cut. */
+/** How long the server has to close its side before the link is destroyed. */
 export const CLOSE_TIMEOUT = 1000;
 const KEEP_ALIVE = 30_000;
 
@@ -66,7 +66,7 @@ export function frameWriter(output: Writable, framing: RpcFraming): Link['send']
   };
 }
 
-/** Makes one system call of a tick's writes. */
+/** Buffers the writes of one tick, so that they take a single system call. */
 export function joinWrites(output: Writable): void {
   if (output.writableCorked > 0) return;
   output.cork();

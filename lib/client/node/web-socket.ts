@@ -7,7 +7,7 @@ import { CLOSE_TIMEOUT, joinWrites } from './socket.js';
 
 const PING_INTERVAL = 30_000;
 
-/** A server that takes no upgrades at a path answers as it would any GET there. */
+/** A server without WebSockets at a path treats the upgrade as a plain GET, and answers 404 or 405. */
 function adviceOn(status: number | undefined): string {
   return status === 404 || status === 405
     ? '. Check the path of "url", and that the server takes WebSockets there: JsonRpcModule needs transports: [webSocket()]'

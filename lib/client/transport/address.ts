@@ -21,7 +21,7 @@ export function takeCredentials(url: URL): OutgoingHeaders {
   return { authorization: `Basic ${btoa(bytes)}` };
 }
 
-/** The URL of a contract's endpoint. The query stays. */
+/** Appends a contract's `path` to the client's URL, and keeps the query. */
 export function underPath(base: URL, path: string): URL {
   const url = new URL(base);
   url.pathname = `${base.pathname.replace(/\/+$/, '')}/${path.replace(/^\/+/, '')}`;

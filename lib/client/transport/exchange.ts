@@ -5,14 +5,14 @@ import type { ClientCall } from '../calls/client-call.js';
 import type { OutgoingHeaders } from './headers.js';
 import type { RpcClientRequest, RpcExchange } from './transport.js';
 
-/** What an HTTP response says beside its body. */
+/** The status and headers of an HTTP response that the client uses. */
 export interface ResponseHead {
   readonly status: number;
   readonly contentType?: string;
   readonly retryAfter?: string;
 }
 
-/** One sending of one call. */
+/** One try at sending a call. Each retry is a new attempt. */
 export class Attempt implements PendingWork {
   readonly promise: Promise<unknown>;
   exchange?: Exchange;
@@ -59,7 +59,7 @@ export class Attempt implements PendingWork {
 export class Exchange implements RpcExchange {
   /** Set by the HTTP transports. */
   head?: ResponseHead;
-  /** What `signal` tells, for the built-in transports, without the cost of an `AbortController`. */
+  /** Called when `signal` would abort. The built-in transports use it to avoid the cost of an `AbortController`. */
   onAbandon?: (reason: unknown) => void;
   abandoned = false;
   /** Set where the message failed as a whole, rather than call by call. */
@@ -108,7 +108,7 @@ export class Exchange implements RpcExchange {
     return this.#controller.signal;
   }
 
-  /** One of its calls was given up. The message is, once all of them are. */
+  /** Called when one of the calls is aborted. The message is abandoned only when none of its calls is still waiting. */
   abandon(reason: unknown): void {
     if (this.abandoned || !this.attempts.every(({ settled }) => settled)) return;
     this.abandoned = true;

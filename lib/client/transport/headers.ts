@@ -6,7 +6,7 @@ export type OutgoingHeaders = Readonly<Record<string, string>>;
 
 export const NO_HEADERS: OutgoingHeaders = Object.freeze({});
 
-/** Lays headers over `base` under lower-case names. An error names the header but never its value, which may be secret. */
+/** Merges headers into a copy of `base`, with lower-case names. Errors omit a header's value, which may be secret. */
 export function addHeaders(base: OutgoingHeaders, added: RpcHeaders | undefined): OutgoingHeaders {
   if (!added) return base;
   let headers: Record<string, string> | undefined;
@@ -24,7 +24,7 @@ export function headersKey(headers: OutgoingHeaders): string {
   return JSON.stringify(Object.entries(headers).sort(([a], [b]) => (a < b ? -1 : 1)));
 }
 
-/** The `headers` option, over those that the URL's credentials give. */
+/** The headers for every call: the `headers` option, merged over the `authorization` from the URL's credentials. */
 export class ClientHeaders {
   readonly fixed: OutgoingHeaders;
   /** Set where the option is a function. */

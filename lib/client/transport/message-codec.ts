@@ -30,7 +30,7 @@ export class MessageCodec {
     this.nextId = typeof ids === 'function' ? ids : ids === 'uuid' ? uuid : () => ++count;
   }
 
-  /** Without an id, a notification. */
+  /** Builds a request, or a notification if `id` is undefined. */
   request(method: string, params: unknown, id: RpcId | undefined): RpcClientRequest {
     if (this.version === '2.0') return { jsonrpc: '2.0', id, method, params } as RpcClientRequest;
     const request = { id: id ?? null, method, params: params ?? [] };
@@ -52,12 +52,12 @@ export class MessageCodec {
     return text === '' ? undefined : this.#json.parse(text);
   }
 
-  /** A result, an event or params, with its hinted instances. */
+  /** Restores the instances that `__jsonclass__` hints describe in a result, an event or params. */
   value(parsed: unknown): unknown {
     return this.hints ? this.hints.read(parsed) : parsed;
   }
 
-  /** The result in a reply. Throws the error in it. */
+  /** Returns a reply's result, or throws its error. */
   result(reply: ServerMessage, method: string, status?: number): unknown {
     if (hasError(reply)) throw this.error(reply.error);
     if ('result' in reply) return this.value(reply.result);
@@ -86,7 +86,7 @@ export function idKey(id: unknown): string | undefined {
   return typeof (id as object).toString === 'function' ? (id as number).toString() : '';
 }
 
-/** Browsers have `crypto.randomUUID` on secure pages only. */
+/** This does not use `crypto.randomUUID`, which browsers offer on secure pages only. */
 function uuid(): string {
   const bytes = crypto.getRandomValues(new Uint8Array(16));
   bytes[6] = (bytes[6] & 0x0f) | 0x40;

@@ -1,9 +1,11 @@
-/** The messages that wait for a reply, each under a key of its own: the ids within them may repeat. */
+/**
+ * The messages that are waiting for a reply. Each gets its own key, because JSON-RPC ids may repeat between messages.
+ */
 export class PendingReplies {
   readonly #all = new Map<string, { resolve(reply: unknown): void; reject(error: unknown): void }>();
   #count = 0;
 
-  /** Has `send` send a message under a new key, and gives its reply. */
+  /** Calls `send` with a new key, and resolves to the reply that arrives for that key. */
   async add(signal: AbortSignal, send: (key: string) => void): Promise<unknown> {
     signal.throwIfAborted();
     const key = `${++this.#count}`;

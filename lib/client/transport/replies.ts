@@ -6,12 +6,12 @@ import { hasError, idKey, type MessageCodec, type ServerMessage } from './messag
 
 const NOT_JSON = Symbol();
 
-/** Settles each call of an exchange from what came back. Throws what fails all of them. */
+/** Settles each call of an exchange from the transport's reply. Throws if the message failed as a whole. */
 export function settleExchange(exchange: Exchange, received: unknown, codec: MessageCodec): void {
   const { attempts, head } = exchange;
   const body = parseBody(received, codec, head?.contentType);
   const succeeded = !head || head.status < 300;
-  // A gateway's `{"error": "Unauthorized"}` is JSON, but no reply.
+  // A gateway's `{"error": "Unauthorized"}` is JSON, but must not be mistaken for a JSON-RPC reply.
   const isReply = (value: unknown): value is ServerMessage =>
     isRecord(value) &&
     ('jsonrpc' in value || ('id' in value ? 'result' in value || 'error' in value : succeeded && 'result' in value));
@@ -33,7 +33,7 @@ function parseBody(received: unknown, codec: MessageCodec, contentType: string |
   try {
     return codec.parse(received as string | Uint8Array, charsetOf(contentType));
   } catch {
-    // The parser's own error quotes the text, and a gateway's page may echo the request's headers.
+    // The parser's error is dropped because it quotes the text, and a gateway's page may echo the request's headers.
     return NOT_JSON;
   }
 }

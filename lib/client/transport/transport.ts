@@ -24,7 +24,7 @@ export interface RpcExchange {
   readonly path?: string;
   /** The milliseconds that the caller will still wait, or `Infinity`. */
   readonly timeout: number;
-  /** Aborts once nobody waits for the reply. The client has then rejected the call: just let go of it. */
+  /** Aborts when nobody waits for the reply any more. The client has already rejected the call, so only clean up. */
   readonly signal: AbortSignal;
 }
 

@@ -73,14 +73,16 @@ class AmqpTransport implements RpcClientTransport {
   async send(exchange: RpcExchange): Promise<unknown> {
     const { channel, replyTo, waiting } = await this.#connected(exchange.signal);
     const { expectsReply, timeout, signal } = exchange;
-    // A call that nobody waits for any more leaves the queue. A notification stays, also over a restart of the broker.
+    // A call expires from the queue at its timeout. A notification is persistent, so it survives a restart of the
+    // broker.
     const expiration = timeout <= MAX_DELAY ? Math.max(1, Math.ceil(timeout)) : undefined;
     const delivery = expectsReply ? { replyTo, expiration } : { persistent: true };
     return waiting.add(signal, (correlationId) => {
       const { headers, text } = exchange;
       const properties = { ...delivery, correlationId, headers, contentType: 'application/json', mandatory: true };
       channel.sendToQueue(this.#options.queue, Buffer.from(text), properties, (error: Error | null) => {
-        // Where the channel has closed, that is told first, with its reason.
+        // The rejection is deferred so that, if the channel has closed, the caller gets that error with its reason
+        // instead.
         const refusal = (): Error => new RpcTransportError(`${this.#url.name} did not take the message`);
         if (error) queueMicrotask(() => waiting.reject(correlationId, refusal()));
         else if (!expectsReply) waiting.resolve(correlationId, undefined);
@@ -94,7 +96,10 @@ class AmqpTransport implements RpcClientTransport {
     await closeWithin(CLOSE_TIMEOUT, session?.model, () => session?.model.close().catch(() => {}));
   }
 
-  /** A broker that was there before is waited for, within the call's timeout. A wrong address shows at once. */
+  /**
+   * Retries within the call's timeout if the broker was reached before. Otherwise it fails at once, to expose a wrong
+   * address.
+   */
   async #connected(signal: AbortSignal): Promise<AmqpSession> {
     for (let failures = 0; ; failures++) {
       if (this.#isClosed) throw closedError();
@@ -132,7 +137,7 @@ class AmqpTransport implements RpcClientTransport {
     const lose = (): void => {
       if (this.#session === opening) this.#session = undefined;
       waiting.rejectAll(new RpcTransportError(`The connection to ${url.name} failed: ${reason}`));
-      // Not at once: where the connection itself is ending, its channels close first.
+      // Closing is deferred because the connection may already be ending: its channels report `close` first.
       setImmediate(() => void model.close().catch(() => {}));
     };
     const idOf = ({ properties }: Message): string => properties.correlationId as string;

@@ -72,7 +72,8 @@ class XmlRpcTransport implements RpcClientTransport {
         written.set(request, exchange.isBatch ? writeItem(request) : writeCall(request.method, valuesOf(request)));
       } catch (cause) {
         const error = new InvalidParamsError(`The call cannot be written in XML-RPC: ${messageOf(cause)}`);
-        // A notification has no reply to fail by, and in an ordered batch what follows must not run without it.
+        // The whole message fails here: a notification has no reply to carry the error, and the later calls of an
+        // ordered batch must not run.
         if (request.id == null || exchange.headers[BATCH_HEADER]) throw error;
         outcomes.set(request, { error: error.toJSON() });
       }
@@ -80,7 +81,7 @@ class XmlRpcTransport implements RpcClientTransport {
     if (written.size > 0) {
       const parts = [...written.values()];
       const outcome = await this.#post(exchange, exchange.isBatch ? multicall(parts) : parts[0]);
-      // Without an id, a fault fails the whole batch, or the notification that the server refused.
+      // A fault is returned without an id, so that it fails the whole batch or the refused notification.
       const isRefused = exchange.isBatch || (!exchange.expectsReply && exchange.head!.status >= 300);
       if (isRefused && 'error' in outcome) return { jsonrpc: '2.0', id: null, ...outcome };
       const each = exchange.isBatch ? readItems((outcome as { result: unknown }).result, parts.length) : [outcome];
@@ -102,7 +103,7 @@ class XmlRpcTransport implements RpcClientTransport {
     if (!http)
       this.#byPath.set(path, (http = new HttpTransport(path ? underPath(this.#url, path) : this.#url, this.#options)));
 
-    // The exchange as HTTP is to see it: another body, given up when the real one is.
+    // HTTP sends the XML in place of the exchange's own text, and must stop when the exchange is abandoned.
     const post: HttpExchange = { text, headers: { ...this.#headers, ...exchange.headers }, abandoned: false };
     signal.addEventListener('abort', () => {
       post.abandoned = true;
@@ -113,7 +114,7 @@ class XmlRpcTransport implements RpcClientTransport {
     try {
       return readResponse(parse, body, charsetOf(contentType));
     } catch (error) {
-      // What the parser says quotes the text, and a gateway's page may echo the request's headers.
+      // The parser's error is dropped because it quotes the text, and a gateway's page may echo the request's headers.
       const problem = error instanceof RpcError ? 'is not XML-RPC' : 'is nested too deeply';
       throw new RpcTransportError(`The server's response ${problem} (HTTP ${status})`, { status });
     }

@@ -30,10 +30,10 @@ const RULES: OptionRules<RpcZeromqClientOptions> = {
   maxResponseBytes: isAnything,
 };
 
-/** How long a send waits for the server before it looks whether its call was given up. */
+/** How long a send blocks before the loop checks whether its call was aborted. */
 const SEND_TIMEOUT = 100;
 const CONNECT_POLL_INTERVAL = 10;
-/** The news that the server is gone can overtake its last replies. */
+/** How long to wait for replies after a disconnect, because that event can arrive before the server's last replies. */
 const LAST_REPLIES_WAIT = 250;
 
 /**
@@ -84,13 +84,14 @@ class ZeromqTransport implements RpcClientTransport {
 
   async #write(socket: Dealer, key: string, { text, signal, expectsReply }: RpcExchange): Promise<void> {
     while (!signal.aborted && !socket.closed) {
-      // ZeroMQ would queue the call, and deliver it when the server comes, however long ago it timed out.
+      // Nothing is sent while disconnected: ZeroMQ would queue the call and deliver it later, even after it has timed
+      // out.
       if (!this.#isConnected) {
         await sleep(CONNECT_POLL_INTERVAL);
         continue;
       }
       try {
-        // Servers send back whatever stands before the empty frame.
+        // ROUTER and REP servers echo the frames before the empty one, so the key comes back with the reply.
         await socket.send([key, '', text]);
         if (!expectsReply) this.#waiting.resolve(key, undefined);
         else if (!signal.aborted) this.#sent.add(key);
