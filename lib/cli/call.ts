@@ -4,7 +4,7 @@ import { Code, RpcError } from '../protocol/errors.js';
 import { isRecord, type Params } from '../protocol/messages.js';
 import { decodeText } from '../protocol/text.js';
 import { connect, isUrl, type ServerAccess } from './connect.js';
-import { CommandError, Exit, oneLine, printable, systemCause } from './failure.js';
+import { CommandError, Exit, printableLine, printable, systemCause } from './failure.js';
 import { exactJson, jsonFault } from './json-text.js';
 import { readService } from './read-document.js';
 import type { DocumentMethod, DocumentSignature } from './service.js';
@@ -23,7 +23,8 @@ export async function call(url: string, method: string, text: string | undefined
   try {
     await send(url, method, params, options);
   } catch (error) {
-    // Other servers use this code for errors of their own, and such a call must not be sent twice.
+    // Other servers may use this code for their own errors, so the call is repeated only if the document lists a
+    // subscription.
     if (!(error instanceof RpcError) || error.code !== Code.NeedsConnection) throw error;
     if (!(await subscriptionOf(url, method, options))) throw error;
     await subscribe();
@@ -31,8 +32,8 @@ export async function call(url: string, method: string, text: string | undefined
 }
 
 /** Prints a line for each method of the service. */
-export async function list(url: string, reach: ServerAccess): Promise<void> {
-  const { methods } = await readService(url, reach);
+export async function list(url: string, access: ServerAccess): Promise<void> {
+  const { methods } = await readService(url, access);
   const rows = methods.flatMap((method) => method.signatures.map((signature) => row(method, signature)));
   const width = Math.min(Math.max(0, ...rows.map(([usage]) => usage.length)), 48);
   for (const [usage, notes] of rows) console.log(`${usage.padEnd(width)}  ${notes}`.trimEnd());
@@ -48,7 +49,7 @@ function row(
     deprecated && '[deprecated]',
     summary ?? description?.split('\n')[0],
   ];
-  return [printable(`${name}(${names.join(', ')})`), oneLine(notes.filter(Boolean).join(' '))];
+  return [printable(`${name}(${names.join(', ')})`), printableLine(notes.filter(Boolean).join(' '))];
 }
 
 async function send(url: string, method: string, params: Params | undefined, options: CallOptions): Promise<void> {
@@ -67,10 +68,14 @@ async function send(url: string, method: string, params: Params | undefined, opt
   }
 }
 
-async function subscriptionOf(url: string, name: string, reach: ServerAccess): Promise<DocumentMethod['subscription']> {
+async function subscriptionOf(
+  url: string,
+  name: string,
+  access: ServerAccess,
+): Promise<DocumentMethod['subscription']> {
   if (!isUrl(url)) return undefined;
   try {
-    return (await readService(url, reach)).methods.find((method) => method.name === name)?.subscription;
+    return (await readService(url, access)).methods.find((method) => method.name === name)?.subscription;
   } catch (error) {
     if (error instanceof RpcError || error instanceof CommandError) return undefined;
     throw error;

@@ -12,7 +12,7 @@ export const Exit = {
   Other: 5,
 } as const;
 
-/** A failure that the command expects, told in one line. */
+/** An expected failure. It is printed as one line, and sets the exit code. */
 export class CommandError extends Error {
   constructor(
     readonly exit: number,
@@ -30,7 +30,8 @@ export function printable(text: string): string {
   );
 }
 
-export function oneLine(text: string): string {
+/** Joins the lines of a text with spaces, and makes the result safe to print. */
+export function printableLine(text: string): string {
   return printable(text.trim().replace(/\s*[\r\n]\s*/g, ' '));
 }
 

@@ -12,7 +12,7 @@ type Example = DocumentSignature['examples'][number];
 /** Methods that answer with a document's examples, and `rpc.discover` with the document. */
 export function mockMethods(service: Service): Method[] {
   const { methods, document } = service;
-  // Made up at the start, so that a $ref which cannot be followed stops the command and not a call.
+  // The samples are built at startup, so that a broken $ref stops the command instead of failing a call later.
   const samples = new Map(
     methods.flatMap(({ signatures }) => signatures.map((each) => [each, sampleOf(each, service)])),
   );
@@ -28,25 +28,25 @@ export function mockMethods(service: Service): Method[] {
   });
   const mocked = (method: DocumentMethod): Method => {
     const { name, subscription } = method;
-    if (!subscription) return served(name, (call) => answers(method, call.params, samples)[0]);
+    if (!subscription) return served(name, (call) => resultsFor(method, call.params, samples)[0]);
     const { notification = name, unsubscribe } = subscription;
-    const invoke = (call: Call): string => stream(call, notification, answers(method, call.params, samples));
+    const invoke = (call: Call): string => stream(call, notification, resultsFor(method, call.params, samples));
     return served(name, invoke, { notification, unsubscribe });
   };
-  const isOurs = ({ name }: DocumentMethod): boolean =>
+  const isBuiltIn = ({ name }: DocumentMethod): boolean =>
     /^(rpc\.(discover|unsubscribe)|\$\/cancelRequest)$/.test(name) ||
     methods.some(({ subscription }) => subscription?.unsubscribe === name);
-  return [served('rpc.discover', () => document), ...methods.filter((method) => !isOurs(method)).map(mocked)];
+  return [served('rpc.discover', () => document), ...methods.filter((method) => !isBuiltIn(method)).map(mocked)];
 }
 
-/** The results of the examples with these params; failing that of all examples; failing that, one made up. */
-function answers(
+/** Returns the results of the examples that match the params, or else of all examples, or else one generated sample. */
+function resultsFor(
   { signatures }: DocumentMethod,
   params: Params = [],
   samples: Map<DocumentSignature, unknown>,
 ): unknown[] {
-  const fitting = signatures.filter((signature) => faults(signature, params).length === 0);
-  if (fitting.length === 0) throw new InvalidParamsError(undefined, { errors: faults(signatures[0], params) });
+  const fitting = signatures.filter((signature) => paramErrors(signature, params).length === 0);
+  if (fitting.length === 0) throw new InvalidParamsError(undefined, { errors: paramErrors(signatures[0], params) });
 
   const sent = (signature: DocumentSignature) => (Array.isArray(params) ? byName(signature, params) : params);
   const isSent = (signature: DocumentSignature, example: Example): boolean =>
@@ -67,7 +67,7 @@ function byName({ params }: DocumentSignature, values: unknown[]): Record<string
   return Object.fromEntries(given.map(({ name, rest }, index) => [name, rest ? values.slice(index) : values[index]]));
 }
 
-/** An example's params go by position, unless each bears the name of a param: then some may be left out. */
+/** Reads an example's params by name if each has the name of a declared param, and otherwise by position. */
 function exampleParams(signature: DocumentSignature, { params }: Example): Record<string, unknown> {
   const names = new Set(params.map(({ name }) => name));
   const named = signature.params.filter(({ name, rest }) => names.has(name) && !rest).length === params.length;
@@ -78,7 +78,7 @@ function exampleParams(signature: DocumentSignature, { params }: Example): Recor
   );
 }
 
-function faults({ params: declared }: DocumentSignature, params: Params): object[] {
+function paramErrors({ params: declared }: DocumentSignature, params: Params): object[] {
   const byPosition = Array.isArray(params);
   const keys = declared.map(({ name }, index) => (byPosition ? String(index) : name));
   const missing = declared.flatMap(({ name, required }, index) =>

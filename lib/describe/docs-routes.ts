@@ -13,12 +13,12 @@ const HTML_TYPE = 'text/html; charset=utf-8';
 /** These responses passed the guards for one caller, so no cache may serve them to another. */
 const PRIVATE = { 'cache-control': 'no-store', 'x-content-type-options': 'nosniff' };
 
-/** The page and the two documents, each behind the guards of `gate`. */
+/** Creates the routes of the docs page and the two documents. Each runs the guards of `guardedMethod` first. */
 export async function docsRoutes(
   endpoint: Endpoint,
   { path, ui, securitySchemes }: RpcDocsOptions & { path: string },
   current: () => RpcOpenRpcDocument,
-  gate: Method,
+  guardedMethod: Method,
 ): Promise<HttpRoute[]> {
   const page = ui ? undefined : await SwaggerPage.load();
   const under = (name: string): string => [...segments(path), name].join('/');
@@ -26,7 +26,7 @@ export async function docsRoutes(
     openApiDocument(current(), callsPath(endpoint, path, urlOf(caller).pathname), securitySchemes);
 
   const guarded = async (caller: Caller, type: string, body: () => MaybePromise<string>): Promise<HttpReply> =>
-    (await refusal(endpoint, gate, caller)) ?? { status: 200, type, headers: PRIVATE, body: await body() };
+    (await refusal(endpoint, guardedMethod, caller)) ?? { status: 200, type, headers: PRIVATE, body: await body() };
   const json = (name: string, document: (caller: Caller) => object): HttpRoute => ({
     path: under(name),
     transport: 'http',
@@ -47,12 +47,19 @@ export async function docsRoutes(
   ];
 }
 
-/** The guards see a call of `rpc.discover`. Where they deny, the reply has the status that a REST route would have. */
-async function refusal({ writer, limits }: Endpoint, gate: Method, caller: Caller): Promise<HttpReply | undefined> {
+/**
+ * Runs the guards as for a call of `rpc.discover`. If they deny it, returns a reply with the status that a REST route
+ * would have.
+ */
+async function refusal(
+  { writer, limits }: Endpoint,
+  guardedMethod: Method,
+  caller: Caller,
+): Promise<HttpReply | undefined> {
   const call = new Call('rpc.discover', undefined, null, 'null', caller, writer.jsonRpc2);
   call.timeout = limits.timeout;
   try {
-    await gate.runGuards(call);
+    await guardedMethod.runGuards(call);
     if (call.refusal) throw call.refusal;
     return undefined;
   } catch (thrown) {

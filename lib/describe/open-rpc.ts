@@ -7,7 +7,7 @@ import { freeName, intersect, type JsonSchema, orNull } from './json-schema.js';
 import type { RpcOpenRpcOptions } from './options.js';
 import { componentName, SchemaCatalog } from './schema-catalog.js';
 
-type Errors = Map<string, { code: number; message: string }>;
+type ErrorComponents = Map<string, { code: number; message: string }>;
 
 /** Describes an endpoint's methods. The result is plain JSON, and the same for the same code. */
 export function openRpcDocument(
@@ -16,9 +16,10 @@ export function openRpcDocument(
   validation: ValidatorOptions,
 ): RpcOpenRpcDocument {
   const catalog = new SchemaCatalog(validation);
-  const errors: Errors = new Map();
+  const errors: ErrorComponents = new Map();
   const methods = served.filter(({ name }) => !name.startsWith('rpc.'));
-  // Results come first, so that a class which is read otherwise than it is written gives its plain name to them.
+  // Results are described first. If a class has different input and output schemas, the output then gets the plain
+  // name.
   const results = methods.map((method) => resultSchema(method, catalog));
 
   const byName = new Map<string, MethodObject>();
@@ -43,19 +44,24 @@ function plainNumbers(_key: string, value: unknown): unknown {
   return Number.isSafeInteger(Number(value)) ? Number(value) : String(value);
 }
 
-function hint(method: string, part: string): string {
+function schemaNameHint(method: string, part: string): string {
   return `${method} ${part}`.replace(/(?:^|[^A-Za-z\d]+)(.?)/g, (_match, initial: string) => initial.toUpperCase());
 }
 
-/** A declared class of which nothing is known may be a wrapper, as `Observable` is, and says nothing of the result. */
+/** A return type with no known members is ignored, because it may be a wrapper such as `Observable`. */
 function resultSchema({ name, notes, declaredResult }: Method, catalog: SchemaCatalog): JsonSchema {
   const type = notes.result ?? (catalog.knows(declaredResult) ? declaredResult : undefined);
-  return catalog.schemaOf(type, 'output', hint(name, 'result'));
+  return catalog.schemaOf(type, 'output', schemaNameHint(name, 'result'));
 }
 
-function methodObject(method: Method, result: JsonSchema, catalog: SchemaCatalog, errors: Errors): MethodObject {
+function methodObject(
+  method: Method,
+  result: JsonSchema,
+  catalog: SchemaCatalog,
+  errors: ErrorComponents,
+): MethodObject {
   const { name, notes, subscription } = method;
-  const signature = method.takesWholeParams ? wholeParams(method, catalog) : listedParams(method, catalog);
+  const described = method.takesWholeParams ? wholeParams(method, catalog) : listedParams(method, catalog);
   const thrown = [...new Set(method.errors.map((error) => errorName(error, errors)))];
   return {
     name,
@@ -63,10 +69,10 @@ function methodObject(method: Method, result: JsonSchema, catalog: SchemaCatalog
     description: notes.description,
     tags: notes.tags?.map((tag) => ({ name: tag })),
     deprecated: notes.deprecated || undefined,
-    ...signature,
+    ...described,
     result: subscription ? { name: 'subscription', schema: { type: 'string' } } : { name: 'result', schema: result },
     errors: thrown.length > 0 ? thrown.map((key) => ({ $ref: `#/components/errors/${key}` })) : undefined,
-    examples: notes.examples?.map((example, index) => pairing(example, index, signature.params)),
+    examples: notes.examples?.map((example, index) => pairing(example, index, described.params)),
     'x-subscription': subscription && {
       notification: subscription.notification,
       unsubscribe: subscription.unsubscribe ?? UNSUBSCRIBE,
@@ -75,9 +81,9 @@ function methodObject(method: Method, result: JsonSchema, catalog: SchemaCatalog
   };
 }
 
-type Signature = Pick<MethodObject, 'paramStructure' | 'params' | 'x-params'>;
+type DescribedParams = Pick<MethodObject, 'paramStructure' | 'params' | 'x-params'>;
 
-function listedParams({ name: method, params }: Method, catalog: SchemaCatalog): Signature {
+function listedParams({ name: method, params }: Method, catalog: SchemaCatalog): DescribedParams {
   const lastRequired = params.findLastIndex(({ optional, rest }) => !optional && !rest);
   const described = params.map((param, index): ContentDescriptor => {
     const { name, description, optional, nullable, defaultValue } = param;
@@ -92,7 +98,7 @@ function listedParams({ name: method, params }: Method, catalog: SchemaCatalog):
 }
 
 /** The members of a DTO that stands for the whole `params` are the method's params. */
-function wholeParams({ name: method, params: [param] }: Method, catalog: SchemaCatalog): Signature {
+function wholeParams({ name: method, params: [param] }: Method, catalog: SchemaCatalog): DescribedParams {
   const whole = paramSchema(method, param, catalog);
   const { type, properties, required } = catalog.resolve(whole);
   if (type !== 'object') {
@@ -110,7 +116,7 @@ function wholeParams({ name: method, params: [param] }: Method, catalog: SchemaC
 }
 
 function paramSchema(method: string, { name, type, schema }: ParamDescription, catalog: SchemaCatalog): JsonSchema {
-  return catalog.schemaOf(schema ?? type, 'input', hint(method, name));
+  return catalog.schemaOf(schema ?? type, 'input', schemaNameHint(method, name));
 }
 
 function itemsOf(list: JsonSchema, catalog: SchemaCatalog): JsonSchema {
@@ -119,7 +125,7 @@ function itemsOf(list: JsonSchema, catalog: SchemaCatalog): JsonSchema {
 }
 
 /** Errors are components because an error object has no room for a name, which a generated class needs. */
-function errorName({ code, message, type }: ErrorDescription, errors: Errors): string {
+function errorName({ code, message, type }: ErrorDescription, errors: ErrorComponents): string {
   const name = freeName(componentName(type.name), (candidate) => {
     const other = errors.get(candidate);
     return other !== undefined && (other.code !== code || other.message !== message);

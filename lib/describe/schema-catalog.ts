@@ -62,10 +62,10 @@ export class SchemaCatalog {
   private nameOf(type: Class, direction: Direction): string {
     const known = this.names[direction].get(type);
     if (known !== undefined) return known;
-    const twin = this.names[direction === 'input' ? 'output' : 'input'].get(type);
-    if (twin !== undefined && this.looksAlike(type, new Set())) return twin;
+    const otherDirectionName = this.names[direction === 'input' ? 'output' : 'input'].get(type);
+    if (otherDirectionName !== undefined && this.isSameInBothDirections(type, new Set())) return otherDirectionName;
 
-    const suffix = twin === undefined ? '' : direction === 'input' ? 'Input' : 'Output';
+    const suffix = otherDirectionName === undefined ? '' : direction === 'input' ? 'Input' : 'Output';
     const name = this.reserve((apiSchema(type).name ?? type.name) + suffix);
     this.names[direction].set(type, name);
     const schemaOf = (nested: Class): JsonSchema => this.schemaOf(nested, direction);
@@ -73,8 +73,11 @@ export class SchemaCatalog {
     return name;
   }
 
-  /** Whether a class, and all that it holds, is the same read as written, so that one schema serves for both. */
-  private looksAlike(type: Class, seen: Set<Class>): boolean {
+  /**
+   * Whether a class and its nested classes have the same schema for input and output, so that one component serves
+   * both.
+   */
+  private isSameInBothDirections(type: Class, seen: Set<Class>): boolean {
     if (seen.has(type) || BUILT_IN.has(type)) return true;
     seen.add(type);
     const held: Class[] = [];
@@ -83,7 +86,10 @@ export class SchemaCatalog {
       return BUILT_IN.get(nested) ?? { $ref: nested.name };
     };
     const view = (direction: Direction) => dtoSchema(type, { direction, validation: this.validation, schemaOf });
-    return isDeepStrictEqual(view('input'), view('output')) && held.every((nested) => this.looksAlike(nested, seen));
+    return (
+      isDeepStrictEqual(view('input'), view('output')) &&
+      held.every((nested) => this.isSameInBothDirections(nested, seen))
+    );
   }
 
   private reserve(wanted: string): string {
@@ -129,7 +135,8 @@ function isStandard(type: unknown): type is StandardSchema {
 }
 
 function standardJsonSchema(type: StandardSchema, direction: Direction): JsonSchema {
-  // What JSON Schema cannot say, such as a transform's result, is left open and does not cost the rest.
+  // A part that JSON Schema cannot express, such as a transform's result, allows any value instead of failing the whole
+  // schema.
   const options = { target: 'draft-07', libraryOptions: { unrepresentable: 'any' } };
   try {
     return type['~standard'].jsonSchema?.[direction](options) ?? {};
@@ -138,7 +145,7 @@ function standardJsonSchema(type: StandardSchema, direction: Direction): JsonSch
   }
 }
 
-/** A definition with all that it refers to. Two that are equal in this are one schema. */
+/** Collects a definition and all that it refers to. Two definitions share a component only if these are equal. */
 function reachable(ref: string, parts: Map<string, unknown>, found = new Map<string, unknown>()): Map<string, unknown> {
   const part = parts.get(ref);
   if (found.has(ref) || !isRecord(part)) return found;

@@ -1,6 +1,6 @@
 import { RpcTransportError } from '../../protocol/errors.js';
 import { MAX_RESPONSE_BYTES, type RpcClientOptions } from '../options.js';
-import { nameOf } from '../transport/address.js';
+import { serverName } from '../transport/address.js';
 import type { Exchange } from '../transport/exchange.js';
 import { networkError, type RpcClientTransport, tooLargeError } from '../transport/transport.js';
 
@@ -16,7 +16,8 @@ export function fetchTransport(url: URL, options: RpcClientOptions): RpcClientTr
           headers: { 'content-type': 'application/json', accept: 'application/json', ...exchange.headers },
           body: exchange.text,
           signal: exchange.signal,
-          // A page cannot see where a redirect leads, and the browser would take headers and params along.
+          // Redirects are not followed: the page cannot see where one leads, and the browser would send the headers and
+          // params there.
           redirect: 'manual',
           ...(credentials && { credentials }),
         });
@@ -27,7 +28,7 @@ export function fetchTransport(url: URL, options: RpcClientOptions): RpcClientTr
         exchange.head = { status, contentType, retryAfter };
         return bytes;
       } catch (error) {
-        throw error instanceof RpcTransportError ? error : networkError(nameOf(url), error, true);
+        throw error instanceof RpcTransportError ? error : networkError(serverName(url), error, true);
       }
     },
   };

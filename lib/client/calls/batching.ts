@@ -4,13 +4,16 @@ import type { Attempt } from '../transport/exchange.js';
 import { headersKey, type OutgoingHeaders } from '../transport/headers.js';
 import { idKey } from '../transport/message-codec.js';
 
-type Send = (attempts: Attempt[], isBatch: boolean) => void;
+type SendAttempts = (attempts: Attempt[], isBatch: boolean) => void;
 
-/** How long a batch waits for calls that an interceptor holds back, perhaps until the others have finished. */
-const STRAGGLER_WAIT = 50;
+/**
+ * How long a batch waits for calls that an interceptor delays. It cannot wait forever, because the interceptor may
+ * itself be waiting for the other calls.
+ */
+const LATE_CALL_WAIT = 50;
 
-/** Sorts the attempts that still wait into those that may share a message. */
-function groups(attempts: readonly Attempt[]): Attempt[][] {
+/** Groups the unsettled attempts. Only those with the same path, headers and parent span can share a message. */
+function groupByMessage(attempts: readonly Attempt[]): Attempt[][] {
   const byKey = new Map<string, Attempt[]>();
   const keys = new Map<OutgoingHeaders, string>();
   const keyOf = (headers: OutgoingHeaders): string =>
@@ -26,14 +29,14 @@ function groups(attempts: readonly Attempt[]): Attempt[][] {
   return [...byKey.values()];
 }
 
-/** Joins the calls of one tick. */
+/** Implements `autoBatch`: joins the calls that are made in one tick into batches. */
 export class AutoBatch {
   #waiting: Attempt[] = [];
 
   constructor(
     private readonly maxSize: number,
     private readonly defer: (flush: () => void) => void,
-    private readonly send: Send,
+    private readonly send: SendAttempts,
   ) {}
 
   add(attempt: Attempt): void {
@@ -41,7 +44,7 @@ export class AutoBatch {
   }
 
   #flush(): void {
-    for (const group of groups(this.#waiting.splice(0))) {
+    for (const group of groupByMessage(this.#waiting.splice(0))) {
       while (group.length > 0) {
         const part = group.splice(0, Math.max(1, this.maxSize));
         this.send(part, part.length > 1);
@@ -51,8 +54,8 @@ export class AutoBatch {
 }
 
 /**
- * The calls of one `batch`. Each goes through interceptors and retries by itself; they leave together whenever all
- * that are not settled have come back here.
+ * Collects the calls of one `batch()`. Each call passes through the interceptors and retries on its own, and they are
+ * sent together once every unsettled call has arrived here.
  */
 export class BatchCollector {
   /** The ids that the caller chose, and that must not be given out again. */
@@ -66,10 +69,13 @@ export class BatchCollector {
   constructor(
     private unsettled: number,
     readonly mode: RpcBatchMode | undefined,
-    private readonly send: Send,
+    private readonly send: SendAttempts,
   ) {}
 
-  /** Calls the `headers` function once for each message, or a fresh request id would split the batch. */
+  /**
+   * Calls the `headers` function once for the whole message. A header that differs each time, such as a request id,
+   * would otherwise split the batch.
+   */
   sharedHeaders(compute: () => Promise<OutgoingHeaders>): Promise<OutgoingHeaders> {
     return (this.#headers ??= compute().catch((error: unknown) => {
       this.#headers = undefined;
@@ -86,7 +92,7 @@ export class BatchCollector {
   add(index: number, attempt: Attempt): void {
     this.#waiting.push({ index, attempt });
     this.#flushIfComplete();
-    if (this.#waiting.length > 0 && !this.mode) this.#timer ??= setTimeout(() => this.#flush(), STRAGGLER_WAIT);
+    if (this.#waiting.length > 0 && !this.mode) this.#timer ??= setTimeout(() => this.#flush(), LATE_CALL_WAIT);
   }
 
   settled(index: number, failed: boolean): void {
@@ -103,11 +109,11 @@ export class BatchCollector {
     clearTimeout(this.#timer);
     this.#timer = this.#headers = undefined;
     const waiting = this.#waiting.splice(0).sort((a, b) => a.index - b.index);
-    // The server cannot skip what follows a call that failed before it was sent.
+    // The server never sees a call that failed before it was sent, so the calls after it must be skipped here.
     for (const { index, attempt } of this.mode === 'abort-on-error' ? waiting : []) {
       if (index > this.#firstFailure) attempt.reject(reviveError({ code: Code.Skipped, message: 'Skipped' }));
     }
-    const parts = groups(waiting.map(({ attempt }) => attempt));
+    const parts = groupByMessage(waiting.map(({ attempt }) => attempt));
     this.#sent ||= parts.length > 0;
     for (const part of parts) {
       if (!this.mode || parts.length === 1) this.send(part, true);

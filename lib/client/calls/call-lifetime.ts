@@ -3,27 +3,29 @@ import type { RpcId } from '../../protocol/messages.js';
 import type { AmbientCall } from '../../runtime/ambient-call.js';
 import type { LinkedNode, LinkedSet } from '../../runtime/linked-set.js';
 import { MAX_DELAY } from '../../runtime/timers.js';
-import type { Trace } from './client-call.js';
+import type { TraceHeaders } from './client-call.js';
 import { follow, unfollow } from './signals.js';
 
-/** Something that a call waits for, and that must let go when the call is given up. */
-export interface Wait {
+/** Something that a call is waiting for, such as an attempt or a pause. It is stopped when the call ends. */
+export interface PendingWork {
   stop(reason: unknown): void;
 }
 
 /**
- * At a handler's deadline its own signal should end the calls that it made, so that its caller gets "Deadline passed"
- * rather than an unexpected error. Whatever else would end them then waits this much longer.
+ * Extra milliseconds for a call that is made inside a handler. At the handler's deadline, its signal should be the
+ * first to abort the call, so that the handler's caller gets "Deadline passed" and not an unexpected error.
  */
 export const DEADLINE_SLACK = 20;
 
-/** A call from start to end. It owns the timer and the signals, and leaves neither behind. */
+/**
+ * Tracks a call's timeout and abort signals across all its attempts, and removes the timer and listeners when it ends.
+ */
 export class CallLifetime {
   readonly promise: Promise<unknown>;
-  /** The headers of the handler's call that this one is made in, under `propagate`. */
+  /** The headers that `propagate` passes on, when this call is made inside a handler. */
   readonly inherited?: Readonly<Record<string, string>>;
-  trace?: Trace;
-  /** The id that it was last sent with. */
+  trace?: TraceHeaders;
+  /** The id of the call's latest attempt. */
   id?: RpcId;
   /** Whether interceptors should see a timeout or abort before the caller does. */
   intercepted = false;
@@ -32,16 +34,16 @@ export class CallLifetime {
   #resolve!: (value: unknown) => void;
   #reject!: (reason: unknown) => void;
   readonly #deadline: number;
-  readonly #slot: LinkedNode<CallLifetime>;
+  readonly #runningNode: LinkedNode<CallLifetime>;
   #timer?: ReturnType<typeof setTimeout>;
   #signals?: AbortSignal[];
-  readonly #waits: Wait[] = [];
+  readonly #pending: PendingWork[] = [];
 
   constructor(
     private readonly method: string,
     private readonly timeout: number,
     private readonly running: LinkedSet<CallLifetime>,
-    outer: AmbientCall | undefined,
+    handlerCall: AmbientCall | undefined,
   ) {
     this.promise = new Promise((resolve, reject) => {
       this.#resolve = resolve;
@@ -49,12 +51,12 @@ export class CallLifetime {
     });
     const now = Date.now();
     this.#deadline = now + timeout;
-    this.#slot = running.add(this);
-    if (outer) {
-      this.#deadline = Math.min(this.#deadline, outer.deadline);
-      this.timeout = timeout = Math.min(timeout, outer.deadline - now + DEADLINE_SLACK);
-      this.inherited = outer.headers;
-      this.follow(outer.signal);
+    this.#runningNode = running.add(this);
+    if (handlerCall) {
+      this.#deadline = Math.min(this.#deadline, handlerCall.deadline);
+      this.timeout = timeout = Math.min(timeout, handlerCall.deadline - now + DEADLINE_SLACK);
+      this.inherited = handlerCall.headers;
+      this.follow(handlerCall.signal);
       if (this.ended) return;
     }
     if (timeout <= 0) expire(this);
@@ -72,7 +74,7 @@ export class CallLifetime {
     (this.#signals ??= []).push(signal);
   }
 
-  /** Settles the call as `work` does, unless it is given up first. */
+  /** Settles the call with the outcome of `work`, unless it times out or is aborted first. */
   run(work: Promise<unknown>): Promise<unknown> {
     work.then(
       (value) => {
@@ -87,35 +89,35 @@ export class CallLifetime {
     return this.promise;
   }
 
-  /** Throws where the call is over, so that nothing is sent for it. */
-  hold(wait: Wait): void {
+  /** Registers work to stop when the call ends. Throws if it has already ended, so that nothing more is sent. */
+  addPending(work: PendingWork): void {
     if (this.ended) throw this.#reason ?? new Error(`The call of ${this.method} is over`);
-    this.#waits.push(wait);
+    this.#pending.push(work);
   }
 
-  release(wait: Wait): void {
-    const index = this.#waits.indexOf(wait);
-    if (index >= 0) this.#waits.splice(index, 1);
+  removePending(work: PendingWork): void {
+    const index = this.#pending.indexOf(work);
+    if (index >= 0) this.#pending.splice(index, 1);
   }
 
   sleep(delay: number): Promise<void> {
     return new Promise((resolve, reject) => {
-      const wait: Wait = {
+      const work: PendingWork = {
         stop(reason) {
           clearTimeout(timer);
           reject(reason);
         },
       };
-      this.hold(wait);
-      const timer = setTimeout(() => resolve(this.release(wait)), delay);
+      this.addPending(work);
+      const timer = setTimeout(() => resolve(this.removePending(work)), delay);
     });
   }
 
   abort(reason: unknown): void {
     if (this.ended) return;
-    const unwinds = this.intercepted && this.#waits.length > 0;
+    const unwinds = this.intercepted && this.#pending.length > 0;
     this.#end(reason);
-    // The failure is on its way out through the interceptors. One that holds it up does not hold up the caller.
+    // The interceptors get one turn of the event loop to see the failure. After that the call rejects without them.
     if (unwinds) this.#timer = setTimeout(this.#reject, 0, reason);
     else this.#reject(reason);
   }
@@ -129,9 +131,10 @@ export class CallLifetime {
     if (this.ended) return;
     this.ended = true;
     this.#reason = reason;
-    this.running.remove(this.#slot);
+    this.running.remove(this.#runningNode);
     if (this.#signals) for (const signal of this.#signals) unfollow(signal, this);
-    while (this.#waits.length > 0) this.#waits.pop()!.stop(reason ?? new Error(`The call of ${this.method} is over`));
+    while (this.#pending.length > 0)
+      this.#pending.pop()!.stop(reason ?? new Error(`The call of ${this.method} is over`));
   }
 }
 

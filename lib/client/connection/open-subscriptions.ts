@@ -2,9 +2,7 @@ import { RpcTransportError } from '../../protocol/errors.js';
 import { COMPLETE, isRecord } from '../../protocol/messages.js';
 import type { SubscriptionListener } from '../calls/client-call.js';
 import { isBusy } from '../calls/retry.js';
-import { hasError, idKey, type MessageCodec } from '../transport/message-codec.js';
-
-type Message = Record<string, unknown>;
+import { hasError, idKey, type MessageCodec, type ServerMessage } from '../transport/message-codec.js';
 
 const MAX_EARLY_EVENTS = 1000;
 
@@ -12,24 +10,24 @@ const MAX_EARLY_EVENTS = 1000;
 export class OpenSubscriptions {
   readonly #open = new Map<string | undefined, SubscriptionListener>();
   /** Events of unknown subscriptions, kept while an id is awaited: some servers send the first event ahead of it. */
-  #early: Message[] = [];
-  #awaited = 0;
+  #earlyEvents: ServerMessage[] = [];
+  #awaitedIds = 0;
 
   constructor(
-    private readonly dialect: MessageCodec,
+    private readonly codec: MessageCodec,
     private readonly unsubscribe: (method: string, id: unknown) => void,
   ) {}
 
-  expect(): void {
-    this.#awaited++;
+  expectId(): void {
+    this.#awaitedIds++;
   }
 
-  /** Takes the reply to a call that subscribes. */
-  opened(reply: Message, subscriber: SubscriptionListener, abandoned: boolean): void {
+  /** Handles the reply to a subscribing call. If the caller has stopped waiting, it unsubscribes at once. */
+  opened(reply: ServerMessage, subscriber: SubscriptionListener, abandoned: boolean): void {
     const id = reply.result;
     const key = idKey(id);
-    const early = this.#early;
-    if (--this.#awaited === 0) this.#early = [];
+    const earlyEvents = this.#earlyEvents;
+    if (--this.#awaitedIds === 0) this.#earlyEvents = [];
     if (hasError(reply) || !('result' in reply)) return;
     if (key === undefined || typeof id === 'boolean' || key === '[object Object]') {
       return subscriber.error(new RpcTransportError("The method's result is not the id of a subscription"));
@@ -39,22 +37,22 @@ export class OpenSubscriptions {
     subscriber.opened(() => {
       if (this.#open.delete(key)) this.unsubscribe(subscriber.unsubscribe, id);
     });
-    for (const event of early.filter(({ params }) => idKey((params as Message).subscription) === key))
+    for (const event of earlyEvents.filter(({ params }) => idKey((params as ServerMessage).subscription) === key))
       this.receive(event);
   }
 
-  /** Whether the message was an event of an open subscription. */
-  receive(message: Message): boolean {
+  /** Delivers an event to its subscription. Returns false if the message is not an event of an open subscription. */
+  receive(message: ServerMessage): boolean {
     const { params, method, id } = message;
     if (!isRecord(params) || params.subscription === undefined || (id !== undefined && id !== null)) return false;
     const key = idKey(params.subscription);
     const subscriber = this.#open.get(key);
     if (!subscriber) {
-      if (this.#awaited > 0 && this.#early.length < MAX_EARLY_EVENTS) this.#early.push(message);
+      if (this.#awaitedIds > 0 && this.#earlyEvents.length < MAX_EARLY_EVENTS) this.#earlyEvents.push(message);
       return false;
     }
     try {
-      if (method !== COMPLETE && !hasError(params)) subscriber.next(this.dialect.value(params.result));
+      if (method !== COMPLETE && !hasError(params)) subscriber.next(this.codec.value(params.result));
       else this.#finish(key, subscriber, params);
     } catch (error) {
       subscriber.error(error);
@@ -68,10 +66,10 @@ export class OpenSubscriptions {
     for (const subscriber of subscribers) subscriber.lost(error);
   }
 
-  #finish(key: string | undefined, subscriber: SubscriptionListener, params: Message): void {
+  #finish(key: string | undefined, subscriber: SubscriptionListener, params: ServerMessage): void {
     this.#open.delete(key);
     if (!hasError(params)) return subscriber.complete();
-    const error = this.dialect.error(params.error);
+    const error = this.codec.error(params.error);
     if (isBusy(error)) subscriber.lost(error);
     else subscriber.error(error);
   }

@@ -1,17 +1,21 @@
 import { contractOf, type RpcContractOptions } from '../../protocol/contract.js';
 import type { Class } from '../../protocol/types.js';
+import { LIFECYCLE_HOOKS } from '../../runtime/lifecycle-hooks.js';
 import type { RpcCallOptions } from '../options.js';
 
-/** Does what a proxy's method stands for. */
-export type Invoke = (key: string, args: unknown[], options: RpcCallOptions | undefined) => unknown;
+/** Handles a call of one of a proxy's methods. */
+export type InvokeMethod = (key: string, args: unknown[], options: RpcCallOptions | undefined) => unknown;
 
 const WITH_OPTIONS = Symbol.for('nestjs-jsonrpc.withOptions');
 
-/** What Nest, promises, printers and test runners look for on any object. A contract can claim one under `methods`. */
-const PROBES = new Set(
-  `then toJSON inspect onModuleInit onApplicationBootstrap onModuleDestroy beforeApplicationShutdown
-  onApplicationShutdown asymmetricMatch $$typeof nodeType tagName hasAttribute _isMockFunction`.split(/\s+/),
-);
+/**
+ * The members that Nest, promises, printers and test runners look for on any object. A proxy does not treat them as
+ * remote methods, unless its contract lists them under `methods`.
+ */
+export const PROBED_MEMBERS: ReadonlySet<string> = new Set([
+  ...LIFECYCLE_HOOKS,
+  ...'then toJSON inspect asymmetricMatch $$typeof nodeType tagName hasAttribute _isMockFunction'.split(' '),
+]);
 
 export function describeContract(contract: Class): RpcContractOptions {
   const options = typeof contract === 'function' ? contractOf(contract) : undefined;
@@ -19,15 +23,18 @@ export function describeContract(contract: Class): RpcContractOptions {
   return options;
 }
 
-/** An object that has every method: abstract ones leave no trace at run time. `own` adds plain members. */
+/**
+ * Creates an object that treats any name as a method, because abstract methods do not exist at run time. The members of
+ * `own` are added as they are.
+ */
 export function contractProxy<Api>(
   contract: Class<Api>,
-  invoke: Invoke,
+  invoke: InvokeMethod,
   own: object = {},
   options?: RpcCallOptions,
 ): Api {
   const { methods = {} } = describeContract(contract);
-  const made = new Map<string, unknown>();
+  const functions = new Map<string, unknown>();
   const rebind = (added: RpcCallOptions): Api => {
     const signals = [options?.signal, added.signal].filter((signal) => signal !== undefined);
     const headers = options?.headers && added.headers && { headers: { ...options.headers, ...added.headers } };
@@ -36,13 +43,13 @@ export function contractProxy<Api>(
   };
   const isRemote = (key: string | symbol): key is string =>
     typeof key === 'string' &&
-    (Object.hasOwn(methods, key) || !(PROBES.has(key) || key in Object.prototype || key.startsWith('@@')));
+    (Object.hasOwn(methods, key) || !(PROBED_MEMBERS.has(key) || key in Object.prototype || key.startsWith('@@')));
   return new Proxy(Object.assign(Object.create(contract.prototype) as object, own), {
     get(target, key) {
       if (key === WITH_OPTIONS) return rebind;
       if (Object.hasOwn(target, key) || !isRemote(key)) return Reflect.get(target, key) as unknown;
-      if (!made.has(key)) made.set(key, (...args: unknown[]) => invoke(key, args, options));
-      return made.get(key);
+      if (!functions.has(key)) functions.set(key, (...args: unknown[]) => invoke(key, args, options));
+      return functions.get(key);
     },
   }) as Api;
 }

@@ -1,14 +1,15 @@
 import { spawn } from 'node:child_process';
 import type { RpcFraming } from '../../protocol/framing.js';
+import { checkOption } from '../../runtime/option-rules.js';
 import type { RpcConnector } from '../connection/link.js';
-import { demand } from '../options.js';
+import { assertUsage, isClientFraming } from '../options.js';
 import { networkError } from '../transport/transport.js';
-import { detached } from './detached.js';
+import { withoutCallerContext } from './without-caller-context.js';
 import { CLOSE_TIMEOUT, frameWriter, readFrames } from './socket.js';
 
 /** Options of `childProcess`. */
 export interface RpcChildProcessOptions {
-  /** The program. No shell reads it. */
+  /** The program to run. It is started directly, without a shell. */
   command: string;
   args?: readonly string[];
   cwd?: string;
@@ -30,16 +31,16 @@ export interface RpcChildProcessOptions {
  */
 export function childProcess(options: RpcChildProcessOptions): RpcConnector {
   const { command, args = [], cwd, env, framing = 'newline', stderr = 'inherit' } = options;
-  demand(command, 'childProcess() needs a "command"');
-  demand(['newline', 'content-length'].includes(framing), '"framing" must be "newline" or "content-length"');
-  return detached({
+  assertUsage(command, 'childProcess() needs a "command"');
+  checkOption('RpcClient', 'framing', framing, isClientFraming);
+  return withoutCallerContext({
     carriesHeaders: false,
     async connect(listener, { maxBytes }) {
       const child = spawn(command, args, { cwd, env, stdio: ['pipe', 'pipe', stderr] });
       let isOpen = false;
       const lose = (cause: unknown): void => listener.closed(networkError(command, cause, isOpen));
       const gone = new Promise((resolve) => child.once('exit', resolve).once('close', resolve));
-      // Node reports the start in this very tick, before the caller has the link.
+      // Node emits `spawn` before the caller has received the link, so the listener is told later.
       child.once('spawn', () =>
         setImmediate(() => {
           isOpen = true;

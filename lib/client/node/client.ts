@@ -1,30 +1,33 @@
 import { createRequire } from 'node:module';
 import { ClassHints } from '../../protocol/class-hints.js';
 import { BaseClient } from '../base-client.js';
-import { demand, type RpcClientOptions } from '../options.js';
+import { assertUsage, type RpcClientOptions } from '../options.js';
 import type { Platform } from '../platform.js';
-import { detached } from './detached.js';
+import { withoutCallerContext } from './without-caller-context.js';
 import { HttpTransport } from './http.js';
 import { observe } from './observe.js';
 import { socketConnector } from './socket.js';
-import { webSocketConnector } from './web-socket.js';
+import { nodeWebSocketConnector } from './web-socket.js';
 
 let transformer: { plainToInstance?: RpcClientOptions['revive'] } | undefined;
 
 const node: Platform = {
   open(url, options) {
     const scheme = url.protocol.slice(0, -1);
-    demand(!options.proxy || scheme === 'http' || scheme === 'https', '"proxy" works with http: and https: URLs only');
-    demand(!options.tls || ['https', 'wss', 'tls'].includes(scheme), '"tls" needs an https:, wss: or tls: URL');
+    assertUsage(
+      !options.proxy || scheme === 'http' || scheme === 'https',
+      '"proxy" works with http: and https: URLs only',
+    );
+    assertUsage(!options.tls || ['https', 'wss', 'tls'].includes(scheme), '"tls" needs an https:, wss: or tls: URL');
     if (['http', 'https', 'http+unix'].includes(scheme)) return new HttpTransport(url, options);
-    if (scheme === 'ws' || scheme === 'wss') return detached(webSocketConnector(url, options));
-    demand(
+    if (scheme === 'ws' || scheme === 'wss') return withoutCallerContext(nodeWebSocketConnector(url, options));
+    assertUsage(
       ['tcp', 'tls', 'unix'].includes(scheme),
       '"url" must begin with http, https, ws, wss, tcp, tls, unix or http+unix',
     );
-    return detached(socketConnector(url, options));
+    return withoutCallerContext(socketConnector(url, options));
   },
-  // A tick that is queued from a promise callback runs after all the others.
+  // `nextTick` from inside a microtask runs after all pending microtasks, so calls made after an `await` are included.
   defer: (task) => queueMicrotask(() => process.nextTick(task)),
   observe,
   ClassHints,
@@ -32,7 +35,7 @@ const node: Platform = {
     try {
       transformer ??= createRequire(import.meta.url)('class-transformer') as typeof transformer;
     } catch {
-      // Where it is not installed, no class can carry its decorators.
+      // Without class-transformer no class can have its decorators, so a shallow copy is enough.
       transformer = {};
     }
     return transformer?.plainToInstance;

@@ -1,15 +1,26 @@
 import { setImmediate } from 'node:timers';
-import { promisify } from 'node:util';
-import { brotliDecompress, gunzip, inflate, inflateRaw } from 'node:zlib';
 import type { Dispatcher } from 'undici';
 import { RpcTransportError } from '../../protocol/errors.js';
+import { inflaterFor } from '../../runtime/inflate.js';
 import { MAX_RESPONSE_BYTES, type RpcClientOptions } from '../options.js';
-import { nameOf, parseUrl } from '../transport/address.js';
-import type { Exchange } from '../transport/exchange.js';
+import { serverName, parseUrl } from '../transport/address.js';
+import type { ResponseHead } from '../transport/exchange.js';
 import type { OutgoingHeaders } from '../transport/headers.js';
 import { networkError, type RpcClientTransport, tooLargeError } from '../transport/transport.js';
 
 type ResponseHeaders = Record<string, string | string[] | undefined>;
+
+/** What `HttpTransport` needs of a message. The client's `Exchange` is one, and the XML-RPC client makes its own. */
+export interface HttpExchange {
+  readonly text: string;
+  readonly headers: OutgoingHeaders;
+  /** True once nobody waits for the response. */
+  abandoned?: boolean;
+  /** The transport sets this while the request runs. Calling it aborts the request. */
+  onAbandon?: (reason: unknown) => void;
+  /** The transport sets this when the response has arrived. */
+  head?: ResponseHead;
+}
 
 const BASE_HEADERS = {
   'content-type': 'application/json',
@@ -37,20 +48,21 @@ export class HttpTransport implements RpcClientTransport {
     private readonly options: RpcClientOptions,
   ) {
     if (url.protocol === 'http+unix:') this.socketPath = decodeURIComponent(url.host);
-    this.name = nameOf(url);
+    this.name = serverName(url);
     this.origin = this.socketPath ? 'http://localhost' : url.origin;
     this.path = (url.pathname || '/') + url.search;
     this.maxBytes = options.maxResponseBytes ?? MAX_RESPONSE_BYTES;
     this.proxy = options.proxy ? parseUrl(options.proxy, 'proxy') : undefined;
   }
 
-  send(exchange: Exchange): Promise<unknown> {
+  send(exchange: HttpExchange): Promise<Buffer> {
     if (!this.dispatcher) return (this.loading ??= this.load()).then(() => this.send(exchange));
-    // After the other replies that are ready have been read: writing back to back costs less time in the kernel.
+    // The write waits until the replies that are ready have been read, because consecutive writes cost less kernel
+    // time.
     return new Promise((resolve, reject) => {
       setImmediate(() => {
         try {
-          this.post(this.path, new Post(this, exchange, resolve, reject));
+          this.post(this.path, new PostHandler(this, exchange, resolve, reject));
         } catch (error) {
           reject(networkError(this.name, error, false));
         }
@@ -58,7 +70,7 @@ export class HttpTransport implements RpcClientTransport {
     });
   }
 
-  post(path: string, handler: Post): void {
+  post(path: string, handler: PostHandler): void {
     const { headers, text: body } = handler.exchange;
     if (headers !== this.lastHeaders) {
       this.lastHeaders = headers;
@@ -83,8 +95,8 @@ export class HttpTransport implements RpcClientTransport {
   }
 }
 
-/** One request, and those that its redirects lead to. */
-class Post implements Dispatcher.DispatchHandler {
+/** Receives undici's events for one POST request, and follows its redirects. */
+class PostHandler implements Dispatcher.DispatchHandler {
   path = '';
   private sent = false;
   private redirects = 0;
@@ -95,8 +107,8 @@ class Post implements Dispatcher.DispatchHandler {
 
   constructor(
     private readonly transport: HttpTransport,
-    readonly exchange: Exchange,
-    private readonly resolve: (body: Uint8Array | Promise<Uint8Array>) => void,
+    readonly exchange: HttpExchange,
+    private readonly resolve: (body: Buffer | Promise<Buffer>) => void,
     private readonly reject: (error: unknown) => void,
   ) {}
 
@@ -154,17 +166,14 @@ function first(value: string | string[] | undefined): string | undefined {
   return Array.isArray(value) ? value[0] : value;
 }
 
-async function decompress(body: Buffer, encoding: string, maxBytes: number, status: number): Promise<Uint8Array> {
+async function decompress(body: Buffer, encoding: string, maxBytes: number, status: number): Promise<Buffer> {
   const name = encoding.trim().toLowerCase();
-  // "deflate" should have a zlib header, and from some servers has none.
-  const deflate = (body[0] & 0x0f) === 8 ? inflate : inflateRaw;
-  const method = name === 'br' ? brotliDecompress : name === 'deflate' ? deflate : name.endsWith('gzip') && gunzip;
-  // Some servers put a charset here. What is truly compressed otherwise fails as "not JSON".
-  if (!method) return body;
-  try {
-    return await promisify(method as typeof gunzip)(body, { maxOutputLength: Math.min(maxBytes, 2 ** 32 - 1) });
-  } catch (cause) {
-    if ((cause as { code?: string }).code === 'ERR_BUFFER_TOO_LARGE') throw tooLargeError(maxBytes, status);
+  const inflate = inflaterFor(name.endsWith('gzip') ? 'gzip' : name);
+  // Some servers put a charset in this header. A body in an encoding that is really unknown fails later as "not JSON".
+  if (!inflate) return body;
+  const inflated = await inflate(body, maxBytes).catch((cause: unknown) => {
     throw new RpcTransportError(`The server's response is not valid ${name}`, { cause, status });
-  }
+  });
+  if (!inflated) throw tooLargeError(maxBytes, status);
+  return inflated;
 }

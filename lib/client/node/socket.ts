@@ -4,19 +4,19 @@ import { connect as connectTls } from 'node:tls';
 import { RpcTransportError } from '../../protocol/errors.js';
 import { frame, frameReader, type RpcFraming } from '../../protocol/framing.js';
 import type { Link, LinkListener, RpcConnector } from '../connection/link.js';
-import { demand, type RpcClientOptions } from '../options.js';
-import { nameOf } from '../transport/address.js';
+import { assertUsage, type RpcClientOptions } from '../options.js';
+import { bareHostname, serverName } from '../transport/address.js';
 import { networkError, tooLargeError } from '../transport/transport.js';
 
-/** How long a peer has to close its side, before the link is cut. */
+/** How long the server has to close its side before the link is destroyed. */
 export const CLOSE_TIMEOUT = 1000;
 const KEEP_ALIVE = 30_000;
 
 /** Connects to a `tcp:`, `tls:` or `unix:` URL. */
 export function socketConnector(url: URL, { tls, framing = 'newline' }: RpcClientOptions): RpcConnector {
   const isUnix = url.protocol === 'unix:';
-  demand(isUnix || url.port, `a ${url.protocol} URL needs a port`);
-  const host = url.hostname.replace(/^\[|\]$/g, '');
+  assertUsage(isUnix || url.port, `a ${url.protocol} URL needs a port`);
+  const host = bareHostname(url);
   const address = isUnix ? { path: decodeURIComponent(url.host + url.pathname) } : { host, port: Number(url.port) };
   const secure = url.protocol === 'tls:' && { servername: isIP(host) ? undefined : host, ...(tls as object) };
   return {
@@ -24,7 +24,7 @@ export function socketConnector(url: URL, { tls, framing = 'newline' }: RpcClien
     connect(listener, { maxBytes }) {
       const socket: Socket = secure ? connectTls({ ...address, ...secure }) : connect(address);
       let isOpen = false;
-      const lose = (cause: unknown): void => listener.closed(networkError(nameOf(url), cause, isOpen));
+      const lose = (cause: unknown): void => listener.closed(networkError(serverName(url), cause, isOpen));
       const gone = new Promise<void>((resolve) => socket.once('close', () => resolve()));
       socket.setNoDelay(true).setKeepAlive(true, KEEP_ALIVE);
       socket.once(secure ? 'secureConnect' : 'connect', () => {
@@ -66,7 +66,7 @@ export function frameWriter(output: Writable, framing: RpcFraming): Link['send']
   };
 }
 
-/** Makes one system call of a tick's writes. */
+/** Buffers the writes of one tick, so that they take a single system call. */
 export function joinWrites(output: Writable): void {
   if (output.writableCorked > 0) return;
   output.cork();

@@ -1,13 +1,13 @@
 import type { Socket } from 'node:net';
 import type { RpcConnector } from '../connection/link.js';
 import type { RpcClientOptions } from '../options.js';
-import { nameOf } from '../transport/address.js';
+import { serverName } from '../transport/address.js';
 import { networkError, RpcNotSentError, tooLargeError } from '../transport/transport.js';
 import { CLOSE_TIMEOUT, joinWrites } from './socket.js';
 
 const PING_INTERVAL = 30_000;
 
-/** A server that takes no upgrades at a path answers as it would any GET there. */
+/** A server without WebSockets at a path treats the upgrade as a plain GET, and answers 404 or 405. */
 function adviceOn(status: number | undefined): string {
   return status === 404 || status === 405
     ? '. Check the path of "url", and that the server takes WebSockets there: JsonRpcModule needs transports: [webSocket()]'
@@ -15,8 +15,8 @@ function adviceOn(status: number | undefined): string {
 }
 
 /** Connects to a `ws:` or `wss:` URL. It follows no redirect. */
-export function webSocketConnector(url: URL, { tls }: RpcClientOptions): RpcConnector {
-  const name = nameOf(url);
+export function nodeWebSocketConnector(url: URL, { tls }: RpcClientOptions): RpcConnector {
+  const name = serverName(url);
   return {
     carriesHeaders: true,
     async connect(listener, { headers, maxBytes }) {

@@ -1,22 +1,19 @@
-import { messageOf, RpcTransportError } from '../../protocol/errors.js';
 import { TIMEOUT_HEADER } from '../../protocol/messages.js';
 import { MAX_DELAY } from '../../runtime/timers.js';
-import type { CallLifetime, Wait } from '../calls/call-lifetime.js';
+import type { CallLifetime, PendingWork } from '../calls/call-lifetime.js';
 import type { ClientCall } from '../calls/client-call.js';
 import type { OutgoingHeaders } from './headers.js';
-import type { MessageCodec } from './message-codec.js';
-import { settle } from './replies.js';
-import type { RpcClientRequest, RpcClientTransport, RpcExchange } from './transport.js';
+import type { RpcClientRequest, RpcExchange } from './transport.js';
 
-/** What an HTTP response says beside its body. */
+/** The status and headers of an HTTP response that the client uses. */
 export interface ResponseHead {
   readonly status: number;
   readonly contentType?: string;
   readonly retryAfter?: string;
 }
 
-/** One sending of one call. */
-export class Attempt implements Wait {
+/** One try at sending a call. Each retry is a new attempt. */
+export class Attempt implements PendingWork {
   readonly promise: Promise<unknown>;
   exchange?: Exchange;
   settled = false;
@@ -30,7 +27,7 @@ export class Attempt implements Wait {
     readonly text: string,
     readonly headers: OutgoingHeaders,
   ) {
-    lifetime.hold(this);
+    lifetime.addPending(this);
     this.promise = new Promise((resolve, reject) => {
       this.#onResult = resolve;
       this.#onFailure = reject;
@@ -54,7 +51,7 @@ export class Attempt implements Wait {
 
   #finish(): void {
     this.settled = true;
-    this.lifetime.release(this);
+    this.lifetime.removePending(this);
   }
 }
 
@@ -62,11 +59,11 @@ export class Attempt implements Wait {
 export class Exchange implements RpcExchange {
   /** Set by the HTTP transports. */
   head?: ResponseHead;
-  /** What `signal` tells, for the built-in transports, without the cost of an `AbortController`. */
+  /** Called when `signal` would abort. The built-in transports use it to avoid the cost of an `AbortController`. */
   onAbandon?: (reason: unknown) => void;
   abandoned = false;
   /** Set where the message failed as a whole, rather than call by call. */
-  failedWhole = false;
+  failedAsWhole = false;
   #reason: unknown;
   #controller?: AbortController;
 
@@ -111,22 +108,7 @@ export class Exchange implements RpcExchange {
     return this.#controller.signal;
   }
 
-  send(transport: RpcClientTransport, dialect: MessageCodec): void {
-    const fail = (error: unknown): void => this.#fail(transportError(error));
-    try {
-      transport.send(this).then((reply) => {
-        try {
-          settle(this, reply, dialect);
-        } catch (error) {
-          this.#fail(error);
-        }
-      }, fail);
-    } catch (error) {
-      fail(error);
-    }
-  }
-
-  /** One of its calls was given up. The message is, once all of them are. */
+  /** Called when one of the calls is aborted. The message is abandoned only when none of its calls is still waiting. */
   abandon(reason: unknown): void {
     if (this.abandoned || !this.attempts.every(({ settled }) => settled)) return;
     this.abandoned = true;
@@ -135,12 +117,9 @@ export class Exchange implements RpcExchange {
     this.#controller?.abort(reason);
   }
 
-  #fail(error: unknown): void {
-    this.failedWhole = true;
+  /** Fails every call in the message with the same error. */
+  fail(error: unknown): void {
+    this.failedAsWhole = true;
     for (const attempt of this.attempts) attempt.reject(error);
   }
-}
-
-function transportError(cause: unknown): RpcTransportError {
-  return cause instanceof RpcTransportError ? cause : new RpcTransportError(messageOf(cause), { cause });
 }

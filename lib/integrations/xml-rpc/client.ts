@@ -1,5 +1,4 @@
-import { HttpTransport } from '../../client/node/http.js';
-import { checkTransportOptions } from '../../client/node/transport-options.js';
+import { type HttpExchange, HttpTransport } from '../../client/node/http.js';
 import type { RpcClientTls } from '../../client/options.js';
 import { parseUrl, takeCredentials, underPath } from '../../client/transport/address.js';
 import type { Exchange } from '../../client/transport/exchange.js';
@@ -8,6 +7,7 @@ import type { RpcClientRequest, RpcClientTransport } from '../../client/transpor
 import { InvalidParamsError, messageOf, RpcError, RpcTransportError } from '../../protocol/errors.js';
 import { BATCH_HEADER, isRecord } from '../../protocol/messages.js';
 import { charsetOf } from '../../protocol/text.js';
+import { checkOptions, isAnything, isText, type OptionRules, requireOptions } from '../../runtime/option-rules.js';
 import { paramsOf, readValue } from './read-value.js';
 import { DECLARATION, escapeText, MULTICALL, writeArray, writeValue, XML_TYPE } from './write-value.js';
 import { childrenOf, loadParser, malformed, onlyChild, type ParseDocument } from './xml-document.js';
@@ -24,6 +24,13 @@ export interface RpcXmlRpcClientOptions {
   maxResponseBytes?: number;
 }
 
+const RULES: OptionRules<RpcXmlRpcClientOptions> = {
+  url: isText,
+  tls: isAnything,
+  proxy: isAnything,
+  maxResponseBytes: isAnything,
+};
+
 type Outcome = { result: unknown } | { error: unknown };
 
 const MAX_DEPTH = 512;
@@ -33,7 +40,8 @@ const MAX_DEPTH = 512;
  * one struct. Needs the package `saxes`.
  */
 export function xmlRpcClient(options: RpcXmlRpcClientOptions): RpcClientTransport {
-  checkTransportOptions('xmlRpcClient()', options, ['url'], ['tls', 'proxy', 'maxResponseBytes']);
+  requireOptions('xmlRpcClient()', options, 'url');
+  checkOptions('xmlRpcClient()', options, RULES);
   return new XmlRpcTransport(options);
 }
 
@@ -64,7 +72,8 @@ class XmlRpcTransport implements RpcClientTransport {
         written.set(request, exchange.isBatch ? writeItem(request) : writeCall(request.method, valuesOf(request)));
       } catch (cause) {
         const error = new InvalidParamsError(`The call cannot be written in XML-RPC: ${messageOf(cause)}`);
-        // A notification has no reply to fail by, and in an ordered batch what follows must not run without it.
+        // The whole message fails here: a notification has no reply to carry the error, and the later calls of an
+        // ordered batch must not run.
         if (request.id == null || exchange.headers[BATCH_HEADER]) throw error;
         outcomes.set(request, { error: error.toJSON() });
       }
@@ -72,7 +81,7 @@ class XmlRpcTransport implements RpcClientTransport {
     if (written.size > 0) {
       const parts = [...written.values()];
       const outcome = await this.#post(exchange, exchange.isBatch ? multicall(parts) : parts[0]);
-      // Without an id, a fault fails the whole batch, or the notification that the server refused.
+      // A fault is returned without an id, so that it fails the whole batch or the refused notification.
       const isRefused = exchange.isBatch || (!exchange.expectsReply && exchange.head!.status >= 300);
       if (isRefused && 'error' in outcome) return { jsonrpc: '2.0', id: null, ...outcome };
       const each = exchange.isBatch ? readItems((outcome as { result: unknown }).result, parts.length) : [outcome];
@@ -94,18 +103,18 @@ class XmlRpcTransport implements RpcClientTransport {
     if (!http)
       this.#byPath.set(path, (http = new HttpTransport(path ? underPath(this.#url, path) : this.#url, this.#options)));
 
-    // The exchange as HTTP is to see it: another body, given up when the real one is.
-    const post = { text, headers: { ...this.#headers, ...exchange.headers }, abandoned: false } as unknown as Exchange;
+    // HTTP sends the XML in place of the exchange's own text, and must stop when the exchange is abandoned.
+    const post: HttpExchange = { text, headers: { ...this.#headers, ...exchange.headers }, abandoned: false };
     signal.addEventListener('abort', () => {
       post.abandoned = true;
       post.onAbandon?.(signal.reason);
     });
-    const body = (await http.send(post)) as Buffer;
+    const body = await http.send(post);
     const { status, contentType } = (exchange.head = post.head!);
     try {
       return readResponse(parse, body, charsetOf(contentType));
     } catch (error) {
-      // What the parser says quotes the text, and a gateway's page may echo the request's headers.
+      // The parser's error is dropped because it quotes the text, and a gateway's page may echo the request's headers.
       const problem = error instanceof RpcError ? 'is not XML-RPC' : 'is nested too deeply';
       throw new RpcTransportError(`The server's response ${problem} (HTTP ${status})`, { status });
     }

@@ -1,6 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Dealer } from 'zeromq';
-import { checkTransportOptions } from '../../client/node/transport-options.js';
 import { MAX_RESPONSE_BYTES } from '../../client/options.js';
 import { PendingReplies } from '../../client/transport/pending-replies.js';
 import {
@@ -11,6 +10,8 @@ import {
   tooLargeError,
 } from '../../client/transport/transport.js';
 import { RpcTransportError } from '../../protocol/errors.js';
+import { frameCap } from '../../protocol/framing.js';
+import { checkOptions, isAnything, isText, type OptionRules, requireOptions } from '../../runtime/option-rules.js';
 import { loadPeer } from '../../runtime/optional-peer.js';
 
 /** Options of `zeromqClient`. */
@@ -23,18 +24,25 @@ export interface RpcZeromqClientOptions {
   maxResponseBytes?: number;
 }
 
-/** How long a send waits for the server before it looks whether its call was given up. */
-const SEND_SLICE = 100;
-const CONNECT_POLL = 10;
-/** The news that the server is gone can overtake its last replies. */
-const LAST_REPLIES = 250;
+const RULES: OptionRules<RpcZeromqClientOptions> = {
+  address: isText,
+  socket: isAnything,
+  maxResponseBytes: isAnything,
+};
+
+/** How long a send blocks before the loop checks whether its call was aborted. */
+const SEND_TIMEOUT = 100;
+const CONNECT_POLL_INTERVAL = 10;
+/** How long to wait for replies after a disconnect, because that event can arrive before the server's last replies. */
+const LAST_REPLIES_WAIT = 250;
 
 /**
  * For a client's `transport` option: calls a ROUTER or REP server over ZeroMQ. While the server is away, a call waits
  * for it within its timeout. Needs the package `zeromq`.
  */
 export function zeromqClient(options: RpcZeromqClientOptions): RpcClientTransport {
-  checkTransportOptions('zeromqClient()', options, ['address'], ['socket', 'maxResponseBytes']);
+  requireOptions('zeromqClient()', options, 'address');
+  checkOptions('zeromqClient()', options, RULES);
   return new ZeromqTransport(options);
 }
 
@@ -57,14 +65,14 @@ class ZeromqTransport implements RpcClientTransport {
   async send(exchange: RpcExchange): Promise<unknown> {
     if (this.#isClosed) throw closedError();
     const socket = await (this.#socket ??= this.#open());
-    let own = '';
+    let sentKey = '';
     try {
       return await this.#waiting.add(exchange.signal, (key) => {
-        own = key;
+        sentKey = key;
         this.#sending = this.#sending.then(() => this.#write(socket, key, exchange));
       });
     } finally {
-      this.#sent.delete(own);
+      this.#sent.delete(sentKey);
     }
   }
 
@@ -76,13 +84,14 @@ class ZeromqTransport implements RpcClientTransport {
 
   async #write(socket: Dealer, key: string, { text, signal, expectsReply }: RpcExchange): Promise<void> {
     while (!signal.aborted && !socket.closed) {
-      // ZeroMQ would queue the call, and deliver it when the server comes, however long ago it timed out.
+      // Nothing is sent while disconnected: ZeroMQ would queue the call and deliver it later, even after it has timed
+      // out.
       if (!this.#isConnected) {
-        await sleep(CONNECT_POLL);
+        await sleep(CONNECT_POLL_INTERVAL);
         continue;
       }
       try {
-        // Servers send back whatever stands before the empty frame.
+        // ROUTER and REP servers echo the frames before the empty one, so the key comes back with the reply.
         await socket.send([key, '', text]);
         if (!expectsReply) this.#waiting.resolve(key, undefined);
         else if (!signal.aborted) this.#sent.add(key);
@@ -102,11 +111,11 @@ class ZeromqTransport implements RpcClientTransport {
       tcpKeepalive: 1,
       tcpKeepaliveIdle: 30,
       // A reply a little over the limit fails its own call. Beyond that, ZeroMQ can only drop the connection.
-      maxMessageSize: Number.isFinite(maxResponseBytes) ? Math.max(maxResponseBytes * 2, 2 ** 20) : -1,
+      maxMessageSize: Number.isFinite(maxResponseBytes) ? frameCap(maxResponseBytes) : -1,
       ...this.#options.socket,
       // With this on, ZeroMQ drops the replies that are still unread when the server closes.
       immediate: false,
-      sendTimeout: SEND_SLICE,
+      sendTimeout: SEND_TIMEOUT,
     });
     this.#isConnected = address.startsWith('inproc:');
     socket.events.on('handshake', () => (this.#isConnected = true));
@@ -114,7 +123,7 @@ class ZeromqTransport implements RpcClientTransport {
       this.#isConnected = false;
       const lost = [...this.#sent];
       const error = new RpcTransportError(`The connection to ${address} was lost`);
-      setTimeout(() => lost.forEach((key) => this.#waiting.reject(key, error)), LAST_REPLIES).unref();
+      setTimeout(() => lost.forEach((key) => this.#waiting.reject(key, error)), LAST_REPLIES_WAIT).unref();
     });
     try {
       socket.connect(address);
