@@ -1,4 +1,4 @@
-import { isRecord } from '../protocol/messages.js';
+import { isErrorCode, isRecord } from '../protocol/messages.js';
 import { pointerTo, resolvePointer } from '../protocol/pointer.js';
 import { CommandError, Exit } from './failure.js';
 
@@ -131,7 +131,7 @@ export class Service {
   }
 
   private error({ value: { code, message }, at }: LocatedObject): DocumentSignature['errors'][number] {
-    if (!Number.isInteger(code)) throw this.fault(`${at}/code`, `expected an integer, found ${kindOf(code)}`);
+    if (!isErrorCode(code)) throw this.fault(`${at}/code`, `expected an integer, found ${kindOf(code)}`);
     return {
       code: code as number,
       message: nonBlankText(message) ?? '',

@@ -1,8 +1,8 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { ValidatorOptions } from 'class-validator';
+import { apiSchema } from '../nest/swagger-metadata.js';
 import { isRecord } from '../protocol/messages.js';
 import type { Class } from '../protocol/types.js';
-import { apiSchema } from './api-property.js';
 import { type Direction, dtoSchema } from './dto-schema.js';
 import { freeName, type JsonSchema, mapSubschemas, SCHEMAS } from './json-schema.js';
 

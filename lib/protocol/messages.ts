@@ -35,3 +35,8 @@ export const REQUEST_ID_HEADER = 'x-request-id';
 export function isRecord(value: unknown): value is Record<string, unknown> {
   return typeof value === 'object' && value !== null && !Array.isArray(value);
 }
+
+/** Whether a value can be an error's code, which the specification requires to be an integer. */
+export function isErrorCode(value: unknown): value is number {
+  return Number.isSafeInteger(value);
+}

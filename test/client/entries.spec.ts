@@ -20,7 +20,10 @@ describe('nestjs-jsonrpc/client', () => {
   it('bundles for a browser in 20 kB, with no package but rxjs', async () => {
     const { code, inputs } = await browserBundle();
     expect(
-      inputs.filter((path) => !/^(<stdin>|dist\/(client\.browser\.js|(client|protocol|runtime)\/))|node_modules\/(rxjs|tslib)\//.test(path)),
+      inputs.filter(
+        (path) =>
+          !/^(<stdin>|dist\/(client\.browser\.js|(client|protocol|runtime)\/))|node_modules\/(rxjs|tslib)\//.test(path),
+      ),
     ).toEqual([]);
     expect(gzipSync(code).length).toBeLessThanOrEqual(20_000);
   });

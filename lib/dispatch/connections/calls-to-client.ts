@@ -1,5 +1,5 @@
 import { reviveError, RpcTimeoutError, RpcTransportError } from '../../protocol/errors.js';
-import { CANCEL, isRecord } from '../../protocol/messages.js';
+import { CANCEL, isErrorCode, isRecord } from '../../protocol/messages.js';
 import { MAX_DELAY } from '../../runtime/timers.js';
 import type { RpcLimits } from '../limits.js';
 import type { JsonRpc2Format } from '../messages/reply-format.js';
@@ -61,7 +61,7 @@ export class CallsToClient {
     if (!pending) return;
     if (error === undefined || error === null) return pending.resolve(result);
     const code = isRecord(error) ? Number(format.value(error.code)) : NaN;
-    if (isRecord(error) && Number.isInteger(code) && typeof error.message === 'string') {
+    if (isRecord(error) && isErrorCode(code) && typeof error.message === 'string') {
       pending.reject(reviveError({ code, message: error.message, data: error.data }));
     } else {
       pending.reject(new RpcTransportError(`The client answered ${pending.method} with a malformed error`));

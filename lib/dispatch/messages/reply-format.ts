@@ -1,5 +1,5 @@
 import type { RpcError } from '../../protocol/errors.js';
-import type { RpcJson } from '../../protocol/messages.js';
+import { isErrorCode, type RpcJson } from '../../protocol/messages.js';
 
 /** Writes replies in the form that a request came in. Both methods throw where a value cannot be written. */
 export interface ReplyFormat {
@@ -42,6 +42,6 @@ export class JsonRpc2Format implements ReplyFormat {
 
 /** Returns an error's code, or throws if it is no integer: every format requires one. */
 export function integerCode(code: number): number {
-  if (!Number.isSafeInteger(code)) throw new TypeError(`The code of an RpcError must be an integer, not ${code}`);
+  if (!isErrorCode(code)) throw new TypeError(`The code of an RpcError must be an integer, not ${String(code)}`);
   return code;
 }

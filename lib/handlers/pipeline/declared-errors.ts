@@ -1,6 +1,7 @@
 import { HttpException } from '@nestjs/common';
 import type { ErrorDescription } from '../../dispatch/methods/method-description.js';
 import { isOwnError, messageOf, RpcError } from '../../protocol/errors.js';
+import { isErrorCode } from '../../protocol/messages.js';
 import type { Class } from '../../protocol/types.js';
 import { checkOptions, either, isFunction, isString, type OptionRules } from '../../runtime/option-rules.js';
 import { THROWS, type ThrowsMark } from '../decorators/rpc-throws.decorator.js';
@@ -8,7 +9,7 @@ import type { MethodDefinition } from '../method-definition.js';
 
 const RULES: OptionRules<ThrowsMark> = {
   type: isFunction,
-  code: ['an integer', Number.isSafeInteger],
+  code: ['an integer', isErrorCode],
   message: either(isString, isFunction),
   data: ['a value or a function', () => true],
 };
@@ -24,7 +25,7 @@ export class DeclaredErrors {
       .map((mark) => {
         checkOptions(`@RpcThrows on ${source}`, mark, RULES);
         const code = mark.type && (mark.code ?? codeOf(mark.type));
-        if (Number.isSafeInteger(code)) return { ...mark, code: code as number };
+        if (isErrorCode(code)) return { ...mark, code };
         const fix = mark.type ? `Write @RpcThrows(${mark.type.name}, { code }).` : 'Look for a circular import.';
         throw new Error(`@RpcThrows(${mark.type?.name}) on ${source} has no code. ${fix}`);
       });
