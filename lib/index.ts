@@ -70,4 +70,4 @@ export { type RpcWebSocketOptions, webSocket } from './transports/websocket/webs
 
 export type { RpcOpenApiDocument, RpcOpenRpcDocument } from './describe/documents.js';
 export type { RpcDocsOptions, RpcOpenRpcOptions } from './describe/options.js';
-export { createOpenApiDocument, createOpenRpcDocument } from './endpoint/documents.js';
+export { createOpenApiDocument, createOpenRpcDocument } from './endpoint/create-documents.js';

@@ -6,7 +6,7 @@ import {
 } from '@nestjs/common';
 import { ApplicationConfig, HttpAdapterHost, ModuleRef, ModulesContainer } from '@nestjs/core';
 import { EndpointRegistry, EndpointsModule } from './endpoint/endpoint-registry.js';
-import { EndpointServer } from './endpoint/endpoint-server.js';
+import { InjectedServer } from './endpoint/injected-server.js';
 import type { RpcServerOptions } from './endpoint/options.js';
 import { getRpcServerToken } from './endpoint/rpc-server.js';
 import { ServedEndpoint } from './endpoint/served-endpoint.js';
@@ -77,7 +77,7 @@ function withEndpoint({ imports = [], providers = [] }: DynamicModule, name: str
       config: ApplicationConfig,
       moduleRef: ModuleRef,
     ) =>
-      new EndpointServer(
+      new InjectedServer(
         endpoints.add(new ServedEndpoint(name, options, { modules, config, moduleRef }, adapterHost, endpoints.pubSub)),
       ),
   };

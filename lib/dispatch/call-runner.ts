@@ -9,7 +9,7 @@ import type { MethodTable } from './methods/method-table.js';
 import type { CallObserver } from './observers/observer.js';
 import { deadlineError, type RunningCalls } from './running-calls.js';
 
-/** Runs one call within the limits, in sight of the observers. It makes no promise unless the method does. */
+/** Runs one call within the limits, wrapped by the observers. It makes no promise unless the method does. */
 export class CallRunner {
   constructor(
     private readonly methods: MethodTable,
@@ -25,7 +25,7 @@ export class CallRunner {
   }
 
   /** Marks a batch's calls as arrived now, so that the deadline and a shutdown treat them alike whenever each starts. */
-  accept(entries: readonly MessageEntry[], caller: Caller): void {
+  markArrived(entries: readonly MessageEntry[], caller: Caller): void {
     if (this.running.closing) return;
     const deadline = deadlineFromHeader(caller);
     for (const entry of entries) {
@@ -56,14 +56,14 @@ export class CallRunner {
     if (call.refusal) throw call.refusal;
     if (!method) throw new MethodNotFoundError();
     if (method.control) return method;
-    const limit = this.running.passedLimit(call);
+    const limit = this.running.exceededLimit(call);
     if (limit) throw limitError(this.limits, limit);
 
     const deadline = call.accepted ? call.callerDeadline : (call.callerDeadline = deadlineFromHeader(call.caller));
     if (deadline !== undefined && !(deadline > Date.now()))
       throw Number.isNaN(deadline) ? badTimeout() : deadlineError();
     call.timeout = method.timeout ?? this.limits.timeout;
-    if (call.caller.gone && call.id !== undefined) call.abort(call.caller.gone);
+    if (call.caller.hangUpError && call.id !== undefined) call.abort(call.caller.hangUpError);
     return method;
   }
 }

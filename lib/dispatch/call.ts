@@ -58,7 +58,7 @@ export class Call extends RpcCall {
     return this.caller.connection;
   }
 
-  /** The timeout starts at the first read, at the latest when the call first waits. A synchronous call reads no clock. */
+  /** The timeout starts when this is first read, at the latest when the call first waits, so most calls read no clock. */
   get deadline(): number {
     const { timeout, callerDeadline = Infinity } = this;
     // An observer may ask before the call is admitted, when the method's timeout is not known yet.

@@ -20,7 +20,7 @@ export class Caller {
   response: object | undefined = undefined;
   connection: RpcConnection | undefined = undefined;
   /** On a connection, takes a message that replies to one of the server's own calls. Returns false for any other. */
-  takeReply: ((envelope: Record<string, unknown>) => boolean) | undefined = undefined;
+  takeReply: ((reply: Record<string, unknown>) => boolean) | undefined = undefined;
   /** The caller sends many messages, whose calls count together against `maxCallsPerConnection`. */
   staysConnected = false;
   /** Whether the answer to a message waits for its notifications to end. */
@@ -28,7 +28,7 @@ export class Caller {
   /** The caller's calls that have not ended. */
   running: LinkedSet<CancellableCall> | undefined = undefined;
   /** Set once the caller has hung up. It is the reason that its calls' signals abort with. */
-  gone: RpcError | undefined = undefined;
+  hangUpError: RpcError | undefined = undefined;
 
   constructor(
     readonly transport: string,
@@ -43,9 +43,9 @@ export class Caller {
 
   /** Aborts the signals of the caller's calls. Notifications run on, because their sender never meant to wait. */
   hangUp(): void {
-    this.gone ??= new RpcError(Code.Cancelled, 'The caller went away');
+    this.hangUpError ??= new RpcError(Code.Cancelled, 'The caller went away');
     for (const call of this.running?.values() ?? []) {
-      if (call.id !== undefined) call.abort(this.gone);
+      if (call.id !== undefined) call.abort(this.hangUpError);
     }
   }
 

@@ -16,7 +16,7 @@ export class Dispatcher {
     private readonly runner: CallRunner,
     private readonly writer: ReplyWriter,
     private readonly limits: RpcLimits,
-    /** Set under the option `batchReferences`. It makes what fills in the references of one ordered batch. */
+    /** Set under the option `batchReferences`. It creates the resolver of references for one ordered batch. */
     private readonly referencesOf: ((message: Message) => BatchOrder) | undefined,
   ) {}
 
@@ -37,7 +37,7 @@ export class Dispatcher {
 
   /** Runs the calls of a batch, from any format, and returns their replies in order. */
   runBatch(entries: readonly MessageEntry[], caller: Caller, order?: BatchOrder): MaybePromise<BatchReplies> {
-    this.runner.accept(entries, caller);
+    this.runner.markArrived(entries, caller);
     return new Batch(this.runner, this.writer, this.limits, entries, caller, order).start();
   }
 

@@ -12,7 +12,7 @@ export interface Endpoint extends DispatchParts {
   readonly http: HttpHost | undefined;
 }
 
-/** A way for calls to arrive beside HTTP, such as `webSocket()` or `tcp({ port })`. */
+/** A way for calls to arrive other than HTTP, such as `webSocket()` or `tcp({ port })`. */
 export interface RpcTransport {
   readonly name: string;
   /**
@@ -62,7 +62,7 @@ export interface HttpPost<Body extends HttpBody> {
   /** The route's own content types. Any other type, or none, is accepted only from callers that send no `Origin`. */
   contentTypes: RegExp;
   /** The content type that the error for a wrong one suggests. */
-  usualType: string;
+  suggestedType: string;
   /** Gets the whole body, inflated and within `maxRequestBytes`. Does not throw. */
   parse(bytes: Buffer, charset: string | undefined): Body;
   serve(body: Body, caller: Caller): MaybePromise<HttpReply>;

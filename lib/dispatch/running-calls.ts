@@ -34,7 +34,7 @@ export class RunningCalls {
   }
 
   /** The limit that keeps this call from starting, if any. */
-  passedLimit(call: Call): 'shutdownGrace' | 'maxCallsInFlight' | 'maxCallsPerConnection' | undefined {
+  exceededLimit(call: Call): 'shutdownGrace' | 'maxCallsInFlight' | 'maxCallsPerConnection' | undefined {
     if (this.closing && (this.closed || !call.accepted)) return 'shutdownGrace';
     if (this.calls.size >= this.limits.maxCallsInFlight) return 'maxCallsInFlight';
     const { staysConnected: isPeer, running } = call.caller;

@@ -29,9 +29,11 @@ export async function serveDescription(
   const path = docs.path ?? endpoint.path;
   if (path === false) throw new Error(`${title} has no path to serve its docs under. Give one: docs: { path: 'rpc' }.`);
   // The page's guards are built under another name, so that they still exist if `exclude` removes rpc.discover.
-  const [gate] = await factory.create(registeredHandler(handler, { namespace: 'docs page' }), { guards: docs.guards });
-  if (!gate) return;
-  for (const route of await docsRoutes(endpoint, { ...docs, path }, current, gate)) {
+  const [guardMethod] = await factory.create(registeredHandler(handler, { namespace: 'docs page' }), {
+    guards: docs.guards,
+  });
+  if (!guardMethod) return;
+  for (const route of await docsRoutes(endpoint, { ...docs, path }, current, guardMethod)) {
     for (const mounted of http.mount(route)) log.log(`Mapped {${mounted}, GET} route`);
   }
 }

@@ -11,7 +11,7 @@ import { findHandlers, type Handler } from '../handlers/handler.explorer.js';
 import { MethodFactory } from '../handlers/method.factory.js';
 import type { NestContainer } from '../nest/container.js';
 import { routePaths, type RouteVersion } from '../nest/route-paths.js';
-import { AdapterHost, type Routing } from '../transports/http/adapter-host.js';
+import { EndpointAdapter, type Routing } from '../transports/http/endpoint-adapter.js';
 import { answerGet } from '../transports/http/get-route.js';
 import { jsonRpcRoute } from '../transports/http/json-rpc-route.js';
 import { MethodLoader } from './method-loader.js';
@@ -27,7 +27,7 @@ export class ServedEndpoint {
   readonly factory: MethodFactory;
   readonly loader: MethodLoader;
   readonly route: HttpRoute<Message>;
-  http: AdapterHost | undefined;
+  http: EndpointAdapter | undefined;
   private readonly transports: AttachedTransport[] = [];
 
   constructor(
@@ -75,7 +75,7 @@ export class ServedEndpoint {
 
     // Under @nestjs/testing the adapter is set after the providers are made. An application context never has one.
     const useAdapter = (): void => {
-      if (adapterHost.httpAdapter) this.http = new AdapterHost(adapterHost.httpAdapter, this.routing(), parts);
+      if (adapterHost.httpAdapter) this.http = new EndpointAdapter(adapterHost.httpAdapter, this.routing(), parts);
     };
     if (adapterHost.httpAdapter) useAdapter();
     else adapterHost.init$.subscribe(useAdapter);

@@ -30,7 +30,7 @@ export interface MethodDefinition {
   /** What `context.getHandler()` gives: it carries the method's metadata. */
   callback: MethodFunction;
   /** The prototype that declares its parameters. */
-  owner: object;
+  declaredOn: object;
   /** What `@RpcMethod` or `@RpcSubscription` stored. A method that is served by `expose: 'all'` has none. */
   mark: MethodMark | undefined;
   contract: RpcContractMethod | undefined;
@@ -69,12 +69,12 @@ export function defineMethods(handler: Handler): MethodDefinition[] {
     const callback = functionOf(versions[0], key);
     if (key === 'constructor' || !callback || IGNORED.get(handler.prototype, key)) return [];
     const isPublic = !key.startsWith('_') && !LIFECYCLE_HOOKS.includes(key);
-    const owner =
+    const declaredOn =
       versions.find((prototype) => METHOD.getOwn(prototype, key)) ??
       versions.findLast((prototype) => isPublic && exposed.includes(prototype));
-    if (!owner) return [];
-    inheritMetadata(versions.slice(0, versions.indexOf(owner) + 1), key, callback);
-    return define(handler, key, callback, owner);
+    if (!declaredOn) return [];
+    inheritMetadata(versions.slice(0, versions.indexOf(declaredOn) + 1), key, callback);
+    return define(handler, key, callback, declaredOn);
   });
 }
 
@@ -109,9 +109,9 @@ function inheritMetadata(versions: readonly object[], key: string, callback: Met
   }
 }
 
-function define(handler: Handler, key: string, callback: MethodFunction, owner: object): MethodDefinition {
+function define(handler: Handler, key: string, callback: MethodFunction, declaredOn: object): MethodDefinition {
   const source = `${handler.type.name}.${key}`;
-  const mark = METHOD.getOwn(owner, key);
+  const mark = METHOD.getOwn(declaredOn, key);
   if (mark) {
     checkOptions(`@${mark.isSubscription ? 'RpcSubscription' : 'RpcMethod'} on ${source}`, mark.options, METHOD_RULES);
   }
@@ -137,7 +137,7 @@ function define(handler: Handler, key: string, callback: MethodFunction, owner: 
         `Use @RpcSubscription together with @RpcContract({ methods: { ${key}: { subscription: true } } }), or neither.`,
     );
   }
-  return { handler, key, source, name, callback, owner, mark, contract };
+  return { handler, key, source, name, callback, declaredOn, mark, contract };
 }
 
 /**

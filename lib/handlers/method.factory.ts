@@ -89,7 +89,7 @@ export class MethodFactory {
       params: signature.wire,
       takesWholeParams: signature.whole,
       declaredResult:
-        definition.contract?.result ?? Reflect.getMetadata('design:returntype', definition.owner, definition.key),
+        definition.contract?.result ?? Reflect.getMetadata('design:returntype', definition.declaredOn, definition.key),
       errors: errors.describe(),
       subscription: mark?.isSubscription ? { notification, unsubscribe } : undefined,
       timeout,

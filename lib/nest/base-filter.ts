@@ -4,7 +4,7 @@ import { requireMembers } from './members.js';
 
 /**
  * Keeps a `BaseExceptionFilter` from logging the errors of hosts for which `isLoggedElsewhere` holds. It logs whatever
- * is no `HttpException`, except an `IntrinsicException`, so it is given one of those to answer.
+ * is no `HttpException`, except an `IntrinsicException`, so it is passed one of those instead.
  */
 export function muteBaseFilter(filter: ExceptionFilter, isLoggedElsewhere: (host: ArgumentsHost) => boolean): void {
   const base = BaseExceptionFilter.prototype;

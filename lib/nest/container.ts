@@ -78,7 +78,7 @@ export class ProviderInjector {
     return this.provide(wrapper, providers.has(wrapper.token) ? providers : controllers);
   }
 
-  /** The global enhancers of one kind that are request-scoped or transient. A route has them after the others. */
+  /** The global enhancers of one kind that are request-scoped or transient. Nest runs them after the other global ones. */
   async scopedGlobals(kind: EnhancerKind): Promise<Provided<unknown>[]> {
     const { config } = this.nest;
     const wrappers: InstanceWrapper[] = {

@@ -6,8 +6,8 @@ export function unsupportedRelease(missing: string, purpose: string): Error {
   );
 }
 
-/** Throws unless the object has all these members. `owner` is its name in Nest's source. */
-export function requireMembers(object: unknown, owner: string, members: readonly string[], purpose: string): void {
+/** Throws unless the object has all these members. `className` is its name in Nest's source. */
+export function requireMembers(object: unknown, className: string, members: readonly string[], purpose: string): void {
   const missing = members.find((name) => !(name in Object(object)));
-  if (missing !== undefined) throw unsupportedRelease(`${owner}.${missing}`, purpose);
+  if (missing !== undefined) throw unsupportedRelease(`${className}.${missing}`, purpose);
 }

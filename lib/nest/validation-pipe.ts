@@ -28,7 +28,7 @@ export function withValidationErrors(
   return Object.create(pipe, { exceptionFactory: { value: exceptionFactory } }) as PipeTransform;
 }
 
-/** Throws if the app's pipe lacks a member that a view needs. Without the flag, hidden messages would go out. */
+/** Throws if the app's pipe lacks a member that a view needs. Without `isDetailedOutputDisabled`, hidden messages would go out. */
 export function checkValidationPipe(pipe: unknown): void {
   if (!(pipe instanceof ValidationPipe)) return;
   requireMembers(pipe, 'ValidationPipe', ['exceptionFactory', 'isDetailedOutputDisabled'], 'report invalid params');

@@ -1,4 +1,4 @@
-/** What a client passes on from the call whose handler it is used in. */
+/** What a client inherits from the server call that is being handled. */
 export interface AmbientCall {
   /** When the call must be over, in milliseconds since the epoch, or `Infinity`. */
   readonly deadline: number;

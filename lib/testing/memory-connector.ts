@@ -2,12 +2,12 @@ import { PassThrough } from 'node:stream';
 import type { RpcConnector } from '../client/connection/link.js';
 import { frameWriter, readFrames } from '../client/node/socket.js';
 import { PlainRequest } from '../dispatch/request.js';
-import type { EndpointServer } from '../endpoint/endpoint-server.js';
+import type { InjectedServer } from '../endpoint/injected-server.js';
 import { RpcTransportError } from '../protocol/errors.js';
 import { StreamChannel } from '../transports/stream/stream-channel.js';
 
 /** Joins a client to an endpoint by two streams in memory, through the code that serves real sockets. */
-export function memoryConnector(server: EndpointServer, caller: { address: string; user?: unknown }): RpcConnector {
+export function memoryConnector(server: InjectedServer, caller: { address: string; user?: unknown }): RpcConnector {
   return {
     carriesHeaders: true,
     async connect(listener, { headers, maxBytes }) {

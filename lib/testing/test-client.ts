@@ -2,7 +2,7 @@ import type { INestApplicationContext } from '@nestjs/common';
 import { RpcClient } from '../client/node/client.js';
 import type { RpcClientOptions } from '../client/options.js';
 import type { RpcClientTransport } from '../client/transport/transport.js';
-import type { EndpointServer } from '../endpoint/endpoint-server.js';
+import type { InjectedServer } from '../endpoint/injected-server.js';
 import { getRpcServerToken } from '../endpoint/rpc-server.js';
 import { memoryConnector } from './memory-connector.js';
 
@@ -43,9 +43,9 @@ export function createTestClient(
   return new RpcClient({ reconnect: false, ...rest, transport });
 }
 
-function findServer(app: Pick<INestApplicationContext, 'get'>, name: string | undefined): EndpointServer {
+function findServer(app: Pick<INestApplicationContext, 'get'>, name: string | undefined): InjectedServer {
   try {
-    return app.get(getRpcServerToken(name), { strict: false }) as EndpointServer;
+    return app.get(getRpcServerToken(name), { strict: false }) as InjectedServer;
   } catch (cause) {
     const which = name === undefined ? 'without a name' : `named "${name}"`;
     const fix = 'Import JsonRpcModule.forRoot(), and pass its name, if any, as "endpoint"';

@@ -4,7 +4,7 @@ import { afterAll, beforeAll, describe, expect, it } from 'vitest';
 import { createDispatchParts } from '../../lib/dispatch/dispatch-parts.js';
 import { DEFAULT_LIMITS } from '../../lib/dispatch/limits.js';
 import { readParameters, readUsualHead } from '../../lib/handlers/params/parameter-names.js';
-import { outline, passedLimit } from '../../lib/dispatch/messages/outline.js';
+import { outline, exceededLimit } from '../../lib/dispatch/messages/outline.js';
 import { frame, frameReader } from '../../lib/protocol/framing.js';
 import { openApp, type TestApp } from '../support/apps.js';
 import { DemoRpc } from '../support/demo.rpc.js';
@@ -167,7 +167,7 @@ describe('the outline of a text', () => {
           const text = JSON.stringify(value, null, indent);
           const entries = Array.isArray(value) ? value : [value];
           const tooDeep = entries.some((entry) => depthOf(entry) > maxDepth);
-          expect(passedLimit(text, maxDepth, maxLength)).toBe(
+          expect(exceededLimit(text, maxDepth, maxLength)).toBe(
             entries.length > maxLength ? 'batch' : tooDeep ? 'depth' : undefined,
           );
           if (entries.length === 0) return;

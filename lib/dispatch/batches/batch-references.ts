@@ -4,7 +4,7 @@ import { pointerTo, resolvePointer } from '../../protocol/pointer.js';
 import type { Call } from '../call.js';
 import { limitError, type RpcLimits } from '../limits.js';
 import type { Message, MessageEntry } from '../messages/message-reader.js';
-import { passedLimit } from '../messages/outline.js';
+import { exceededLimit } from '../messages/outline.js';
 import type { JsonRpc2Format } from '../messages/reply-format.js';
 import type { BatchOrder } from './batch-order.js';
 
@@ -63,7 +63,7 @@ export class BatchReferences implements BatchOrder {
     const text = format.value(part);
     this.room -= Buffer.byteLength(text);
     if (this.room < 0) throw limitError(limits, 'maxRequestBytes');
-    if (passedLimit(`[${text}]`, limits.maxDepth - depth, Infinity)) throw limitError(limits, 'maxDepth');
+    if (exceededLimit(`[${text}]`, limits.maxDepth - depth, Infinity)) throw limitError(limits, 'maxDepth');
     // Each call gets a copy, since a handler may change its params.
     return json.parse(text);
   }

@@ -31,7 +31,7 @@ export class Connection implements RpcConnection {
     private readonly onClosed: (connection: Connection) => void,
   ) {
     this.caller.connection = this;
-    this.caller.takeReply = (envelope) => this.takeReply(envelope);
+    this.caller.takeReply = (reply) => this.takeReply(reply);
     this.caller.staysConnected = true;
     this.caller.awaitsNotifications = false;
     this.outbox = new Outbox(channel, limits.maxBufferedBytes);
@@ -64,9 +64,9 @@ export class Connection implements RpcConnection {
   }
 
   /** Returns whether the message is a reply to a call of the server's. A late reply is dropped without an error. */
-  private takeReply(envelope: Record<string, unknown>): boolean {
-    if (!('result' in envelope || 'error' in envelope)) return false;
-    this.callsToClient?.settle(envelope);
+  private takeReply(reply: Record<string, unknown>): boolean {
+    if (!('result' in reply || 'error' in reply)) return false;
+    this.callsToClient?.settle(reply);
     return true;
   }
 

@@ -24,7 +24,7 @@ export class Subscriptions {
   open(call: Call, notification: string): Subscription {
     const { limits } = this;
     if (call.id === undefined) throw new InvalidRequestError('A subscription needs a request with an id');
-    if (call.caller.gone) throw call.caller.gone;
+    if (call.caller.hangUpError) throw call.caller.hangUpError;
     if (this.byId.size >= limits.maxSubscriptions) throw limitError(limits, 'maxSubscriptions');
     const subscription = new Subscription(this.writer, limits, this.outbox, call, notification, this.byId);
     const siblings = this.unannounced.get(call.message) ?? [];

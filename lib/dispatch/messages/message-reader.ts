@@ -4,7 +4,7 @@ import { decodeText } from '../../protocol/text.js';
 import { Call } from '../call.js';
 import type { Caller } from '../caller.js';
 import { exceeds, limitError, type RpcLimits } from '../limits.js';
-import { type EntryOutline, outline, passedLimit } from './outline.js';
+import { type EntryOutline, exceededLimit, outline } from './outline.js';
 import type { JsonRpc2Format, LegacyVersion, ReplyFormat } from './reply-format.js';
 
 /** A request or a batch, parsed but not yet checked. */
@@ -112,7 +112,7 @@ export class MessageReader {
   /** Checks depth and batch length on the text, because those limits exist to bound the cost of parsing. */
   parseChecked(text: string): Message {
     const { maxDepth, maxBatchSize } = this.limits;
-    const passed = passedLimit(text, maxDepth, maxBatchSize);
+    const passed = exceededLimit(text, maxDepth, maxBatchSize);
     if (passed === 'batch') return refusedMessage(limitError(this.limits, 'maxBatchSize'));
     const entries = passed || this.json !== JSON || UNUSUAL_ID.test(text) ? outline(text) : undefined;
     try {

@@ -19,7 +19,7 @@ export interface EntryOutline {
 }
 
 /** Which limit the text exceeds, if any. A batch's own brackets do not count as a level. */
-export function passedLimit(text: string, maxDepth: number, maxBatchSize: number): 'depth' | 'batch' | undefined {
+export function exceededLimit(text: string, maxDepth: number, maxBatchSize: number): 'depth' | 'batch' | undefined {
   if (text.length <= maxDepth && text.length <= maxBatchSize) return undefined;
   const isBatch = startsBatch(text);
   const deepest = isBatch ? maxDepth + 1 : maxDepth;

@@ -11,9 +11,9 @@ export interface ReplyFormat {
 
 /** A version of JSON-RPC other than 2.0. */
 export interface LegacyVersion extends ReplyFormat {
-  accepts(envelope: Record<string, unknown>): boolean;
+  accepts(request: Record<string, unknown>): boolean;
   /** Returns the request's `method`, `params` and `id` as 2.0 would have them. May throw an `RpcError`. */
-  translate(envelope: Record<string, unknown>): Record<string, unknown>;
+  translate(request: Record<string, unknown>): Record<string, unknown>;
 }
 
 export class JsonRpc2Format implements ReplyFormat {

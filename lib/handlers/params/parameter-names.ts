@@ -16,8 +16,8 @@ const parsedClasses = new WeakMap<object, Map<string, FunctionNode>>();
  * Reads a method's parameters, or gives `undefined` where there is no source. The class's source is asked first: it
  * has the method as written, even where a decorator has since replaced it with a wrapper.
  */
-export function readParameters(owner: object, key: string, written: object): WrittenParameter[] | undefined {
-  const type: unknown = Object.getOwnPropertyDescriptor(owner, 'constructor')?.value;
+export function readParameters(declaredOn: object, key: string, written: object): WrittenParameter[] | undefined {
+  const type: unknown = Object.getOwnPropertyDescriptor(declaredOn, 'constructor')?.value;
   if (typeof type !== 'function') return parseFunction(written)?.params.map(describe);
   const source = sourceOf(written);
   const usual = sourceOf(type).includes(source) ? readUsualHead(source, key) : undefined;

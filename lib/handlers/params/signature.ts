@@ -45,11 +45,11 @@ const LITERAL_TYPES: Record<string, RpcType | undefined> = {
 
 /** Works out which parameters the caller supplies and which are injected, or throws where that cannot be known. */
 export function readSignature(definition: MethodDefinition, config: ApplicationConfig): Signature {
-  const { owner, key, source, mark, contract } = definition;
-  const types = Reflect.getOwnMetadata('design:paramtypes', owner, key) as (RpcType | undefined)[] | undefined;
+  const { declaredOn, key, source, mark, contract } = definition;
+  const types = Reflect.getOwnMetadata('design:paramtypes', declaredOn, key) as (RpcType | undefined)[] | undefined;
   const written = writtenParameters(definition, types?.length);
-  const routeArgs = routeArguments(owner, key, config);
-  const marks = PARAMS.get(owner, key)?.slice(0, types?.length) ?? [];
+  const routeArgs = routeArguments(declaredOn, key, config);
+  const marks = PARAMS.get(declaredOn, key)?.slice(0, types?.length) ?? [];
   const count = Math.max(types?.length ?? written?.length ?? 0, marks.length, routeArgs.length);
   const takesOnlyBody = Array.from({ length: count }).every(
     (_, index) => routeArgs[index] ?? marks[index]?.kind === 'context',
@@ -89,8 +89,8 @@ export function readSignature(definition: MethodDefinition, config: ApplicationC
 
 /** If the source has another number of parameters than the metadata, it is a wrapper's, and is not used. */
 function writtenParameters(definition: MethodDefinition, count: number | undefined): WrittenParameter[] | undefined {
-  const { owner, key, mark, callback, source } = definition;
-  const written = readParameters(owner, key, mark?.functions[0] ?? callback);
+  const { declaredOn, key, mark, callback, source } = definition;
+  const written = readParameters(declaredOn, key, mark?.functions[0] ?? callback);
   if (count !== undefined) return written?.length === count ? written : undefined;
   if (written) return written;
   throw new Error(`The parameters of ${source} cannot be read from its source. Wrap it in a method that names them.`);

@@ -57,7 +57,7 @@ export class CallResponse {
   }
 
   /** A handler with `@Res()`, or an interceptor, may write the result instead of returning it. */
-  orWritten(returned: unknown): unknown {
+  returnedOrWritten(returned: unknown): unknown {
     return returned === undefined || returned === this.facade ? this.state.written : returned;
   }
 

@@ -2,7 +2,7 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import { isObservable, Observable } from 'rxjs';
 import type { Subscription } from '../../dispatch/connections/subscription.js';
 
-/** An iterable that never waits would otherwise keep every other caller waiting. */
+/** The values that are taken in one turn of the event loop. An iterable that never waits must not block other callers. */
 const PULLS_PER_TURN = 256;
 
 /** The events of what a subscription's handler returned. */

@@ -141,14 +141,14 @@ export class MethodPipeline implements ContextSource {
   /** The handler's result, as a value, a promise, or an `Observable` that ends when the call is given up. */
   private values(returned: unknown, context: CallContext): unknown {
     if (isObservable(returned)) return this.checked(untilAborted(returned, context.call));
-    const value = context.response ? context.response.orWritten(returned) : returned;
+    const value = context.response ? context.response.returnedOrWritten(returned) : returned;
     return this.parts.checkResult ? this.parts.checkResult(value) : value;
   }
 }
 
 function conclude(value: unknown, { response }: CallContext): unknown {
   if (!response) return value;
-  const result = response.orWritten(value);
+  const result = response.returnedOrWritten(value);
   response.failByStatus(result);
   return result;
 }

@@ -43,7 +43,7 @@ async function attach(endpoint: Endpoint, { path = 'RPC2', authorize }: RpcXmlRp
     transport: 'xml-rpc',
     post: {
       contentTypes: /^\s*(?:text|application)\/(?:[\w.-]+\+)?xml\s*(?:;|$)/i,
-      usualType: 'text/xml',
+      suggestedType: 'text/xml',
       parse: (bytes, charset) => ({ value: undefined, bytes, charset }),
       async serve({ bytes, charset }, caller) {
         if (authorize && !(await isAuthorized(authorize, asIncomingRequest(caller.request), log))) {

@@ -90,7 +90,7 @@ export class BodyReader {
   /** Guards against CSRF: any site can make a browser post a form with its cookies, but not with a JSON or XML type. */
   private refuseType({ origin, 'content-type': type = '' }: IncomingHttpHeaders): RefusedBody | undefined {
     if (origin === undefined || this.post.contentTypes.test(type)) return undefined;
-    const reason = `A request with an Origin header must have a Content-Type such as ${this.post.usualType}`;
+    const reason = `A request with an Origin header must have a Content-Type such as ${this.post.suggestedType}`;
     return new RefusedBody(415, new InvalidRequestError('Unsupported content type', { reason }));
   }
 

@@ -16,7 +16,7 @@ export function jsonRpcRoute(
     transport: 'http',
     post: {
       contentTypes: /^\s*application\/(?:json(?:-rpc|rpc|request)?|[\w.-]+\+json)\s*(?:;|$)/i,
-      usualType: 'application/json',
+      suggestedType: 'application/json',
       parse: (bytes, charset) => reader.decode(bytes, charset),
       serve(message, caller) {
         const reply = dispatcher.answer(message, caller);

@@ -33,7 +33,7 @@ export type HttpResponse = ServerResponse | FastifyReply;
 
 export type RouteServerParts = Pick<DispatchParts, 'limits' | 'log' | 'running'>;
 
-/** Serves one route on any adapter. Nest's router does not know it, or it would run the global guards on the envelope. */
+/** Serves one route on any adapter. Nest's router does not know it, or it would run the global guards on the HTTP request. */
 export class RouteServer {
   readonly reader: BodyReader | undefined;
 

@@ -1,6 +1,6 @@
 import type { INestApplicationContext } from '@nestjs/common';
 import type { RpcOpenApiDocument, RpcOpenRpcDocument } from '../describe/documents.js';
-import type { EndpointServer } from './endpoint-server.js';
+import type { InjectedServer } from './injected-server.js';
 import { getRpcServerToken } from './rpc-server.js';
 import type { ServedEndpoint } from './served-endpoint.js';
 
@@ -47,5 +47,5 @@ export async function createOpenApiDocument<Document extends RpcOpenApiDocument 
 }
 
 function endpointOf(app: INestApplicationContext, name: string | undefined): ServedEndpoint {
-  return app.get<EndpointServer, EndpointServer>(getRpcServerToken(name) as string).endpoint;
+  return app.get<InjectedServer, InjectedServer>(getRpcServerToken(name) as string).endpoint;
 }

@@ -18,7 +18,7 @@ export interface Routing {
 }
 
 /** The app's HTTP adapter, as one endpoint uses it. */
-export class AdapterHost implements HttpHost {
+export class EndpointAdapter implements HttpHost {
   readonly matcher = pathMatcher;
   private readonly mounter: Mounter;
 

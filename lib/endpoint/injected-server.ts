@@ -8,8 +8,8 @@ import { type HttpRequest, type HttpResponse, rawResponse, RouteServer } from '.
 import { type RpcHandleOptions, RpcServer, type RpcServerStatus } from './rpc-server.js';
 import type { ServedEndpoint } from './served-endpoint.js';
 
-/** The `RpcServer` that an app injects: the ways into a `ServedEndpoint` that are open to the app's own code. */
-export class EndpointServer extends RpcServer {
+/** The `RpcServer` that an app injects: the public API of a `ServedEndpoint`. */
+export class InjectedServer extends RpcServer {
   private ownRoute: RouteServer | undefined;
 
   constructor(readonly endpoint: ServedEndpoint) {
