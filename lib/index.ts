@@ -45,6 +45,7 @@ export type { RpcLimits } from './dispatch/limits.js';
 export { RpcPubSub, type RpcPubSubBroker } from './dispatch/pub-sub.js';
 export type { RpcAuthorize } from './dispatch/authorize.js';
 export type { RpcIncomingRequest } from './dispatch/request.js';
+export { JsonRpcController } from './endpoint/json-rpc.controller.js';
 export type { RpcServerOptions } from './endpoint/options.js';
 export {
   getRpcServerToken,

@@ -1,6 +1,7 @@
 import { type ConfigurableModuleAsyncOptions, type DynamicModule, Inject, Module } from '@nestjs/common';
 import { plainToInstance } from 'class-transformer';
 import { RpcClient } from './client/node/client.js';
+import { asHttpException } from './handlers/error-stand-ins.js';
 import { ClientInterceptors } from './json-rpc-client.interceptors.js';
 import {
   ConfigurableModuleClass,
@@ -9,6 +10,9 @@ import {
   type Registration,
   type RpcClientModuleOptions,
 } from './json-rpc-client.module-definition.js';
+import { forwarding } from './runtime/forwarding.js';
+
+forwarding.adapt = asHttpException;
 
 function createClient(options: RpcClientModuleOptions, interceptors: ClientInterceptors): RpcClient {
   const misplaced = ['contracts', 'name', 'isGlobal'].find((key) => key in Object(options));

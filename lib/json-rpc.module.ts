@@ -4,7 +4,7 @@ import {
   type DynamicModule,
   Module,
 } from '@nestjs/common';
-import { ApplicationConfig, HttpAdapterHost, ModuleRef, ModulesContainer } from '@nestjs/core';
+import { HttpAdapterHost } from '@nestjs/core';
 import { EndpointRegistry, EndpointsModule } from './endpoint/endpoint-registry.js';
 import { InjectedServer } from './endpoint/injected-server.js';
 import type { RpcServerOptions } from './endpoint/options.js';
@@ -68,17 +68,10 @@ function withEndpoint({ imports = [], providers = [] }: DynamicModule, name: str
   const provide = getRpcServerToken(name);
   const endpoint = {
     provide,
-    inject: [MODULE_OPTIONS_TOKEN, EndpointRegistry, HttpAdapterHost, ModulesContainer, ApplicationConfig, ModuleRef],
-    useFactory: (
-      options: RpcServerOptions,
-      endpoints: EndpointRegistry,
-      adapterHost: HttpAdapterHost,
-      modules: ModulesContainer,
-      config: ApplicationConfig,
-      moduleRef: ModuleRef,
-    ) =>
+    inject: [MODULE_OPTIONS_TOKEN, EndpointRegistry, HttpAdapterHost],
+    useFactory: (options: RpcServerOptions, endpoints: EndpointRegistry, adapterHost: HttpAdapterHost) =>
       new InjectedServer(
-        endpoints.add(new ServedEndpoint(name, options, { modules, config, moduleRef }, adapterHost, endpoints.pubSub)),
+        endpoints.add(new ServedEndpoint(name, options, endpoints.nest, adapterHost, endpoints.pubSub)),
       ),
   };
   return {

@@ -3,11 +3,13 @@ import { createServer, type IncomingMessage, type ServerResponse } from 'node:ht
 import type { AddressInfo } from 'node:net';
 import { withUnsubscribeMethods } from '../dispatch/connections/control-methods.js';
 import { createDispatchParts } from '../dispatch/dispatch-parts.js';
-import type { HttpHost } from '../dispatch/endpoint.js';
+import type { Endpoint, HttpHost } from '../dispatch/endpoint.js';
 import { DEFAULT_LIMITS } from '../dispatch/limits.js';
 import type { Log } from '../dispatch/log.js';
+import { requestFor } from '../dispatch/request.js';
 import { jsonRpcRoute } from '../transports/http/json-rpc-route.js';
 import { RouteServer } from '../transports/http/route-server.js';
+import { passMiddleware } from '../transports/http/upgrade-passage.js';
 import { webSocket } from '../transports/websocket/websocket.js';
 import type { ServerAccess } from './connect.js';
 import { CommandError, Exit, printableLine, systemCause } from './failure.js';
@@ -35,8 +37,16 @@ export async function mock(source: string, port: number, access: ServerAccess): 
     const cause = error.code === 'EADDRINUSE' ? 'it is in use' : systemCause(error);
     throw new CommandError(Exit.Network, `cannot listen on port ${port}: ${cause}; give another with --port`);
   });
-  const http: HttpHost = { server, resolve: () => ['/'], matcher: () => () => true, mount: () => [] };
-  const endpoint = { ...parts, path: '', http };
+  const http: HttpHost = {
+    server,
+    resolve: () => ['/'],
+    matcher: () => () => true,
+    mount: () => [],
+    adopt: (upgrade) => upgrade,
+    middlewareAt: () => [],
+    upgradesThroughMiddleware: () => (upgrade) => passMiddleware(server, upgrade),
+  };
+  const endpoint: Endpoint = { ...parts, path: '', http, newRequest: (from) => requestFor(from, (raw) => raw) };
   await (await webSocket({ origins: [LOCAL_ORIGIN] }).attach(endpoint)).listen?.();
 
   const url = `http://${HOST}:${(server.address() as AddressInfo).port}`;

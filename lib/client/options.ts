@@ -1,7 +1,7 @@
 import type { RpcHintedClasses } from '../protocol/class-hints.js';
-import type { RpcErrorClass } from '../protocol/errors.js';
+import { Code, type RpcErrorClass } from '../protocol/errors.js';
 import type { RpcFraming } from '../protocol/framing.js';
-import type { RpcBatchMode, RpcJson } from '../protocol/messages.js';
+import { isErrorCode, type RpcBatchMode, type RpcJson } from '../protocol/messages.js';
 import type { MaybePromise } from '../protocol/types.js';
 import {
   checkOption,
@@ -9,6 +9,7 @@ import {
   either,
   isAnything,
   isFunction,
+  isList,
   oneOf,
   type OptionRule,
   type OptionRules,
@@ -111,6 +112,11 @@ export interface RpcClientOptions {
   retry?: boolean | number | RpcRetryOptions;
   /** Subclasses of `RpcError` with a `static code`. A reply with that code is thrown as that class. */
   errors?: readonly RpcErrorClass[];
+  /**
+   * The codes of remote errors that may escape a handler or a controller as they are, such as `[404, -32602]`. Any other
+   * is an internal error there, so that a service's 401 is never taken for the caller's own.
+   */
+  forward?: readonly number[];
   /** Run around each call, the first outermost. */
   interceptors?: readonly (RpcClientInterceptorFn | RpcClientInterceptor)[];
   /** Joins the calls of one tick whose headers are equal into batches, of at most `maxSize` (100). Default: off */
@@ -158,6 +164,7 @@ const RULES: OptionRules<RpcClientOptions> = {
   timeout: isAboveZero,
   retry: isAnything,
   errors: isAnything,
+  forward: isList(['an integer', isErrorCode]),
   interceptors: isAnything,
   autoBatch: isAnything,
   ids: orUnset(either(oneOf('counter', 'uuid'), isFunction)),
@@ -193,6 +200,10 @@ export function checkClientOptions(options: RpcClientOptions): void {
     for (const [name, value] of Object.entries(backoff)) check(name, value, isZeroOrMore);
   }
   if (typeof legacy === 'object') check('legacy.version', legacy.version, orUnset(oneOf('1.0', '1.1')));
+  assertUsage(
+    !options.forward?.includes(Code.Busy),
+    '"forward" cannot list -32009, which would tell your own caller that nothing ran and that it may send the call again',
+  );
   for (const type of options.errors ?? []) {
     assertUsage(typeof type.code === 'number', `${type.name} is listed under "errors", and needs a static code`);
   }

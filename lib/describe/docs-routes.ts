@@ -63,10 +63,12 @@ async function refusal(
     if (call.refusal) throw call.refusal;
     return undefined;
   } catch (thrown) {
-    const error = writer.toRpcError(call, thrown);
+    const error = (call.error = writer.toRpcError(call, thrown));
     const otherwise = error.code === InternalError.code ? 500 : error.code === InvalidParamsError.code ? 400 : 403;
     const status = error.code >= 300 && error.code < 600 ? error.code : otherwise;
     return { status, type: JSON_TYPE, headers: PRIVATE, body: writer.refusal(error) };
+  } finally {
+    call.end();
   }
 }
 

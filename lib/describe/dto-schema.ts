@@ -4,13 +4,11 @@ import { type ApiOptions, apiProperties, apiSchema, isApiHidden } from '../nest/
 import { isRecord } from '../protocol/messages.js';
 import type { Class } from '../protocol/types.js';
 import { lineage } from '../runtime/lineage.js';
+import type { Direction } from '../validation/standard-json-schema.js';
 import { transformerStorage } from '../validation/transformer-storage.js';
 import { apiPropertySchema } from './api-property.js';
 import { intersect, type JsonSchema, orNull } from './json-schema.js';
 import { ruleSchema } from './validator-rules.js';
-
-/** Params are read and results are written, and a class may look different in each. */
-export type Direction = 'input' | 'output';
 
 export interface DtoView {
   direction: Direction;

@@ -1,6 +1,11 @@
 import type { ValidatorOptions } from 'class-validator';
 import type { Method } from '../dispatch/call.js';
-import type { ErrorDescription, ParamDescription, RpcExample } from '../dispatch/methods/method-description.js';
+import type {
+  ErrorDescription,
+  NamedParam,
+  ParamDescription,
+  RpcExample,
+} from '../dispatch/methods/method-description.js';
 import { isRecord, UNSUBSCRIBE } from '../protocol/messages.js';
 import type { ContentDescriptor, ExamplePairing, MethodObject, RpcOpenRpcDocument } from './documents.js';
 import { freeName, intersect, type JsonSchema, orNull } from './json-schema.js';
@@ -61,7 +66,8 @@ function methodObject(
   errors: ErrorComponents,
 ): MethodObject {
   const { name, notes, subscription } = method;
-  const described = method.takesWholeParams ? wholeParams(method, catalog) : listedParams(method, catalog);
+  const inBody = method.takesWholeParams ? wholeParams(method, catalog) : listedParams(method, catalog);
+  const described = withNamedParams(inBody, method, catalog);
   const thrown = [...new Set(method.errors.map((error) => errorName(error, errors)))];
   return {
     name,
@@ -79,6 +85,36 @@ function methodObject(
       event: { name: 'event', schema: result },
     },
   };
+}
+
+/** Adds the params that the method's REST route takes from its URL. They have no position, so all go by name. */
+function withNamedParams(
+  described: DescribedParams,
+  { name: method, namedParams = [] }: Method,
+  catalog: SchemaCatalog,
+): DescribedParams {
+  if (namedParams.length === 0) return described;
+  const named = namedParams.map((param) => namedParam(method, param, catalog));
+  const listed = described.params.filter((param) => !param['x-rest']);
+  const isRequired = (name: string): boolean =>
+    [...named, ...listed].some((param) => param.name === name && param.required);
+  const params = [...named.filter(({ name }) => !listed.some((param) => param.name === name)), ...listed].map(
+    (param) => ({ ...param, required: isRequired(param.name) }),
+  );
+  params.sort((first, second) => Number(second.required) - Number(first.required));
+  return { paramStructure: 'by-name', params };
+}
+
+function namedParam(method: string, param: NamedParam, catalog: SchemaCatalog): ContentDescriptor {
+  const { name, optional, memberOf } = param;
+  const { properties, required } = memberOf
+    ? catalog.resolve(catalog.schemaOf(memberOf, 'input', schemaNameHint(method, name)))
+    : ({} as JsonSchema);
+  const own =
+    isRecord(properties) && isRecord(properties[name]) ? properties[name] : paramSchema(method, param, catalog);
+  const schema =
+    Object.keys(own).length > 0 ? own : { anyOf: ['string', 'number', 'boolean'].map((type) => ({ type })) };
+  return { name, required: !optional || (Array.isArray(required) && required.includes(name)), schema };
 }
 
 type DescribedParams = Pick<MethodObject, 'paramStructure' | 'params' | 'x-params'>;

@@ -2,8 +2,9 @@ import { isDeepStrictEqual } from 'node:util';
 import type { ValidatorOptions } from 'class-validator';
 import { apiSchema } from '../nest/swagger-metadata.js';
 import { isRecord } from '../protocol/messages.js';
-import type { Class } from '../protocol/types.js';
-import { type Direction, dtoSchema } from './dto-schema.js';
+import type { Class, RpcSchema } from '../protocol/types.js';
+import { type Direction, standardJsonSchema } from '../validation/standard-json-schema.js';
+import { dtoSchema } from './dto-schema.js';
 import { freeName, type JsonSchema, mapSubschemas, SCHEMAS } from './json-schema.js';
 
 const BUILT_IN = new Map<unknown, JsonSchema>([
@@ -21,10 +22,6 @@ const BUILT_IN = new Map<unknown, JsonSchema>([
   [Buffer, {}],
   [Uint8Array, {}],
 ]);
-
-interface StandardSchema {
-  '~standard': { jsonSchema?: Record<Direction, (options: object) => JsonSchema> };
-}
 
 /** The key of a component: OpenRPC and OpenAPI allow few characters in one. */
 export function componentName(wanted: string): string {
@@ -99,7 +96,7 @@ export class SchemaCatalog {
   }
 
   /** A Standard Schema comes as a document of its own, whose definitions have to move to the components. */
-  private standard(type: StandardSchema, direction: Direction, hint: string): JsonSchema {
+  private standard(type: RpcSchema, direction: Direction, hint: string): JsonSchema {
     const { $schema: _draft, definitions, $defs, ...root } = standardJsonSchema(type, direction);
     const parts = new Map<string, unknown>([['#', root]]);
     for (const [keyword, group] of Object.entries({ definitions, $defs })) {
@@ -130,19 +127,8 @@ export class SchemaCatalog {
   }
 }
 
-function isStandard(type: unknown): type is StandardSchema {
+function isStandard(type: unknown): type is RpcSchema {
   return (typeof type === 'function' || isRecord(type)) && '~standard' in type;
-}
-
-function standardJsonSchema(type: StandardSchema, direction: Direction): JsonSchema {
-  // A part that JSON Schema cannot express, such as a transform's result, allows any value instead of failing the whole
-  // schema.
-  const options = { target: 'draft-07', libraryOptions: { unrepresentable: 'any' } };
-  try {
-    return type['~standard'].jsonSchema?.[direction](options) ?? {};
-  } catch {
-    return {};
-  }
 }
 
 /** Collects a definition and all that it refers to. Two definitions share a component only if these are equal. */

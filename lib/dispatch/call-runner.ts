@@ -40,14 +40,16 @@ export class CallRunner {
       const observer = this.observers[index];
       if (observer.isActive()) return observer.observe(call, () => this.execute(call, index + 1));
     }
-    let result: unknown;
+    let reply: string | undefined;
     try {
-      result = this.admit(call).invoke(call);
+      const result = this.admit(call).invoke(call);
+      if (result instanceof Promise) return this.running.await(call, result);
+      reply = call.refusal ? this.writer.error(call, call.refusal) : this.writer.result(call, result);
     } catch (error) {
-      return this.writer.error(call, call.refusal ?? error);
+      reply = this.writer.error(call, call.refusal ?? error);
     }
-    if (result instanceof Promise) return this.running.await(call, result);
-    return call.refusal ? this.writer.error(call, call.refusal) : this.writer.result(call, result);
+    call.end();
+    return reply;
   }
 
   /** Returns the call's method and sets its deadline, or throws the reason why it may not run. */

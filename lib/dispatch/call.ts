@@ -5,6 +5,7 @@ import type { Caller } from './caller.js';
 import type { ReplyFormat } from './messages/reply-format.js';
 import type { MethodDescription } from './methods/method-description.js';
 import { RpcCall, type RpcConnection } from './rpc-call.js';
+import type { Turn } from './start-order.js';
 
 /** The text to send back, or `undefined` where there is none. As a promise, it never rejects. */
 export type Reply = MaybePromise<string | undefined>;
@@ -34,6 +35,12 @@ export class Call extends RpcCall {
   /** The error that the call was answered with. */
   error: RpcError | undefined = undefined;
   onStop: (() => void) | undefined = undefined;
+  /** On a connection, the call's place behind the notifications that have not started. */
+  turn: Turn | undefined = undefined;
+  /** The outcome is final: `error` is set, or the call has succeeded. */
+  hasEnded = false;
+  onEnd: (() => void) | undefined = undefined;
+  onAbort: (() => void) | undefined = undefined;
   private fixedDeadline: number | undefined = undefined;
   private abortReason: Error | undefined = undefined;
   private controller: AbortController | undefined = undefined;
@@ -84,6 +91,14 @@ export class Call extends RpcCall {
     if (this.abortReason) return;
     this.abortReason = reason;
     this.controller?.abort(reason);
+    this.onAbort?.();
+  }
+
+  /** Whoever runs the call reports here that its outcome is final. */
+  end(): void {
+    this.hasEnded = true;
+    this.turn?.pass();
+    this.onEnd?.();
   }
 
   /** Answers with this error now, whatever the handler goes on to do. */

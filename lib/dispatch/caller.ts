@@ -2,6 +2,7 @@ import { Code, RpcError } from '../protocol/errors.js';
 import type { RpcId } from '../protocol/messages.js';
 import type { LinkedSet } from '../runtime/linked-set.js';
 import type { RpcConnection } from './rpc-call.js';
+import type { StartOrder } from './start-order.js';
 
 export type IncomingHeaders = Record<string, string | string[] | undefined>;
 
@@ -21,8 +22,8 @@ export class Caller {
   connection: RpcConnection | undefined = undefined;
   /** On a connection, takes a message that replies to one of the server's own calls. Returns false for any other. */
   takeReply: ((reply: Record<string, unknown>) => boolean) | undefined = undefined;
-  /** The caller sends many messages, whose calls count together against `maxCallsPerConnection`. */
-  staysConnected = false;
+  /** Set for a caller that sends many messages. Its calls also count together against `maxCallsPerConnection`. */
+  startOrder: StartOrder | undefined = undefined;
   /** Whether the answer to a message waits for its notifications to end. */
   awaitsNotifications = true;
   /** The caller's calls that have not ended. */

@@ -1,8 +1,10 @@
-import type { Server } from 'node:http';
+import type { AsyncResource } from 'node:async_hooks';
+import type { IncomingMessage, Server } from 'node:http';
 import type { RpcError } from '../protocol/errors.js';
 import type { MaybePromise } from '../protocol/types.js';
 import type { Caller } from './caller.js';
 import type { DispatchParts } from './dispatch-parts.js';
+import type { RequestSource, RpcIncomingRequest } from './request.js';
 
 /** What a transport, or anything else that plugs in, may use of an endpoint. */
 export interface Endpoint extends DispatchParts {
@@ -10,6 +12,8 @@ export interface Endpoint extends DispatchParts {
   readonly path: string | false;
   /** Missing in an application context. */
   readonly http: HttpHost | undefined;
+  /** The request that guards see for a caller that sent none. */
+  newRequest(from: RequestSource): RpcIncomingRequest;
 }
 
 /** A way for calls to arrive other than HTTP, such as `webSocket()` or `tcp({ port })`. */
@@ -40,6 +44,24 @@ export interface HttpHost {
   matcher(paths: readonly string[]): (url: string) => boolean;
   /** Serves the route after the app's middleware, but without its global enhancers. Returns the resolved paths. */
   mount<Body extends HttpBody>(route: HttpRoute<Body>): string[];
+  /** The adapter's own request for an upgrade to one of these resolved paths. No middleware runs. */
+  adopt(upgrade: IncomingMessage, paths: readonly string[]): object;
+  /** The names of the app's middleware that a POST to this path of a route passes. */
+  middlewareAt(path: string): string[];
+  /** Returns a function that sends an upgrade to this route through the app's middleware. Call it while routes are mounted. */
+  upgradesThroughMiddleware(path: string): (upgrade: IncomingMessage) => Promise<PassedUpgrade | undefined>;
+}
+
+/** An upgrade that the app's middleware has let through. If middleware answers instead, there is none. */
+export interface PassedUpgrade {
+  /** The adapter's request, with all that middleware has put on it. */
+  readonly request: object;
+  /** The async context in which the route was reached. */
+  readonly context: AsyncResource;
+  /** Ends the response as middleware sees it, with status 101. Resolves to the header lines that it has added, unless it fails. */
+  accept(): Promise<string[] | undefined>;
+  /** Answers, and closes the socket. */
+  refuse(reply: HttpReply): void;
 }
 
 export interface HttpBody {
@@ -65,6 +87,8 @@ export interface HttpPost<Body extends HttpBody> {
   suggestedType: string;
   /** Gets the whole body, inflated and within `maxRequestBytes`. Does not throw. */
   parse(bytes: Buffer, charset: string | undefined): Body;
+  /** The body after the app's middleware has replaced `request.body`. Does not throw. */
+  replace?(body: Body, value: unknown): Body;
   serve(body: Body, caller: Caller): MaybePromise<HttpReply>;
   /** The reply if the body is refused. The status is 405, 413 or 415, or 200 if it could not be inflated. */
   refuse(status: number, error: RpcError): HttpReply;

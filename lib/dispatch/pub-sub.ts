@@ -1,3 +1,4 @@
+import { AsyncResource } from 'node:async_hooks';
 import { Observable } from 'rxjs';
 import type { SharedEvent } from './connections/subscription.js';
 import type { Log } from './log.js';
@@ -31,7 +32,11 @@ type TopicListener = (event: SharedEvent) => void;
 /** A topic's events. If a subscription returns it without operators, each event is serialised once for all subscribers. */
 export class Topic<Event> extends Observable<Event> {
   constructor(readonly listen: (listener: TopicListener) => () => void) {
-    super((subscriber) => listen(({ value }) => subscriber.next(value as Event)));
+    super((subscriber) => {
+      // Operators run in the subscriber's async context. In the publisher's, a filter by user would see the wrong one.
+      const context = new AsyncResource('RpcTopic');
+      return listen(({ value }) => context.runInAsyncScope(() => subscriber.next(value as Event)));
+    });
   }
 }
 

@@ -37,8 +37,8 @@ export class RunningCalls {
   exceededLimit(call: Call): 'shutdownGrace' | 'maxCallsInFlight' | 'maxCallsPerConnection' | undefined {
     if (this.closing && (this.closed || !call.accepted)) return 'shutdownGrace';
     if (this.calls.size >= this.limits.maxCallsInFlight) return 'maxCallsInFlight';
-    const { staysConnected: isPeer, running } = call.caller;
-    if (isPeer && running && running.size >= this.limits.maxCallsPerConnection) return 'maxCallsPerConnection';
+    const { startOrder, running } = call.caller;
+    if (startOrder && running && running.size >= this.limits.maxCallsPerConnection) return 'maxCallsPerConnection';
     return undefined;
   }
 
@@ -62,20 +62,24 @@ export class RunningCalls {
         this.timer?.unref();
         this.onIdle?.();
       };
+      const answer = (reply: string | undefined): void => {
+        resolve(reply);
+        call.end();
+      };
       // V8 puts a function that is assigned straight to a property in the old heap, where it keeps the request alive.
-      const onStop = (): void => resolve(this.writer.error(call, call.refusal));
+      const onStop = (): void => answer(this.writer.error(call, call.refusal));
       call.onStop = onStop;
       if (call.refusal) onStop();
       result.then(
         (value) => {
           remove();
-          if (!call.refusal) resolve(this.writer.result(call, value));
+          if (!call.refusal) answer(this.writer.result(call, value));
         },
         (error: unknown) => {
           remove();
           // The caller has its answer already, but an unexpected error still belongs in the log.
           if (call.refusal) this.writer.toRpcError(call, error);
-          else resolve(this.writer.error(call, error));
+          else answer(this.writer.error(call, error));
         },
       );
     });

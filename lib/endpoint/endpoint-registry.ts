@@ -6,10 +6,11 @@ import {
   type OnApplicationShutdown,
   type OnModuleDestroy,
 } from '@nestjs/common';
-import { ModulesContainer } from '@nestjs/core';
+import { ApplicationConfig, ModuleRef, ModulesContainer } from '@nestjs/core';
 import { PubSub, RpcPubSub } from '../dispatch/pub-sub.js';
 import { findHandlers, servesNothing } from '../handlers/handler.explorer.js';
-import { startLastAndDestroyFirst } from '../nest/container.js';
+import { type NestContainer, startLastAndDestroyFirst } from '../nest/container.js';
+import { AppControllers } from './entrances.js';
 import type { ServedEndpoint } from './served-endpoint.js';
 
 /** All the endpoints of an app: checks them against each other, and starts and closes them with it. */
@@ -17,24 +18,32 @@ import type { ServedEndpoint } from './served-endpoint.js';
 export class EndpointRegistry implements OnApplicationBootstrap, OnModuleDestroy, OnApplicationShutdown {
   private readonly all: ServedEndpoint[] = [];
   private readonly log = new Logger('JsonRpc');
+  readonly nest: NestContainer;
   private prepared: Promise<void> | undefined;
 
   constructor(
-    private readonly modules: ModulesContainer,
+    modules: ModulesContainer,
+    config: ApplicationConfig,
+    moduleRef: ModuleRef,
     readonly pubSub: PubSub,
   ) {
+    this.nest = { modules, config, moduleRef };
     // Calls are taken only once every provider is ready, and they finish before any provider is destroyed.
     startLastAndDestroyFirst(modules, EndpointsModule);
   }
 
   add(endpoint: ServedEndpoint): ServedEndpoint {
-    if (this.all.some(({ name }) => name === endpoint.name)) {
+    if (this.named(endpoint.name)) {
       throw new Error(
         `${endpoint.title} is imported twice. Import it once, or give the second a name and a path: forRoot({ name: 'admin', path: 'admin/rpc' }).`,
       );
     }
     this.all.push(endpoint);
     return endpoint;
+  }
+
+  named(name: string | undefined): ServedEndpoint | undefined {
+    return this.all.find((endpoint) => endpoint.name === name);
   }
 
   /** The first `JsonRpcModule` to initialise calls this. Those are global, so it runs before the app's own hooks. */
@@ -56,16 +65,12 @@ export class EndpointRegistry implements OnApplicationBootstrap, OnModuleDestroy
   }
 
   private async prepareAll(): Promise<void> {
-    const { handlers, unmarked } = findHandlers(this.modules);
-    const orphan = handlers.find(({ options }) => !this.all.some(({ name }) => name === options.endpoint));
-    if (orphan) {
-      const { endpoint } = orphan.options;
-      const known = this.all.map(({ name }) => (name === undefined ? 'one without a name' : `"${name}"`)).join(', ');
-      throw new Error(
-        `${orphan.type.name} is a handler of the endpoint ${endpoint === undefined ? 'without a name' : `"${endpoint}"`}, but the app has only ${known}. ` +
-          `Correct @RpcHandler({ endpoint }), or import JsonRpcModule.forRoot(${endpoint === undefined ? '' : `{ name: '${endpoint}' }`}).`,
-      );
-    }
+    const { handlers, unmarked } = findHandlers(this.nest.modules);
+    const controllers = new AppControllers(this.nest);
+    for (const { type, options } of handlers)
+      this.requireEndpoint(options.endpoint, `${type.name} is a handler`, '@RpcHandler({ endpoint })');
+    for (const { controller, endpoint } of controllers.rpc)
+      this.requireEndpoint(endpoint, `${controller.type.name} is a controller`, 'its member "endpoint"');
     for (const { name } of unmarked)
       this.log.warn(`${name} has an @RpcMethod, but is not served. Mark the class with @RpcHandler().`);
     for (const { type } of handlers.filter(servesNothing))
@@ -76,8 +81,20 @@ export class EndpointRegistry implements OnApplicationBootstrap, OnModuleDestroy
     if (brokers.length > 1)
       throw new Error('An app has one RpcPubSub. Give the option pubSub to one JsonRpcModule import only.');
     for (const endpoint of this.all)
-      await endpoint.prepare(handlers.filter(({ options }) => options.endpoint === endpoint.name));
+      await endpoint.prepare(
+        handlers.filter(({ options }) => options.endpoint === endpoint.name),
+        controllers,
+      );
     if (brokers[0]) await this.pubSub.use(brokers[0], this.log);
+  }
+
+  private requireEndpoint(wanted: string | undefined, subject: string, setting: string): void {
+    if (this.named(wanted)) return;
+    const known = this.all.map(({ name }) => (name === undefined ? 'one without a name' : `"${name}"`)).join(', ');
+    throw new Error(
+      `${subject} of the endpoint ${wanted === undefined ? 'without a name' : `"${wanted}"`}, but the app has only ${known}. ` +
+        `Correct ${setting}, or import JsonRpcModule.forRoot(${wanted === undefined ? '' : `{ name: '${wanted}' }`}).`,
+    );
   }
 
   private checkPaths(): void {

@@ -1,17 +1,12 @@
-import { finished } from 'node:stream/promises';
 import { Caller } from '../dispatch/caller.js';
-import { PlainRequest } from '../dispatch/request.js';
 import { handlerOptions, type RpcHandlerOptions } from '../handlers/decorators/rpc-handler.decorator.js';
 import { registeredHandler } from '../handlers/handler.explorer.js';
 import type { Class } from '../protocol/types.js';
-import { type HttpRequest, type HttpResponse, rawResponse, RouteServer } from '../transports/http/route-server.js';
 import { type RpcHandleOptions, RpcServer, type RpcServerStatus } from './rpc-server.js';
 import type { ServedEndpoint } from './served-endpoint.js';
 
 /** The `RpcServer` that an app injects: the public API of a `ServedEndpoint`. */
 export class InjectedServer extends RpcServer {
-  private ownRoute: RouteServer | undefined;
-
   constructor(readonly endpoint: ServedEndpoint) {
     super();
   }
@@ -21,7 +16,7 @@ export class InjectedServer extends RpcServer {
     if (!loader.hasBegun) throw new Error(`${title} has not started. Await app.init() or app.listen() first.`);
     if (typeof text !== 'string') throw new TypeError('RpcServer.handle takes the text of a message.');
     await loader.idle();
-    const caller = new Caller('custom', new PlainRequest(from));
+    const caller = new Caller('custom', this.endpoint.newRequest(from));
     const hangUp = (): void => caller.hangUp();
     if (signal?.aborted) hangUp();
     signal?.addEventListener('abort', hangUp);
@@ -32,11 +27,8 @@ export class InjectedServer extends RpcServer {
     }
   }
 
-  async handleHttp(request: object, response: object): Promise<void> {
-    this.ownRoute ??= new RouteServer(this.endpoint.route, this.endpoint.parts);
-    this.ownRoute.handle(request as HttpRequest, response as HttpResponse);
-    // `finished` rejects if the caller hangs up, which the app's controller should not see as a failure.
-    await finished(rawResponse(response as HttpResponse)).catch(() => {});
+  handleHttp(request: object, response: object): Promise<void> {
+    return this.endpoint.handleHttp(request, response);
   }
 
   register(object: object, options: string | Class | RpcHandlerOptions = {}): Promise<void> {

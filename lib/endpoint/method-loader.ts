@@ -85,6 +85,7 @@ export class MethodLoader {
     this.table.add(withUnsubscribeMethods(methods, (name) => this.table.excludes(name)));
     for (const method of methods) {
       this.log.log(`Mapped {${method.name}} ${method.subscription ? 'subscription' : 'method'} to ${method.source}`);
+      for (const warning of method.warnings) this.log.warn(warning);
       if (method.unchecked.length > 0) this.unchecked.push(`${method.name}(${method.unchecked.join(', ')})`);
     }
   }

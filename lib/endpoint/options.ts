@@ -11,6 +11,7 @@ import {
   checkOptions,
   either,
   isBoolean,
+  isDuration,
   isFunction,
   isList,
   isObject,
@@ -51,6 +52,8 @@ export interface RpcServerOptions {
   docs?: boolean | RpcDocsOptions;
   /** Carries the events of `RpcPubSub` between instances: `redisPubSub({ url })`. Default: in memory. */
   pubSub?: RpcPubSubBroker;
+  /** Runs the guards of each open subscription again after so many milliseconds. A denial ends it. Default: never. */
+  recheckGuards?: number;
   /** Logs a line for each call. Params are left out unless `{ params: true }`. */
   logCalls?: boolean | { params?: boolean };
   /**
@@ -97,6 +100,7 @@ const RULES: OptionRules<RpcServerOptions> = {
   openRpc: isSwitch,
   docs: isSwitch,
   pubSub: hasFunctions('a broker, such as redisPubSub({ url })', 'connect'),
+  recheckGuards: isDuration,
   logCalls: isSwitch,
   propagate: isSwitch,
   batchReferences: isBoolean,

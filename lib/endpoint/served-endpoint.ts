@@ -1,19 +1,27 @@
+import { finished } from 'node:stream/promises';
 import { Logger, VersioningType } from '@nestjs/common';
 import type { HttpAdapterHost } from '@nestjs/core';
 import type { Method } from '../dispatch/call.js';
+import { GuardRecheck } from '../dispatch/connections/guard-recheck.js';
 import { createDispatchParts, type DispatchParts } from '../dispatch/dispatch-parts.js';
 import type { AttachedTransport, Endpoint, HttpRoute } from '../dispatch/endpoint.js';
 import { logFailure } from '../dispatch/log.js';
 import { legacyVersions } from '../dispatch/messages/legacy.js';
 import type { Message } from '../dispatch/messages/message-reader.js';
 import type { PubSub } from '../dispatch/pub-sub.js';
-import { findHandlers, type Handler } from '../handlers/handler.explorer.js';
+import { requestFor, type RequestSource, type RpcIncomingRequest } from '../dispatch/request.js';
+import { controllerOf, findHandlers, type Handler } from '../handlers/handler.explorer.js';
 import { MethodFactory } from '../handlers/method.factory.js';
+import { adapterRequest } from '../nest/adapter-request.js';
 import type { NestContainer } from '../nest/container.js';
 import { routePaths, type RouteVersion } from '../nest/route-paths.js';
+import { type HttpRequest, type HttpResponse, rawResponse } from '../transports/http/adapter-objects.js';
 import { EndpointAdapter, type Routing } from '../transports/http/endpoint-adapter.js';
 import { answerGet } from '../transports/http/get-route.js';
 import { jsonRpcRoute } from '../transports/http/json-rpc-route.js';
+import { RouteServer } from '../transports/http/route-server.js';
+import { controllerBypasses, entranceBypasses } from './bypass-warnings.js';
+import { AppControllers, type Entrance, pathParametersOf } from './entrances.js';
 import { MethodLoader } from './method-loader.js';
 import { observersOf } from './observers.js';
 import { checkServerOptions, limitsOf, type RpcServerOptions, validationOf } from './options.js';
@@ -28,6 +36,9 @@ export class ServedEndpoint {
   readonly loader: MethodLoader;
   readonly route: HttpRoute<Message>;
   http: EndpointAdapter | undefined;
+  /** Serves the requests that the app's own controllers hand over. */
+  private readonly forControllers: RouteServer;
+  private entrances: Entrance[] | undefined;
   private readonly transports: AttachedTransport[] = [];
 
   constructor(
@@ -66,12 +77,15 @@ export class ServedEndpoint {
       validateResults,
       pubSub,
       log,
+      recheck: options.recheckGuards ? new GuardRecheck(parts.running, options.recheckGuards) : undefined,
       excludes,
+      pathParameters: () => pathParametersOf(this.entrances ?? this.findEntrances(new AppControllers(nest))),
     });
     this.loader = new MethodLoader(this.title, this.factory, parts.methods, log);
     this.path = path;
     this.route = jsonRpcRoute(parts, path || '', options.emptyStatus ?? 200);
     if (options.get) this.route.get = (caller) => answerGet(parts, caller);
+    this.forControllers = new RouteServer(this.route, parts);
 
     // Under @nestjs/testing the adapter is set after the providers are made. An application context never has one.
     const useAdapter = (): void => {
@@ -88,7 +102,18 @@ export class ServedEndpoint {
 
   /** The endpoint as transports see it. */
   get forTransports(): Endpoint {
-    return { ...this.parts, path: this.path, http: this.http };
+    return { ...this.parts, path: this.path, http: this.http, newRequest: (from) => this.newRequest(from) };
+  }
+
+  newRequest(from: RequestSource): RpcIncomingRequest {
+    const path = this.entrances?.[0]?.route.urls[0] ?? '/';
+    return requestFor(from, (raw) => adapterRequest(this.http?.adapter, raw, { path, params: {} }));
+  }
+
+  async handleHttp(request: object, response: object): Promise<void> {
+    this.forControllers.handle(request as HttpRequest, response as HttpResponse);
+    // `finished` rejects if the caller hangs up, which the app's controller should not see as a failure.
+    await finished(rawResponse(response as HttpResponse)).catch(() => {});
   }
 
   /** The methods that are served, or before the start those that will be. */
@@ -99,9 +124,13 @@ export class ServedEndpoint {
   }
 
   /** Builds the methods and mounts the routes: after the app's middleware, and before its not-found handler. */
-  async prepare(handlers: readonly Handler[]): Promise<void> {
+  async prepare(handlers: readonly Handler[], controllers: AppControllers): Promise<void> {
     const { options, forTransports: endpoint } = this;
+    const entrances = (this.entrances = this.findEntrances(controllers));
     await this.loader.begin(handlers);
+    for (const warning of this.bypasses(handlers, entrances)) endpoint.log.warn(warning);
+    const ofControllers = entrances.flatMap(({ route, controller }) => (controller ? route.urls : []));
+    if (ofControllers.length > 0) this.http?.readAhead(ofControllers, this.forControllers, controllers.restPosts());
     if (this.path !== false) {
       for (const path of this.http?.mount(this.route) ?? []) endpoint.log.log(`Mapped {${path}, POST} route`);
     }
@@ -132,6 +161,26 @@ export class ServedEndpoint {
     await Promise.all([running.drain(), each('stop')]);
     await connections.close(deadline);
     await each('close');
+  }
+
+  private findEntrances(controllers: AppControllers): Entrance[] {
+    if (!this.http) return [];
+    const ofControllers = controllers.entrancesOf(this.name);
+    const own = this.path === false ? undefined : this.http.routeAt(this.path);
+    // A controller at the same path takes every request, unless it is bound to a host.
+    const isTaken = (url: string): boolean =>
+      ofControllers.some(({ route, controller }) => !controller!.host && route.urls.includes(url));
+    return own && !own.urls.every(isTaken) ? [{ route: own }, ...ofControllers] : ofControllers;
+  }
+
+  private bypasses(handlers: readonly Handler[], entrances: readonly Entrance[]): string[] {
+    const { http, nest, options } = this;
+    if (!http) return [];
+    const controllers = handlers.flatMap((handler) => controllerOf(handler, nest) ?? []);
+    return [
+      ...controllers.flatMap((controller) => controllerBypasses(controller, entrances, http.middleware)),
+      ...entranceBypasses(entrances, options.transports ?? []),
+    ];
   }
 
   private routing(): Routing {

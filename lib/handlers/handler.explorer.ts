@@ -1,6 +1,8 @@
 import type { ModulesContainer } from '@nestjs/core';
-import { type AppProvider, appProviders } from '../nest/container.js';
+import { type AppProvider, appProviders, type NestContainer } from '../nest/container.js';
+import { ControllerRoutes } from '../nest/controller-routes.js';
 import type { Class } from '../protocol/types.js';
+import { prototypeChain } from '../runtime/lineage.js';
 import { HANDLER, type RpcHandlerOptions } from './decorators/rpc-handler.decorator.js';
 import { METHOD } from './decorators/rpc-method.decorator.js';
 
@@ -44,15 +46,14 @@ export function registeredHandler(object: object, options: RpcHandlerOptions): H
   return { type, prototype, options: { expose, ...HANDLER.get(type), ...options }, source: { object } };
 }
 
+/** The handler's REST routes, if it is a controller too. */
+export function controllerOf({ source }: Handler, nest: NestContainer): ControllerRoutes | undefined {
+  return 'provider' in source ? ControllerRoutes.of(source.provider, nest) : undefined;
+}
+
 /** Whether a handler neither marks a method nor exposes its unmarked ones. */
 export function servesNothing({ options, prototype }: Handler): boolean {
   return options.expose !== 'all' && !hasMarkedMethod(prototype);
-}
-
-/** The object and its ancestors, nearest first. */
-export function prototypeChain(prototype: object | null | undefined): object[] {
-  if (!prototype || prototype === Object.prototype) return [];
-  return [prototype, ...prototypeChain(Object.getPrototypeOf(prototype) as object | null)];
 }
 
 function hasMarkedMethod(prototype: object | undefined): boolean {

@@ -2,6 +2,7 @@ import { isEnhancerKey } from '../nest/decorator-metadata.js';
 import { hasOwnRouteArguments } from '../nest/route-arguments.js';
 import { contractMethod, contractOf, type RpcContractMethod, wireName } from '../protocol/contract.js';
 import { LIFECYCLE_HOOKS } from '../runtime/lifecycle-hooks.js';
+import { prototypeChain } from '../runtime/lineage.js';
 import {
   checkOptions,
   isBoolean,
@@ -16,7 +17,7 @@ import { isTypeOrSchema } from '../validation/type-check.js';
 import { HANDLER, type RpcHandlerOptions } from './decorators/rpc-handler.decorator.js';
 import { IGNORED, METHOD, type MethodMark } from './decorators/rpc-method.decorator.js';
 import { PARAMS } from './decorators/rpc-param.decorator.js';
-import { type Handler, prototypeChain } from './handler.explorer.js';
+import type { Handler } from './handler.explorer.js';
 
 export type MethodFunction = (...args: unknown[]) => unknown;
 

@@ -1,17 +1,22 @@
 import type { ValidatorOptions } from 'class-validator';
 import type { Method } from '../dispatch/call.js';
+import type { GuardRecheck } from '../dispatch/connections/guard-recheck.js';
 import type { Log } from '../dispatch/log.js';
 import type { PubSub } from '../dispatch/pub-sub.js';
 import type { NestContainer } from '../nest/container.js';
 import { checkNestRelease } from '../nest/release-check.js';
-import type { Class, RpcType } from '../protocol/types.js';
-import { dtoCheck, hasRules } from '../validation/dto-check.js';
+import type { Class } from '../protocol/types.js';
+import { dtoCheck } from '../validation/dto-check.js';
 import { resultCheck } from '../validation/result-check.js';
-import { type Check, isDtoClass } from '../validation/type-check.js';
-import type { Handler } from './handler.explorer.js';
+import type { Check } from '../validation/type-check.js';
+import { controllerOf, type Handler } from './handler.explorer.js';
 import { defineMethods, type MethodDefinition } from './method-definition.js';
+import { declaredNames } from './params/declared-names.js';
 import { ParamBinder, type RpcParamsPolicy } from './params/param-binder.js';
-import { readSignature, type WireParam } from './params/signature.js';
+import type { DeclaredNames } from './params/shown-params.js';
+import { shadowedWarning, signatureWarnings, uncheckedParams } from './params/signature-warnings.js';
+import { readSignature } from './params/signature.js';
+import { routeParameters, type UrlFacts } from './params/url-arguments.js';
 import { CallInstanceResolver } from './pipeline/call-instances.js';
 import { DeclaredErrors } from './pipeline/declared-errors.js';
 import { FilterRunner } from './pipeline/filter-runner.js';
@@ -25,7 +30,9 @@ export interface MethodSettings {
   validateResults: boolean;
   pubSub: PubSub;
   log: Log;
+  recheck: GuardRecheck | undefined;
   excludes(name: string): boolean;
+  pathParameters(): UrlFacts['ofEndpoint'];
 }
 
 /** Options for the methods that this package serves itself, such as `rpc.discover`. */
@@ -39,6 +46,7 @@ export interface BuiltInOptions {
 export interface HandlerMethod extends Method {
   /** The names of the params that nothing checks. */
   readonly unchecked: readonly string[];
+  readonly warnings: readonly string[];
 }
 
 /** Works out at start-up all that a handler's methods need for a call. */
@@ -54,10 +62,14 @@ export class MethodFactory {
 
   async create(handler: Handler, builtIn: BuiltInOptions = {}): Promise<HandlerMethod[]> {
     const instances = new HandlerInstances(handler, this.nest);
+    const controller = controllerOf(handler, this.nest);
+    const ofEndpoint = this.settings.pathParameters();
     const methods: HandlerMethod[] = [];
     for (const definition of defineMethods(handler)) {
       if (!builtIn.reserved) checkNames(definition);
-      if (!this.settings.excludes(definition.name)) methods.push(await this.createOne(definition, instances, builtIn));
+      if (this.settings.excludes(definition.name)) continue;
+      const ofRoute = routeParameters(controller?.ofMethod(definition.key) ?? []);
+      methods.push(await this.createOne(definition, instances, { ofRoute, ofEndpoint }, builtIn));
     }
     return methods;
   }
@@ -65,28 +77,38 @@ export class MethodFactory {
   private async createOne(
     definition: MethodDefinition,
     instances: HandlerInstances,
+    urls: UrlFacts,
     { guards }: BuiltInOptions,
   ): Promise<HandlerMethod> {
-    const { params, validation, validateResults, pubSub, log } = this.settings;
+    const { params, validation, validateResults, pubSub, recheck, log } = this.settings;
     const { name, source, mark } = definition;
     const { timeout, safe, overload, notification = name, unsubscribe, name: _, ...notes } = mark?.options ?? {};
-    const signature = readSignature(definition, this.nest.config);
+    const signature = readSignature(definition, this.nest.config, urls);
+    // The path of an app's own controller that calls `handleHttp` is known only once a call comes through it.
+    const warnedOf = new Set(urls.ofEndpoint.keys());
+    const names: DeclaredNames = declaredNames(signature, (param) => {
+      if (!warnedOf.has(param) && names.inBody.has(param))
+        log.warn(shadowedWarning(source, param, "the request's path"));
+      warnedOf.add(param);
+    });
     const errors = new DeclaredErrors(definition);
     const parts = {
       definition,
-      binder: new ParamBinder(signature, params, (type) => this.dtoCheck(type)),
+      binder: new ParamBinder(signature, names, params, (type) => this.dtoCheck(type)),
       resolver: await CallInstanceResolver.plan(definition, signature, instances, this.nest.moduleRef, guards),
       filterRunner: new FilterRunner(errors, log),
+      log,
       checkResult: validateResults && notes.result ? resultCheck(notes.result, validation) : undefined,
     };
     const pipeline = mark?.isSubscription
-      ? new SubscriptionPipeline(parts, notification, pubSub)
+      ? new SubscriptionPipeline(parts, notification, pubSub, recheck)
       : new MethodPipeline(parts);
     return {
       name,
       source,
       notes,
       params: signature.wire,
+      namedParams: signature.named.filter((param) => signature.whole || !names.inBody.has(param.name)),
       takesWholeParams: signature.whole,
       declaredResult:
         definition.contract?.result ?? Reflect.getMetadata('design:returntype', definition.declaredOn, definition.key),
@@ -95,7 +117,8 @@ export class MethodFactory {
       timeout,
       safe,
       overload,
-      unchecked: signature.wire.filter(isUnchecked).map((param) => param.name),
+      unchecked: uncheckedParams(signature, parts.resolver.hasPipes),
+      warnings: signatureWarnings(definition, signature, names, urls),
       invoke: (call) => pipeline.invoke(call),
       runGuards: (call) => pipeline.runGuards(call),
     };
@@ -114,10 +137,4 @@ function checkNames({ name, source, mark }: MethodDefinition): void {
       `${source} is named "${reserved}", but JSON-RPC reserves names under "rpc.". Choose another namespace or name.`,
     );
   }
-}
-
-function isUnchecked({ type, isExplicit, pipes }: WireParam): boolean {
-  if (isExplicit || pipes.length > 0) return false;
-  const valueType = Array.isArray(type) ? (type[0] as RpcType) : type;
-  return valueType === undefined || (isDtoClass(valueType) && !hasRules(valueType));
 }

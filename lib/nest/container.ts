@@ -157,3 +157,8 @@ export function checkContainer({ modules, config, moduleRef }: NestContainer): v
 function injectorOf(moduleRef: ModuleRef): Injector {
   return moduleRef['injector'];
 }
+
+/** A provider's instance. This is `undefined` for one that Nest makes anew for each request. */
+export function sharedInstance({ wrapper }: AppProvider): object | undefined {
+  return wrapper.isDependencyTreeStatic() && !wrapper.isTransient ? (wrapper.instance as object) : undefined;
+}

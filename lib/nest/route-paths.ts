@@ -8,12 +8,16 @@ export type RouteVersion = string | typeof VERSION_NEUTRAL | (string | typeof VE
 /** The paths at which Nest would serve a controller's POST route: with global prefix, exclusions and URI versions. */
 export function routePaths(config: ApplicationConfig, path: string, version: RouteVersion | undefined): string[] {
   requireMembers(RoutePathFactory.prototype, 'RoutePathFactory', ['create'], "find the endpoint's paths");
-  const prefix = config.getGlobalPrefix();
   const metadata: Parameters<RoutePathFactory['create']>[0] = {
     ctrlPath: path,
-    globalPrefix: prefix && !prefix.startsWith('/') ? `/${prefix}` : prefix,
+    globalPrefix: globalPrefixOf(config),
     controllerVersion: version,
     versioningOptions: config.getVersioning(),
   };
   return new RoutePathFactory(config).create(metadata, RequestMethod.POST);
+}
+
+export function globalPrefixOf(config: ApplicationConfig): string {
+  const prefix = config.getGlobalPrefix();
+  return prefix && !prefix.startsWith('/') ? `/${prefix}` : prefix;
 }

@@ -8,6 +8,7 @@ const OPTIONS = 'swagger/apiModelProperties';
 const HIDDEN = 'swagger/apiModelPropertyHidden';
 const SCHEMA = 'swagger/apiSchema';
 const EXTRA_MODELS = 'swagger/apiExtraModels';
+const EXCLUDED = 'swagger/apiExcludeEndpoint';
 const FROM_PLUGIN = '_OPENAPI_METADATA_FACTORY';
 
 /** The options of one `@ApiProperty`: an OpenAPI 3.0 schema, in which a type may be a class. */
@@ -39,4 +40,9 @@ export function apiSchema(type: Class): { name?: string; description?: string } 
 /** The classes that `@ApiExtraModels` names. */
 export function apiExtraModels(type: Class): Class[] {
   return (Reflect.getMetadata(EXTRA_MODELS, type) as Class[] | undefined) ?? [];
+}
+
+/** Does what `@ApiExcludeEndpoint()` does, in an app that may not have Swagger. */
+export function HideFromSwagger(): MethodDecorator {
+  return (_target, _key, { value }) => Reflect.defineMetadata(EXCLUDED, { disable: true }, value as object);
 }

@@ -111,6 +111,8 @@ export type RpcErrorClass = Class<RpcError> & { readonly code: number };
 
 const STANDARD = { ParseError, InvalidRequestError, MethodNotFoundError, InvalidParamsError, InternalError };
 const REMOTE = Symbol.for('nestjs-jsonrpc.remote');
+/** The key under which an object that passes for an `RpcError` keeps the real one. */
+export const STANDS_FOR = Symbol.for('nestjs-jsonrpc.standsFor');
 
 // Contracts and error classes often live in a shared package that brings its own copy of this one.
 for (const [name, type] of Object.entries({ RpcError, RpcTransportError, RpcTimeoutError, ...STANDARD })) {
@@ -120,17 +122,27 @@ for (const [name, type] of Object.entries({ RpcError, RpcTransportError, RpcTime
   Object.defineProperty(type, 'name', { value: name });
   Object.defineProperty(type, Symbol.hasInstance, {
     value(this: Class, value: unknown): boolean {
-      if (this !== type) return Function.prototype[Symbol.hasInstance].call(this, value);
-      return typeof value === 'object' && value !== null && brand in value;
+      if (typeof value !== 'object' || value === null) return false;
+      const error = realError(value);
+      return this === type ? brand in error : Function.prototype[Symbol.hasInstance].call(this, error);
     },
   });
 }
 
-/** Makes the error that the remote party replied with, as the listed class of its code, without calling that constructor. */
-export function reviveError({ code, message, data }: ErrorObject, classes: readonly RpcErrorClass[] = []): RpcError {
+/** The `RpcError` that a value passes for, or else the value itself. */
+export function realError<Value>(value: Value): Value | RpcError {
+  return (value as { [STANDS_FOR]?: RpcError } | undefined)?.[STANDS_FOR] ?? value;
+}
+
+/** Makes an error of the listed class that has this code, without calling that class's constructor. */
+export function errorOfCode({ code, message, data }: ErrorObject, classes: readonly RpcErrorClass[] = []): RpcError {
   const type = [...classes, ...Object.values(STANDARD)].find((candidate) => candidate.code === code) ?? RpcError;
-  const error = Reflect.construct(RpcError, [code, message, data], type) as RpcError;
-  return Object.defineProperty(error, REMOTE, { value: true });
+  return Reflect.construct(RpcError, [code, message, data], type) as RpcError;
+}
+
+/** Makes the error that the remote party replied with. */
+export function reviveError(object: ErrorObject, classes?: readonly RpcErrorClass[]): RpcError {
+  return Object.defineProperty(errorOfCode(object, classes), REMOTE, { value: true });
 }
 
 /** Whether this is an `RpcError` raised here. One that a remote party replied with must not pass for our own. */

@@ -5,3 +5,9 @@ export function lineage(type: Class): Class[] {
   const parent = Object.getPrototypeOf(type) as Class;
   return parent.prototype ? [...lineage(parent), type] : [type];
 }
+
+/** The object and its ancestors, nearest first. */
+export function prototypeChain(prototype: object | null | undefined): object[] {
+  if (!prototype || prototype === Object.prototype) return [];
+  return [prototype, ...prototypeChain(Object.getPrototypeOf(prototype) as object | null)];
+}

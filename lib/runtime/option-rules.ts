@@ -1,4 +1,3 @@
-// The browser's client uses this file, so it must import nothing from Node.
 import { isRecord } from '../protocol/messages.js';
 
 /** What an option must be, in words and as a test. */

@@ -1,7 +1,6 @@
 import { PassThrough } from 'node:stream';
 import type { RpcConnector } from '../client/connection/link.js';
 import { frameWriter, readFrames } from '../client/node/socket.js';
-import { PlainRequest } from '../dispatch/request.js';
 import type { InjectedServer } from '../endpoint/injected-server.js';
 import { RpcTransportError } from '../protocol/errors.js';
 import { StreamChannel } from '../transports/stream/stream-channel.js';
@@ -17,7 +16,7 @@ export function memoryConnector(server: InjectedServer, caller: { address: strin
       const refusal = endpoint.connections.refusal();
       if (refusal) throw refusal;
       const [up, down] = [new PassThrough(), new PassThrough()];
-      const request = new PlainRequest({ ...caller, headers });
+      const request = endpoint.newRequest({ ...caller, headers });
       const connection = new StreamChannel(up, down, 'newline').serve(endpoint, 'custom', request);
       readFrames(down, 'newline', maxBytes, listener);
       down.on('close', () => listener.closed(new RpcTransportError('The server closed the connection')));

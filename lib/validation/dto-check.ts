@@ -9,8 +9,13 @@ import { type Check, UNSURE } from './type-check.js';
 /** class-transformer needs about a tenth of a second for one object of this size, and minutes for one of 5 MiB. */
 const MAX_MEMBERS = 20_000;
 
+const withRules = new WeakMap<Class, boolean>();
+
+/** Whether a class has class-validator rules. The answer is kept, since the library searches all its metadata. */
 export function hasRules(type: Class): boolean {
-  return getMetadataStorage().getTargetValidationMetadatas(type, '', true, false).length > 0;
+  if (!withRules.has(type))
+    withRules.set(type, getMetadataStorage().getTargetValidationMetadatas(type, '', true, false).length > 0);
+  return withRules.get(type)!;
 }
 
 /** class-validator would take an array for a DTO, and find nothing wrong with it. */

@@ -12,6 +12,10 @@ export interface Fault {
   message: string;
 }
 
+export function withMessage(fault: Fault, message: string): Fault {
+  return { ...fault, message: message.slice(0, MAX_TEXT) };
+}
+
 /** Where a value stands in the params, and the list that its faults go to. */
 export class ParamPath {
   private constructor(
@@ -36,6 +40,11 @@ export class ParamPath {
   at(key: string | number, name?: string): ParamPath {
     const label = name ?? (typeof key === 'number' ? `${this.label}[${key}]` : key);
     return new ParamPath(this.faults, this.param ?? name ?? `${key}`, pointerTo(this.pointer, key), label);
+  }
+
+  /** The same place, with an empty list of its own. */
+  withOwnFaults(): ParamPath {
+    return new ParamPath([], this.param, this.pointer, this.label);
   }
 
   report(message: string): void {

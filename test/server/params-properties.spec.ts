@@ -5,6 +5,7 @@ import fc from 'fast-check';
 import { RpcHandler, RpcMethod, RpcParam, RpcParams } from 'nestjs-jsonrpc';
 import { describe, expect, it } from 'vitest';
 import { z } from 'zod';
+import { declaredNames } from '../../lib/handlers/params/declared-names.js';
 import { ParamBinder } from '../../lib/handlers/params/param-binder.js';
 import { dtoCheck } from '../../lib/validation/dto-check.js';
 import type { WireParam } from '../../lib/handlers/params/signature.js';
@@ -189,8 +190,12 @@ it('gives the same arguments on the quick path as on the full one', async () => 
           isExplicit: true,
         };
       });
-      const binder = new ParamBinder({ wire, injected: [], whole: false }, policy, (dto) =>
-        dtoCheck(dto, { whitelist: true }),
+      const signature = { wire, injected: [], urlArguments: [], named: [], whole: false };
+      const binder = new ParamBinder(
+        signature,
+        declaredNames(signature, () => {}),
+        policy,
+        (dto) => dtoCheck(dto, { whitelist: true }),
       );
       const context = () => {
         const copy = sent && JSON.parse(JSON.stringify(sent));

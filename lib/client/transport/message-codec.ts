@@ -1,7 +1,15 @@
 import type { ClassHints } from '../../protocol/class-hints.js';
-import { reviveError, type RpcError, type RpcErrorClass, RpcTransportError } from '../../protocol/errors.js';
+import {
+  errorOfCode,
+  reviveError,
+  type RpcError,
+  type RpcErrorClass,
+  RpcTransportError,
+} from '../../protocol/errors.js';
+import { statusOfCode } from '../../protocol/http-status.js';
 import { isRecord, type RpcId, type RpcJson } from '../../protocol/messages.js';
 import { decodeText } from '../../protocol/text.js';
+import { forwarding } from '../../runtime/forwarding.js';
 import type { RpcClientOptions } from '../options.js';
 import type { RpcClientRequest } from './transport.js';
 
@@ -17,15 +25,17 @@ export class MessageCodec {
   readonly nextId: () => string | number;
   readonly #json: RpcJson;
   readonly #errors?: readonly RpcErrorClass[];
+  readonly #forward?: readonly number[];
 
   constructor(
-    { legacy, json = JSON, errors, ids }: RpcClientOptions,
+    { legacy, json = JSON, errors, forward, ids }: RpcClientOptions,
     private readonly hints?: ClassHints,
   ) {
     const { version = '1.0' } = typeof legacy === 'object' ? legacy : {};
     this.version = legacy ? version : '2.0';
     this.#json = json;
     this.#errors = errors;
+    this.#forward = forward;
     let count = 0;
     this.nextId = typeof ids === 'function' ? ids : ids === 'uuid' ? uuid : () => ++count;
   }
@@ -72,7 +82,12 @@ export class MessageCodec {
     const object = Number.isFinite(code)
       ? { code, message, data: this.version === '1.1' ? (members.data ?? members.error) : members.data }
       : { code: SERVER_ERROR, message, data: error };
-    return reviveError(object, this.#errors);
+    if (!this.#forward?.includes(object.code)) return reviveError(object, this.#errors);
+    const own = errorOfCode(object, this.#errors);
+    if (forwarding.adapt) return forwarding.adapt(own);
+    // These are the members of `http-errors`, by which Nest, Express and Fastify choose a status.
+    const status = { value: statusOfCode(own.code) };
+    return Object.defineProperties(own, { status, statusCode: status, expose: { value: true } });
   }
 }
 

@@ -1,11 +1,12 @@
 import { Code, RpcError, RpcTransportError } from '../../protocol/errors.js';
-import type { Call } from '../call.js';
+import type { Call, Reply } from '../call.js';
 import type { Caller } from '../caller.js';
 import type { Dispatcher } from '../dispatcher.js';
 import { limitError, type RpcLimits } from '../limits.js';
 import type { Message } from '../messages/message-reader.js';
 import type { ReplyWriter } from '../messages/reply-writer.js';
 import type { RpcConnection } from '../rpc-call.js';
+import { StartOrder } from '../start-order.js';
 import { CallsToClient } from './calls-to-client.js';
 import { type Channel, Outbox } from './outbox.js';
 import { Subscriptions } from './subscriptions.js';
@@ -32,7 +33,7 @@ export class Connection implements RpcConnection {
   ) {
     this.caller.connection = this;
     this.caller.takeReply = (reply) => this.takeReply(reply);
-    this.caller.staysConnected = true;
+    this.caller.startOrder = new StartOrder();
     this.caller.awaitsNotifications = false;
     this.outbox = new Outbox(channel, limits.maxBufferedBytes);
     this.subscriptions = new Subscriptions(writer, limits, this.outbox);
@@ -103,7 +104,9 @@ export class Connection implements RpcConnection {
   }
 
   private answer(message: Message): void {
-    const reply = this.dispatcher.answer(message, this.caller);
+    const { context } = this.channel;
+    const answer = (): Reply => this.dispatcher.answer(message, this.caller);
+    const reply = context ? context.runInAsyncScope(answer) : answer();
     if (!(reply instanceof Promise)) return this.send(message, reply);
     this.unanswered++;
     void reply.then((text) => {

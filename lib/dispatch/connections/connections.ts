@@ -1,3 +1,4 @@
+import type { Duplex } from 'node:stream';
 import type { RpcError } from '../../protocol/errors.js';
 import { Caller } from '../caller.js';
 import type { Dispatcher } from '../dispatcher.js';
@@ -14,6 +15,8 @@ const CLOSE_WAIT = 500;
 /** The open connections of an endpoint, over all its transports. */
 export class Connections {
   private readonly all = new Set<Connection>();
+  /** The sockets for which it is not yet decided whether they become connections. */
+  private readonly waiting = new Set<Duplex>();
   private onEmpty: (() => void) | undefined;
 
   constructor(
@@ -35,7 +38,24 @@ export class Connections {
   refusal(): RpcError | undefined {
     const { limits, running } = this;
     if (running.closing) return limitError(limits, 'shutdownGrace');
-    return this.all.size >= limits.maxConnections ? limitError(limits, 'maxConnections') : undefined;
+    const isFull = this.all.size + this.waiting.size >= limits.maxConnections;
+    return isFull ? limitError(limits, 'maxConnections') : undefined;
+  }
+
+  /**
+   * Resolves to the error for a socket that gets no connection. While `decide` runs, the socket counts toward
+   * `maxConnections`. If its client leaves meanwhile, it is destroyed and counts no longer.
+   */
+  async admit(socket: Duplex, decide: () => Promise<RpcError | undefined>): Promise<RpcError | undefined> {
+    const refusal = this.refusal();
+    if (refusal) return refusal;
+    const release = (): void => void this.waiting.delete(socket);
+    // While nothing reads the socket, it ends only if no message is left to answer.
+    const destroy = (): void => void socket.destroy();
+    this.waiting.add(socket.once('end', destroy).once('close', release));
+    const denial = await decide().finally(release);
+    socket.off('end', destroy).off('close', release);
+    return denial ?? this.refusal();
   }
 
   open(channel: Channel, transport: string, request: RpcIncomingRequest): Connection {
@@ -53,6 +73,7 @@ export class Connections {
 
   /** Tells each subscriber why its subscription ends, and closes every connection. Unsent data has until the deadline. */
   async close(deadline: number): Promise<void> {
+    for (const socket of this.waiting) socket.destroy();
     if (this.all.size === 0) return;
     const empty = new Promise<void>((resolve) => (this.onEmpty = resolve));
     const closing = limitError(this.limits, 'shutdownGrace');

@@ -1,7 +1,10 @@
+import type { AsyncResource } from 'node:async_hooks';
 import type { Writable } from 'node:stream';
 
 /** What a transport gives the connection layer: a way to move whole messages. */
 export interface Channel {
+  /** The async context that calls run in, where the app's middleware has opened one. */
+  readonly context?: AsyncResource;
   /** The stream that `send` writes to. Its buffer shows how far behind the client is. */
   readonly output: Writable;
   send(text: string): void;

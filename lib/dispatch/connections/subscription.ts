@@ -47,6 +47,7 @@ export class Subscription {
     registry.set(this.id, this);
   }
 
+  /** Throws if the event cannot be serialised. */
   next(event: SharedEvent): void {
     if (this.closed) return;
     const { limits } = this;
@@ -56,7 +57,7 @@ export class Subscription {
         const text = format.value(event.value);
         event.written = { by: format, text, bytes: Buffer.byteLength(text) };
       } catch (cause) {
-        return this.fail(unserialisable('event', event.value, cause));
+        throw unserialisable('event', event.value, cause);
       }
     }
     const bytes = this.headBytes + event.written.bytes;

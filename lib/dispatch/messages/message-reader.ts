@@ -50,6 +50,19 @@ export class MessageReader {
     return this.parseText(text.charCodeAt(0) === 0xfeff ? text.slice(1) : text);
   }
 
+  /** The message with the value that the app's middleware has put in its place. */
+  replace(message: Message, value: unknown): Message {
+    if (typeof value === 'string') return this.parse(value);
+    if (value instanceof Uint8Array) return this.decode(value);
+    // The original text has the ids digit for digit, so it is kept while the requests are the same ones.
+    if (!message.error && hasSameRequests(message.value, value)) return { ...message, value };
+    try {
+      return this.parse(this.json.stringify(value) ?? '');
+    } catch (error) {
+      return refusedMessage(new ParseError(undefined, { reason: messageOf(error) }));
+    }
+  }
+
   /** Checks one request of a message. Returns `undefined` for a reply to a call that the server made. */
   read(message: Message, value: unknown, index: number, caller: Caller): MessageEntry | undefined {
     const shape = message.outline?.[index];
@@ -85,6 +98,7 @@ export class MessageReader {
     }
     const call = new Call(method, params, id as RpcId | undefined, idText, caller, format);
     call.message = message;
+    call.turn = caller.startOrder?.add(id === undefined);
     return call;
   }
 
@@ -143,6 +157,13 @@ function wrongVersion(format: ReplyFormat, idText: string, request: Record<strin
   const isLegacy = typeof request.method === 'string' && [undefined, '1.0', '1.1'].includes(request.jsonrpc as string);
   const hint = isLegacy ? '. JSON-RPC 1.0 and 1.1 need the server option "legacy: true"' : '';
   return invalid(format, idText, `"jsonrpc" must be "2.0"${hint}`);
+}
+
+function hasSameRequests(first: unknown, second: unknown): boolean {
+  if (!Array.isArray(first)) return isRecord(first) && isRecord(second) && first.id === second.id;
+  const isSame = (request: unknown, index: number): boolean =>
+    isRecord(request) ? hasSameRequests(request, (second as unknown[])[index]) : true;
+  return Array.isArray(second) && first.length === second.length && first.every(isSame);
 }
 
 function fitsDepth(value: unknown, levels: number): boolean {

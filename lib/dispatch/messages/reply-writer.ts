@@ -1,4 +1,4 @@
-import { InternalError, isOwnError, type RpcError } from '../../protocol/errors.js';
+import { InternalError, isOwnError, realError, type RpcError } from '../../protocol/errors.js';
 import type { Call } from '../call.js';
 import { exceeds, limitError, type RpcLimits } from '../limits.js';
 import { type Log, logFailure, messageAndStack, oneLine } from '../log.js';
@@ -18,9 +18,9 @@ export class ReplyWriter {
   result(call: Call, value: unknown): string | undefined {
     if (call.id === undefined) return undefined;
     try {
-      return this.bounded(call, call.format.result(call.idText, value));
-    } catch (cause) {
-      return this.error(call, unserialisable('result', value, cause));
+      return this.bounded(call, value instanceof WrittenResult ? value.reply : resultReply(call, value));
+    } catch (error) {
+      return this.error(call, error);
     }
   }
 
@@ -48,7 +48,7 @@ export class ReplyWriter {
 
   /** Returns the error that the caller gets. An unexpected one is logged, and replaced so that it reveals nothing. */
   toRpcError(call: Call, thrown: unknown): RpcError {
-    if (isOwnError(thrown)) return thrown;
+    if (isOwnError(thrown)) return realError(thrown);
     // A handler that gives up because its signal aborted has not failed.
     if (call.aborted && thrown instanceof Error && thrown.name === 'AbortError') return call.signal.reason as RpcError;
     const cause = thrown instanceof AnsweredFailure ? thrown.cause : thrown;
@@ -59,6 +59,23 @@ export class ReplyWriter {
 
   private bounded(call: Call, reply: string): string {
     return exceeds(reply, this.limits.maxResponseBytes) ? this.tooLarge(call) : reply;
+  }
+}
+
+/** A result that its method has serialised, so that a failure to do so could reach the method's filters. */
+export class WrittenResult {
+  readonly reply: string;
+
+  constructor(call: Call, value: unknown) {
+    this.reply = resultReply(call, value);
+  }
+}
+
+function resultReply(call: Call, value: unknown): string {
+  try {
+    return call.format.result(call.idText, value);
+  } catch (cause) {
+    throw unserialisable('result', value, cause);
   }
 }
 

@@ -37,6 +37,12 @@ export interface ParamDescription {
   defaultValue?: unknown;
 }
 
+/** A param that has no position, since the method's REST route takes it from its URL. */
+export interface NamedParam extends ParamDescription {
+  /** The DTO or the schema of the `@Query()` or `@Param()` that it is a member of. */
+  memberOf?: RpcType | RpcSchema;
+}
+
 export interface ErrorDescription {
   code: number;
   message: string;
@@ -58,6 +64,7 @@ export interface MethodDescription {
   readonly source: string;
   readonly notes: MethodNotes;
   readonly params: readonly ParamDescription[];
+  readonly namedParams?: readonly NamedParam[];
   /** The method's only param receives the whole `params` value. */
   readonly takesWholeParams?: boolean;
   /** The result's type according to the contract or the compiler. `notes.result` takes precedence. */

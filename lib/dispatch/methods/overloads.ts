@@ -45,24 +45,33 @@ function closest(methods: readonly Method[], params: Params): Method {
 export function areDistinct(first: Method, second: Method): boolean {
   if (first.takesWholeParams || second.takesWholeParams) return false;
   const rulesOut = (one: Method, other: Method): boolean =>
-    one.params.filter(isRequired).some((param) => {
-      const twin = other.params.find(({ name }) => name === param.name);
-      if (!twin) return true;
-      const [kind, twinKind] = [kindOf(param.type), kindOf(twin.type)];
-      return kind !== undefined && twinKind !== undefined && kind !== twinKind;
-    });
+    allParams(one)
+      .filter(isRequired)
+      .some((param) => {
+        const twin = allParams(other).find(({ name }) => name === param.name);
+        if (!twin) return true;
+        const [kind, twinKind] = [kindOf(param.type), kindOf(twin.type)];
+        return kind !== undefined && twinKind !== undefined && kind !== twinKind;
+      });
   return rulesOut(first, second) || rulesOut(second, first);
+}
+
+function allParams({ params, namedParams = [] }: Method): ParamDescription[] {
+  return [...params, ...namedParams];
 }
 
 function isRequired(param: ParamDescription): boolean {
   return !param.optional && !param.rest;
 }
 
-function countMisfits({ params: declared }: Method, params: Params): number {
+function countMisfits({ params: placed, namedParams = [] }: Method, params: Params): number {
   if (Array.isArray(params)) {
-    const over = declared.at(-1)?.rest ? 0 : params.length - declared.length;
-    return Math.max(0, over, declared.findLastIndex(isRequired) + 1 - params.length);
+    const over = placed.at(-1)?.rest ? 0 : params.length - placed.length;
+    return (
+      Math.max(0, over, placed.findLastIndex(isRequired) + 1 - params.length) + namedParams.filter(isRequired).length
+    );
   }
+  const declared = [...placed, ...namedParams];
   const known = declared.filter(({ name }) => Object.hasOwn(params, name));
   const missing = declared.filter((param) => isRequired(param) && !known.includes(param));
   return Object.keys(params).length - known.length + missing.length;

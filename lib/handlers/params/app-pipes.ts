@@ -1,73 +1,81 @@
 import { type ArgumentMetadata, HttpException, type PipeTransform, ValidationPipe } from '@nestjs/common';
 import type { ValidationError } from 'class-validator';
 import { withValidationErrors } from '../../nest/validation-pipe.js';
-import { isOwnError } from '../../protocol/errors.js';
-import { isRecord } from '../../protocol/messages.js';
-import type { Class } from '../../protocol/types.js';
-import { expectObject } from '../../validation/dto-check.js';
+import { isOwnError, realError } from '../../protocol/errors.js';
 import type { ParamPath } from '../../validation/param-path.js';
-import { type Check, UNSURE } from '../../validation/type-check.js';
+import { UNSURE } from '../../validation/type-check.js';
+import { type ParamFaults, rejectionOf } from './param-faults.js';
+import { PipeRejection } from './pipe-rejection.js';
 
+/** What the view of a `ValidationPipe` throws: the pipe's own exception, and the errors that it was made from. */
 class DtoFailure {
-  constructor(readonly errors: ValidationError[]) {}
+  constructor(
+    readonly exception: unknown,
+    readonly errors: ValidationError[],
+  ) {}
 }
 
-const withPaths = new WeakMap<PipeTransform, PipeTransform>();
+const views = new WeakMap<PipeTransform, PipeTransform>();
 
-/** Runs the app's pipes on a param. Where one finds it invalid, that is reported and the result is `UNSURE`. */
+/** Runs the app's pipes on a param. If one finds it invalid, that is reported at `path` and the result is `UNSURE`. */
 export async function applyPipes(
   pipes: readonly PipeTransform[],
   value: unknown,
   metadata: ArgumentMetadata,
   path: ParamPath,
+  faults: ParamFaults,
 ): Promise<unknown> {
   for (const pipe of pipes) {
     try {
-      value = await keepingPaths(pipe).transform(value, { ...metadata });
-    } catch (error) {
-      if (error instanceof DtoFailure) path.reportAll(error.errors);
-      else if (isRejection(pipe, error)) messagesOf(error).forEach((message) => path.report(message));
-      else throw error;
-      if (path.faults.length === 0) path.report(`${path.label} is invalid`);
-      return UNSURE;
+      value = await viewOf(pipe).transform(value, { ...metadata });
+    } catch (thrown) {
+      return reportRejection(pipe, thrown, path, faults);
     }
   }
   return value;
 }
 
-/** Has the app's `ValidationPipe` check the elements of an array, which on its own it would pass over. */
-export function pipeCheck(pipe: PipeTransform, type: Class): Check {
-  const metadata = { type: 'body', metatype: type } as ArgumentMetadata;
-  return {
-    quick: () => UNSURE,
-    full(value, path) {
-      if (value instanceof type) return value;
-      return expectObject(value, path) ? applyPipes([pipe], value, metadata, path) : UNSURE;
-    },
-  };
+/** As `applyPipes`, for one pipe, which gets this very `metadata`. */
+export async function applyPipe(
+  pipe: PipeTransform,
+  value: unknown,
+  metadata: ArgumentMetadata,
+  path: ParamPath,
+  faults: ParamFaults,
+): Promise<unknown> {
+  try {
+    return await viewOf(pipe).transform(value, metadata);
+  } catch (thrown) {
+    return reportRejection(pipe, thrown, path, faults);
+  }
 }
 
-/** The lines of a 400's body. */
-export function messagesOf(error: HttpException): string[] {
-  const body = error.getResponse();
-  const lines: unknown[] = isRecord(body) && Array.isArray(body.message) ? body.message : [];
-  return lines.length > 0 && lines.every((line) => typeof line === 'string') ? lines : [error.message];
+/** Anything but a rejection of the value is thrown on, and fails the call as it is. */
+function reportRejection(pipe: PipeTransform, thrown: unknown, path: ParamPath, faults: ParamFaults): typeof UNSURE {
+  if (thrown instanceof DtoFailure) faults.addRejection(new PipeRejection(thrown.exception, path, thrown.errors));
+  else if (isRejection(pipe, thrown)) faults.addRejection(new PipeRejection(thrown, path));
+  else throw thrown;
+  return UNSURE;
 }
 
-function isRejection(pipe: PipeTransform, error: unknown): error is HttpException {
-  if (!(error instanceof HttpException)) return false;
+function isRejection(pipe: PipeTransform, error: unknown): boolean {
+  if (!(error instanceof HttpException) || isDeliberateError(error)) return false;
   const status = error.getStatus();
   return status === 400 || status === 422 || (pipe instanceof ValidationPipe && status < 500);
 }
 
-/** Has a `ValidationPipe` throw class-validator's errors, which have paths, unless its own exception is an `RpcError`. */
-function keepingPaths(pipe: PipeTransform): PipeTransform {
-  let view = withPaths.get(pipe);
+/** An `RpcError` keeps its code. An exception that has passed for invalid params before is a pipe's, thrown again. */
+function isDeliberateError(error: unknown): boolean {
+  return isOwnError(error) && !rejectionOf(realError(error));
+}
+
+function viewOf(pipe: PipeTransform): PipeTransform {
+  let view = views.get(pipe);
   if (!view) {
     view = withValidationErrors(pipe, (exception, errors) =>
-      isOwnError(exception) ? exception : new DtoFailure(errors),
+      isDeliberateError(exception) ? exception : new DtoFailure(exception, errors),
     );
-    withPaths.set(pipe, view);
+    views.set(pipe, view);
   }
   return view;
 }

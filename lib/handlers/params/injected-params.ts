@@ -17,7 +17,14 @@ export interface InjectedParam {
 export function nestParam(index: number, argument: RouteArgument, metatype: RpcType | undefined): InjectedParam {
   const { type, data, pipes, schema, isPiped } = argument;
   const metadata = isPiped ? ({ type, metatype, data, schema } as ArgumentMetadata) : undefined;
-  return { index, pipes, metadata, extract: (context) => argument.extract(context) };
+  if (type !== 'param' && type !== 'query')
+    return { index, pipes, metadata, extract: (context) => argument.extract(context) };
+  // The request has the call's params there too, and a caller must have no say over what the route gives.
+  const extract = (context: CallContext): unknown => {
+    const values = context.urlValues(type === 'param' ? 'params' : 'query');
+    return data ? values[data as string] : values;
+  };
+  return { index, pipes, metadata, extract };
 }
 
 /** An argument that the contract sends as a header. */

@@ -1,6 +1,6 @@
 import { DefaultValuePipe } from '@nestjs/common';
 import type { ApplicationConfig } from '@nestjs/core';
-import type { ParamDescription } from '../../dispatch/methods/method-description.js';
+import type { NamedParam, ParamDescription } from '../../dispatch/methods/method-description.js';
 import { RpcCall } from '../../dispatch/rpc-call.js';
 import { type RouteArgument, routeArguments } from '../../nest/route-arguments.js';
 import type { RpcType } from '../../protocol/types.js';
@@ -10,6 +10,7 @@ import { type ParamMark, PARAMS, type Pipe, type RpcParamOptions } from '../deco
 import type { MethodDefinition } from '../method-definition.js';
 import { headerParam, type InjectedParam, nestParam } from './injected-params.js';
 import { readParameters, type WrittenParameter } from './parameter-names.js';
+import { type UrlArgument, urlArgument, type UrlFacts } from './url-arguments.js';
 
 /** A parameter that the caller supplies. */
 export interface WireParam extends ParamDescription {
@@ -24,6 +25,9 @@ export interface WireParam extends ParamDescription {
 export interface Signature {
   wire: WireParam[];
   injected: InjectedParam[];
+  urlArguments: UrlArgument[];
+  /** The params that a call gives to `urlArguments`. They have no position. */
+  named: NamedParam[];
   /** The one wire param is the whole `params` value. */
   whole: boolean;
 }
@@ -44,7 +48,7 @@ const LITERAL_TYPES: Record<string, RpcType | undefined> = {
 };
 
 /** Works out which parameters the caller supplies and which are injected, or throws where that cannot be known. */
-export function readSignature(definition: MethodDefinition, config: ApplicationConfig): Signature {
+export function readSignature(definition: MethodDefinition, config: ApplicationConfig, urls: UrlFacts): Signature {
   const { declaredOn, key, source, mark, contract } = definition;
   const types = Reflect.getOwnMetadata('design:paramtypes', declaredOn, key) as (RpcType | undefined)[] | undefined;
   const written = writtenParameters(definition, types?.length);
@@ -55,7 +59,7 @@ export function readSignature(definition: MethodDefinition, config: ApplicationC
     (_, index) => routeArgs[index] ?? marks[index]?.kind === 'context',
   );
 
-  const signature: Signature = { wire: [], injected: [], whole: false };
+  const signature: Signature = { wire: [], injected: [], urlArguments: [], named: [], whole: false };
   for (let index = 0; index < count; index++) {
     const routeArg = routeArgs[index];
     const paramMark = marks[index] ?? (takesOnlyBody ? asParamMark(routeArg) : undefined);
@@ -67,7 +71,9 @@ export function readSignature(definition: MethodDefinition, config: ApplicationC
         `Parameter ${index + 1} of ${source} is both a param and injected. Remove one of its decorators.`,
       );
     } else if (routeArg && !paramMark) {
-      signature.injected.push(nestParam(index, routeArg, types?.[index]));
+      const argument = urlArgument(index, routeArg, types?.[index], urls);
+      if (argument) signature.urlArguments.push(argument);
+      else signature.injected.push(nestParam(index, routeArg, types?.[index]));
     } else if (typeof listed === 'object' && !paramMark) {
       signature.injected.push(headerParam(index, listed.header));
     } else {
@@ -75,6 +81,9 @@ export function readSignature(definition: MethodDefinition, config: ApplicationC
       signature.wire.push(wireParam(source, index, paramMark, written?.[index], types?.[index]));
     }
   }
+
+  const named = signature.urlArguments.flatMap(({ params }) => params).filter((param) => !param.isFromEndpoint);
+  signature.named = named.filter((param) => named.find(({ name }) => name === param.name) === param);
 
   if (mark && !types && signature.wire.some((param) => !param.isExplicit)) {
     throw new Error(
@@ -162,7 +171,7 @@ function checkWire(source: string, { wire, whole }: Signature): void {
 
 function checkContract(
   { source, handler, key, contract }: MethodDefinition,
-  { wire, injected, whole }: Signature,
+  { wire, injected, named, urlArguments, whole }: Signature,
 ): void {
   const contractName = `${handler.options.contract!.name}.${key}`;
   const lastWire = wire.at(-1)?.index ?? -1;
@@ -173,8 +182,16 @@ function checkContract(
     );
   }
   const listed = contract?.params?.filter((entry) => typeof entry === 'string');
+  const misplaced = urlArguments.find(({ index }) => index < lastWire);
+  if (misplaced && !listed && !wire.at(-1)?.rest) {
+    throw new Error(
+      `Parameter ${misplaced.index + 1} of ${source} is taken by name, but ${contractName} sends its params by position. ` +
+        `List their names: @RpcContract({ methods: { ${key}: { params } } }).`,
+    );
+  }
   const names = wire.map(({ name }) => name);
-  if (listed && !whole && JSON.stringify(listed) !== JSON.stringify(names)) {
+  const positioned = listed?.filter((entry) => names.includes(entry) || !named.some(({ name }) => name === entry));
+  if (listed && !whole && JSON.stringify(positioned) !== JSON.stringify(names)) {
     throw new Error(
       `${source} takes the params (${names.join(', ')}), but ${contractName} sends (${listed.join(', ')}). ` +
         "Correct the contract's list, or name the handler's with @RpcParam('name').",

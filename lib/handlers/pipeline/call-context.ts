@@ -1,26 +1,39 @@
 import type { ArgumentsHost, ContextType, ExecutionContext, Type } from '@nestjs/common';
 import type { Call } from '../../dispatch/call.js';
+import { type Log, logFailure } from '../../dispatch/log.js';
 import type { Params } from '../../protocol/messages.js';
 import type { MethodDefinition } from '../method-definition.js';
+import { type DeclaredNames, ShownParams, type UrlPart } from '../params/shown-params.js';
 import { CallResponse } from './call-response.js';
-import { requestView } from './request-view.js';
+import { EndEvents } from './end-events.js';
+import { type RequestOwner, requestView } from './request-view.js';
 
 export interface CallRequest {
   body: unknown;
+  params: unknown;
+  query: unknown;
 }
 
 /** What a context needs of its method. */
 export interface ContextSource {
   readonly definition: MethodDefinition;
-  readonly binder: { body(params: Params | undefined): unknown };
+  readonly binder: {
+    readonly names: DeclaredNames;
+    byName(params: Params | undefined): Record<string, unknown>;
+    body(params: Params | undefined): unknown;
+  };
+  readonly log: Log;
 }
 
 /** How enhancers see a call: as an HTTP request of its own. The request and response are made when first asked for. */
-export class CallContext implements ExecutionContext {
+export class CallContext implements ExecutionContext, RequestOwner {
   request: CallRequest | undefined = undefined;
   response: CallResponse | undefined = undefined;
+  /** This is set once `request.params` or `request.query` has been read. */
+  shownParams: ShownParams | undefined = undefined;
   /** Told when something other than a filter writes the response. */
   onAnswer: (() => void) | undefined = undefined;
+  private onRequest: EndEvents | undefined = undefined;
 
   constructor(
     readonly call: Call,
@@ -74,6 +87,55 @@ export class CallContext implements ExecutionContext {
   }
 
   getResponse<T = object>(): T {
-    return (this.response ??= new CallResponse(this)).facade as T;
+    if (!this.response) {
+      this.response = new CallResponse(this, this.endEvents());
+      this.watchEnd();
+    }
+    return this.response.facade as T;
+  }
+
+  makeUrlPart(part: UrlPart): object {
+    const { binder } = this.source;
+    const { caller, params } = this.call;
+    this.shownParams ??= new ShownParams(binder.names, binder.byName(params), caller.request as object);
+    return this.shownParams.make(part);
+  }
+
+  /** `request.params` or `request.query` without the call's params. */
+  urlValues(part: UrlPart): Record<string, unknown> {
+    const current = this.getRequest()[part];
+    if (!this.shownParams) this.makeUrlPart(part);
+    return this.shownParams!.withoutCall(part, current);
+  }
+
+  requestEvents(): EndEvents {
+    if (!this.onRequest) {
+      this.onRequest = this.endEvents();
+      this.watchEnd();
+    }
+    return this.onRequest;
+  }
+
+  private endEvents(): EndEvents {
+    const what = `A listener for the end of ${this.source.definition.name} failed`;
+    return new EndEvents((error) => logFailure(this.source.log, what, error));
+  }
+
+  /** As on a route, `close` follows `finish`, or comes at once if the caller goes away while the handler runs. */
+  private watchEnd(): void {
+    const { call } = this;
+    const close = (): void => {
+      this.response?.events.emit('close');
+      this.onRequest?.emit('close');
+    };
+    const end = (): void => {
+      this.response?.finish();
+      close();
+    };
+    const onAbort = (): void => (call.refusal ? undefined : close());
+    if (call.hasEnded) return end();
+    call.onEnd = end;
+    call.onAbort = onAbort;
+    if (call.aborted) onAbort();
   }
 }

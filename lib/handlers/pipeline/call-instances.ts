@@ -45,10 +45,14 @@ export class CallInstanceResolver {
     this.sharedFilters = plan.filters.flatMap((provided) => ('instance' in provided ? [provided.instance] : []));
   }
 
+  get hasPipes(): boolean {
+    return this.plan.pipes.some((own) => own.length > 0);
+  }
+
   /** `onlyGuards` replaces every guard that the method would have, the global ones too. */
   static async plan(
     { callback, source }: MethodDefinition,
-    { wire, injected }: Signature,
+    { wire, injected, urlArguments }: Signature,
     instances: HandlerInstances,
     moduleRef: ModuleRef,
     onlyGuards?: readonly unknown[],
@@ -59,7 +63,7 @@ export class CallInstanceResolver {
     };
     const methodPipes = await ofMethod('pipe');
     const pipes: ProvidedInstances['pipes'] = [];
-    for (const param of [...wire, ...injected.filter(({ metadata }) => metadata)]) {
+    for (const param of [...wire, ...urlArguments, ...injected.filter(({ metadata }) => metadata)]) {
       const own = param.pipes.length > 0 ? await instances.resolve('pipe', param.pipes, source) : [];
       pipes[param.index] = [...methodPipes, ...own];
     }
@@ -88,7 +92,7 @@ export class CallInstanceResolver {
       instance: get(instance),
       guards: guards.map(get),
       interceptors: interceptors.map(get),
-      pipes: pipes.some((own) => own.length > 0) ? pipes.map((own) => own.map(get)) : undefined,
+      pipes: this.hasPipes ? pipes.map((own) => own.map(get)) : undefined,
       filters: filters.map(get),
     };
   }

@@ -1,8 +1,11 @@
 import type { Call } from '../../dispatch/call.js';
 import { isRecord } from '../../protocol/messages.js';
-import { statusError } from './http-errors.js';
+import { DetachedResponse } from './detached-response.js';
+import { type EndEvents, isListenerMethod } from './end-events.js';
+import { statusError, statusOfFailure } from './http-errors.js';
+import { RecordedResponse } from './recorded-response.js';
 
-type Real = Record<PropertyKey, unknown> & { raw?: Real };
+type RealResponse = Record<PropertyKey, unknown> & { raw?: RealResponse };
 
 const HEADER_WRITERS = new Set<PropertyKey>([
   'setHeader',
@@ -21,18 +24,10 @@ const HEADER_WRITERS = new Set<PropertyKey>([
   'clearCookie',
 ]);
 
-/** What is left of a response where the transport has none. */
-const NO_RESPONSE: Real = {
-  getHeaders: () => ({}),
-  getHeaderNames: () => [],
-  hasHeader: () => false,
-  ...Object.fromEntries(['getHeader', 'get', 'on', 'once', 'off', 'removeListener'].map((name) => [name, () => {}])),
-};
-
 /** These describe the body, which is the endpoint's to write. */
 const BODY_HEADER = /^(?:content-(?:type|length|encoding)|transfer-encoding)$/i;
 
-interface Owner {
+interface ResponseOwner {
   readonly call: Call;
   readonly onAnswer: (() => void) | undefined;
   getRequest(): { raw?: object };
@@ -44,13 +39,16 @@ export class CallResponse {
   readonly state: RecordedResponse;
   private onFiltered: (() => void) | undefined = undefined;
 
-  constructor(private readonly owner: Owner) {
+  constructor(
+    private readonly owner: ResponseOwner,
+    readonly events: EndEvents,
+  ) {
     this.state = new RecordedResponse(() => this.ended());
-    const real = (owner.call.caller.response as Real | undefined) ?? NO_RESPONSE;
-    this.facade = new Proxy(this.state, new ResponseProxy(real, () => owner.getRequest()));
+    const { request, response = new DetachedResponse(request as object) } = owner.call.caller;
+    this.facade = new Proxy(this.state, new ResponseProxy(response as RealResponse, () => owner.getRequest(), events));
   }
 
-  /** Hands the response to a filter, whose caller reads what it writes. Resolves once it has written. */
+  /** Lets an exception filter write the response. Resolves once it has written. */
   reopen(): Promise<void> {
     this.state.headersSent = false;
     return new Promise((resolve) => (this.onFiltered = resolve));
@@ -61,10 +59,18 @@ export class CallResponse {
     return returned === undefined || returned === this.facade ? this.state.written : returned;
   }
 
-  /** What a REST route would send under a failing status is no result. */
+  /** Fails the call if the status is 300 or above, with this body as the error's data. */
   failByStatus(body: unknown): void {
     const { statusCode } = this.state;
     if (statusCode >= 300) this.owner.call.stop(statusError(statusCode, undefined, body));
+  }
+
+  /** The call has ended. Listeners for `finish` and `close` find the status that its outcome stands for. */
+  finish(): void {
+    const { error } = this.owner.call;
+    if (error) this.state.statusCode = statusOfFailure(error);
+    this.state.headersSent = true;
+    this.events.emit('finish');
   }
 
   private ended(): void {
@@ -74,83 +80,8 @@ export class CallResponse {
   }
 }
 
-/** The ways in which Node, Express and Fastify write a status and a body. */
-class RecordedResponse {
-  statusCode = 200;
-  headersSent = false;
-  written: unknown = undefined;
-  private partial = '';
-
-  constructor(private readonly onEnd: () => void) {}
-
-  get sent(): boolean {
-    return this.headersSent;
-  }
-
-  get writableEnded(): boolean {
-    return this.headersSent;
-  }
-
-  status(status: number): this {
-    this.statusCode = status;
-    return this;
-  }
-
-  code(status: number): this {
-    return this.status(status);
-  }
-
-  writeHead(this: this & { setHeader(name: string, value: unknown): void }, status: number, ...rest: unknown[]): this {
-    for (const [name, value] of Object.entries(rest.find(isRecord) ?? {})) this.setHeader(name, value);
-    return this.status(status);
-  }
-
-  json(body?: unknown): this {
-    if (this.headersSent) return this;
-    this.headersSent = true;
-    this.written = body;
-    this.onEnd();
-    return this;
-  }
-
-  jsonp(body?: unknown): this {
-    return this.json(body);
-  }
-
-  send(body?: unknown): this {
-    // Fastify would send a generic body for an error, never the error's own members.
-    if (body instanceof Error) return this.json();
-    return typeof body === 'string' || Buffer.isBuffer(body) ? this.end(body) : this.json(body);
-  }
-
-  write(chunk: unknown): boolean {
-    if (typeof chunk === 'string' || Buffer.isBuffer(chunk)) this.partial += chunk.toString();
-    return true;
-  }
-
-  end(chunk?: unknown): this {
-    this.write(chunk);
-    const text = this.partial;
-    this.partial = '';
-    try {
-      return this.json(JSON.parse(text));
-    } catch {
-      return this.json(text || undefined);
-    }
-  }
-
-  sendStatus(status: number): this {
-    return this.status(status).json();
-  }
-
-  redirect(...args: unknown[]): this {
-    const status = args.find((arg) => typeof arg === 'number') ?? 302;
-    return this.status(status).json({ location: args.find((arg) => typeof arg === 'string') });
-  }
-}
-
-/** Would send a page, a file or a type in place of the endpoint's reply. */
-const DROPPED = new Set<PropertyKey>([
+/** These would change how the endpoint's own reply is sent. */
+const IGNORED_METHODS = new Set<PropertyKey>([
   'type',
   'contentType',
   'attachment',
@@ -159,27 +90,32 @@ const DROPPED = new Set<PropertyKey>([
   'serializer',
   'destroy',
 ]);
-const ENDING = new Set<PropertyKey>(['render', 'view', 'sendFile', 'download', 'callNotFound']);
+/** These would send a page or a file. They end the call's response without one. */
+const ENDING_METHODS = new Set<PropertyKey>(['render', 'view', 'sendFile', 'download', 'callNotFound']);
 
 class ResponseProxy implements ProxyHandler<RecordedResponse> {
   constructor(
-    private readonly real: Real,
-    private readonly request: Owner['getRequest'],
+    private readonly real: RealResponse,
+    private readonly request: ResponseOwner['getRequest'],
+    private readonly events: EndEvents,
   ) {}
 
   get(state: RecordedResponse, key: PropertyKey, facade: RecordedResponse): unknown {
     if (key in state) return Reflect.get(state, key, facade);
     // Fastify's reply settles when it is sent, so awaiting it here would never end.
     if (key === 'then') return undefined;
-    if (key === 'raw' && this.real === NO_RESPONSE) return facade;
+    if (key === 'raw' && this.real instanceof DetachedResponse) return facade;
     if (key === 'raw')
-      return this.real.raw && new Proxy(state, new ResponseProxy(this.real.raw, () => this.request().raw!));
+      return (
+        this.real.raw && new Proxy(state, new ResponseProxy(this.real.raw, () => this.request().raw!, this.events))
+      );
     // What one call keeps on these, the others of its batch must not see.
     if (key === 'req' || key === 'request') return this.request();
     if (key === 'locals')
       return Reflect.set(state, key, { ...(this.real.locals as object) }) && Reflect.get(state, key);
-    if (DROPPED.has(key)) return () => facade;
-    if (ENDING.has(key)) return () => facade.json();
+    if (isListenerMethod(key)) return this.events.method(key, facade);
+    if (IGNORED_METHODS.has(key)) return () => facade;
+    if (ENDING_METHODS.has(key)) return () => facade.json();
     if (HEADER_WRITERS.has(key)) return (...args: unknown[]) => (this.writeHeader(key, args), facade);
 
     const value = this.real[key];
@@ -190,10 +126,15 @@ class ResponseProxy implements ProxyHandler<RecordedResponse> {
     };
   }
 
+  has(state: RecordedResponse, key: PropertyKey): boolean {
+    return key in state || key in this.real;
+  }
+
   /** A notification runs on after the reply has left, and its headers then go nowhere. */
   private writeHeader(key: PropertyKey, [first, ...rest]: unknown[]): void {
     const { real } = this;
-    if (real === NO_RESPONSE || (real.raw ?? real).headersSent) return;
+    if (real instanceof DetachedResponse) return real.record(key, first, rest[0]);
+    if ((real.raw ?? real).headersSent) return;
     if (typeof first === 'string' && BODY_HEADER.test(first)) return;
     const isList = isRecord(first) && key !== 'setHeaders';
     const kept = isList ? Object.fromEntries(Object.entries(first).filter(([name]) => !BODY_HEADER.test(name))) : first;

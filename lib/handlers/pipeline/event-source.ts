@@ -1,5 +1,6 @@
+import { AsyncResource } from 'node:async_hooks';
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { isObservable, Observable } from 'rxjs';
+import { isObservable, Observable, takeUntil } from 'rxjs';
 import type { Subscription } from '../../dispatch/connections/subscription.js';
 
 /** The values that are taken in one turn of the event loop. An iterable that never waits must not block other callers. */
@@ -47,5 +48,19 @@ function pulled(
     };
     pull().catch((error: unknown) => (subscriber.closed ? onError(error) : subscriber.error(error)));
     return finish;
+  });
+}
+
+/** Passes events on in the subscriber's async context, so that its interceptors never run in that of whoever emits. */
+export function inSubscribersContext(events: Observable<unknown>): Observable<unknown> {
+  return new Observable((subscriber) => {
+    const scope = new AsyncResource('RpcEvents');
+    // `takeUntil` stops a source that emits without ever returning from `subscribe`.
+    const closed = new Observable<void>((signal) => subscriber.add(() => signal.next()));
+    events.pipe(takeUntil(closed)).subscribe({
+      next: (value) => scope.runInAsyncScope(() => subscriber.next(value)),
+      error: (error: unknown) => scope.runInAsyncScope(() => subscriber.error(error)),
+      complete: () => scope.runInAsyncScope(() => subscriber.complete()),
+    });
   });
 }

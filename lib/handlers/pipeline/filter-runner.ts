@@ -6,10 +6,18 @@ import { AnsweredFailure } from '../../dispatch/messages/reply-writer.js';
 import { RpcCall } from '../../dispatch/rpc-call.js';
 import { muteBaseFilter } from '../../nest/base-filter.js';
 import { caughtClasses } from '../../nest/decorator-metadata.js';
-import { InternalError, isOwnError, RpcError } from '../../protocol/errors.js';
+import { InternalError, isOwnError, realError, RpcError } from '../../protocol/errors.js';
+import { asHttpException } from '../error-stand-ins.js';
+import { rejectionOf } from '../params/param-faults.js';
 import type { CallContext } from './call-context.js';
 import type { DeclaredErrors } from './declared-errors.js';
 import { fromHttpException, statusError } from './http-errors.js';
+
+interface FilterChoice {
+  filter: ExceptionFilter;
+  /** What the filter is given. */
+  exception: unknown;
+}
 
 /** Decides what a failed call throws to the dispatcher. Whatever a filter does, it is still a failure. */
 export class FilterRunner {
@@ -18,14 +26,15 @@ export class FilterRunner {
     private readonly log: Log,
   ) {}
 
-  /** Gives what to throw, as a promise where a filter has a say. Of `filters`, the last that matches runs. */
+  /** Gives what to throw, as a promise if a filter runs. */
   settle(
-    error: unknown,
+    thrown: unknown,
     context: CallContext,
     filters: readonly ExceptionFilter[],
   ): { error: unknown } | Promise<{ error: unknown }> {
-    const filter = filters.findLast((candidate) => catches(candidate, error));
-    if (filter) return this.filter(filter, error, context).then((filtered) => ({ error: filtered }));
+    const error = realError(thrown);
+    const chosen = chooseFilter(filters, thrown);
+    if (chosen) return this.filter(chosen, error, context).then((filtered) => ({ error: filtered }));
     return { error: this.expected(error) ?? error };
   }
 
@@ -34,17 +43,18 @@ export class FilterRunner {
     return this.declared.match(error) ?? (isHttp ? fromHttpException(error) : undefined);
   }
 
-  private async filter(filter: ExceptionFilter, error: unknown, context: CallContext): Promise<unknown> {
+  private async filter({ filter, exception }: FilterChoice, error: unknown, context: CallContext): Promise<unknown> {
     context.getResponse();
     const response = context.response!;
     // A REST caller has its answer once the filter writes, whatever the filter goes on to wait for.
     const hasWritten = response.reopen().then(() => nextTurn());
-    const outcome = await Promise.race([this.run(filter, error, context), hasWritten]);
+    const outcome = realError(await Promise.race([this.run(filter, exception, context), hasWritten]));
+    const { headersSent, statusCode, written } = response.state;
 
     if (outcome !== error && isOwnError(outcome)) return outcome;
+    rejectionOf(error)?.revise(headersSent ? written : undefined);
     const own = this.declared.match(error);
     if (own) return own;
-    const { headersSent, statusCode, written } = response.state;
     if (!headersSent)
       return (outcome instanceof HttpException && this.expected(outcome)) || (this.expected(error) ?? error);
 
@@ -73,6 +83,23 @@ export class FilterRunner {
       return thrown;
     }
   }
+}
+
+/**
+ * The last filter that matches runs, as on a route. One that names a class of `RpcError` gets the error itself. Any
+ * other was written for REST, and gets a pipe's own exception, or an `RpcError` as an `HttpException`.
+ */
+function chooseFilter(filters: readonly ExceptionFilter[], thrown: unknown): FilterChoice | undefined {
+  const error = realError(thrown);
+  const ofError = filters.findLast((filter) => catches(filter, error));
+  if (!isOwnError(error) || (ofError && namesRpcError(ofError, error)))
+    return ofError && { filter: ofError, exception: error };
+  const filter = rejectionOf(error) ? filters.findLast((candidate) => catches(candidate, thrown)) : ofError;
+  return filter && { filter, exception: thrown === error ? asHttpException(error) : thrown };
+}
+
+function namesRpcError(filter: ExceptionFilter, error: RpcError): boolean {
+  return caughtClasses(filter).some((type) => type !== Error && type !== Object && error instanceof type);
 }
 
 function catches(filter: ExceptionFilter, error: unknown): boolean {

@@ -1,7 +1,9 @@
 import { STATUS_CODES } from 'node:http';
-import type { HttpException } from '@nestjs/common';
+import { HttpException } from '@nestjs/common';
 import { InternalError, InvalidParamsError, RpcError } from '../../protocol/errors.js';
+import { statusOfCode } from '../../protocol/http-status.js';
 import { isRecord } from '../../protocol/messages.js';
+import { rejectionOf } from '../params/param-faults.js';
 
 const STANDARD_MEMBERS = new Set(['statusCode', 'message', 'error']);
 
@@ -20,4 +22,10 @@ export function fromHttpException(exception: HttpException): RpcError {
     typeof members.message === 'string' && Object.keys(members).every((key) => STANDARD_MEMBERS.has(key));
   const saysMore = typeof body !== 'string' && !(isRecord(body) && isStandard(body));
   return statusError(exception.getStatus(), exception.message, saysMore ? body : undefined);
+}
+
+/** The status that a REST route would have answered with. A pipe's 422 is -32602 on the wire, as its 400 is. */
+export function statusOfFailure(error: RpcError): number {
+  const exception = rejectionOf(error)?.exception;
+  return exception instanceof HttpException ? exception.getStatus() : statusOfCode(error.code);
 }

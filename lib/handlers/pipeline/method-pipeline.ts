@@ -1,9 +1,12 @@
 import { AsyncResource } from 'node:async_hooks';
 import type { ExceptionFilter } from '@nestjs/common';
-import { concatMap, fromEvent, isObservable, lastValueFrom, type Observable, Subject, takeUntil } from 'rxjs';
+import { concatMap, fromEvent, isObservable, lastValueFrom, map, type Observable, Subject, takeUntil } from 'rxjs';
 import type { Call } from '../../dispatch/call.js';
+import type { Log } from '../../dispatch/log.js';
+import { WrittenResult } from '../../dispatch/messages/reply-writer.js';
 import { type DeclaredHeader, declaredHeaders } from '../../nest/decorator-metadata.js';
 import { runInterceptors } from '../../nest/interceptor-chain.js';
+import { RpcError } from '../../protocol/errors.js';
 import type { MethodDefinition, MethodFunction } from '../method-definition.js';
 import { isThenable, type ParamBinder } from '../params/param-binder.js';
 import { CallContext, type ContextSource } from './call-context.js';
@@ -16,6 +19,7 @@ export interface PipelineParts {
   binder: ParamBinder;
   resolver: CallInstanceResolver;
   filterRunner: FilterRunner;
+  log: Log;
   /** Gives the result back, or throws where it is invalid. Set under `validateResults`. */
   checkResult: ((result: unknown) => Promise<unknown>) | undefined;
 }
@@ -29,11 +33,13 @@ type Step = (context: CallContext, instances: CallInstances) => unknown;
 export class MethodPipeline implements ContextSource {
   readonly definition: MethodDefinition;
   readonly binder: ParamBinder;
+  readonly log: Log;
   private readonly headers: readonly DeclaredHeader[];
 
   constructor(protected readonly parts: PipelineParts) {
     this.definition = parts.definition;
     this.binder = parts.binder;
+    this.log = parts.log;
     this.headers = declaredHeaders(parts.definition.callback);
   }
 
@@ -49,9 +55,7 @@ export class MethodPipeline implements ContextSource {
   protected enter(call: Call, step: Step): unknown {
     const context = new CallContext(call, this);
     const { shared } = this.parts.resolver;
-    if (shared?.guards.length === 0 && shared.interceptors.length === 0 && !shared.pipes)
-      return this.guard(context, shared, step);
-    // An enhancer may enter an AsyncLocalStorage store, which must not reach the next call of the batch or socket.
+    // An enhancer or a handler may enter an AsyncLocalStorage store, which must not reach the next call of the batch or socket.
     const scope = new AsyncResource('RpcCall');
     return scope.runInAsyncScope(() => (shared ? this.guard(context, shared, step) : this.scope(context, step)));
   }
@@ -108,8 +112,8 @@ export class MethodPipeline implements ContextSource {
     this.prepareResponse(context);
     if (instances.interceptors.length > 0) return this.intercepted(context, instances);
     const returned = this.callHandler(context, instances);
-    if (returned instanceof Promise) return returned.then((value) => this.result(value, context));
-    return this.result(returned, context);
+    if (returned instanceof Promise) return returned.then((value) => this.result(value, context, instances));
+    return this.result(returned, context, instances);
   };
 
   private async intercepted(context: CallContext, instances: CallInstances): Promise<unknown> {
@@ -122,34 +126,46 @@ export class MethodPipeline implements ContextSource {
       return this.values(await this.callHandler(context, instances), context);
     };
     const values = await runInterceptors(instances.interceptors, context, next);
-    return conclude(await lastValue(values.pipe(takeUntil(givenUp))), context);
+    return conclude(await lastValue(values.pipe(takeUntil(givenUp))), context, instances);
   }
 
-  private apply(context: CallContext, { instance }: CallInstances, args: unknown[]): unknown {
+  private apply(context: CallContext, instances: CallInstances, args: unknown[]): unknown {
+    const { refusal, turn } = context.call;
     // Its deadline passed, or a guard answered for it, while it waited.
-    if (context.call.refusal) throw context.call.refusal;
-    const returned = (instance as Record<string, MethodFunction>)[this.definition.key](...args);
+    if (refusal) throw refusal;
+    const waiting = turn?.wait();
+    if (waiting) return waiting.then(() => this.apply(context, instances, args));
+    // The calls that wait for this one go on in a later microtask, so after the handler has started.
+    turn?.pass();
+    const returned = (instances.instance as Record<string, MethodFunction>)[this.definition.key](...args);
     return isThenable(returned) ? Promise.resolve(returned) : returned;
   }
 
-  private result(returned: unknown, context: CallContext): unknown {
+  private result(returned: unknown, context: CallContext, instances: CallInstances): unknown {
     const values = this.values(returned, context);
     const pending = isObservable(values) ? lastValue(values) : values;
-    return pending instanceof Promise ? pending.then((value) => conclude(value, context)) : conclude(pending, context);
+    if (pending instanceof Promise) return pending.then((value) => conclude(value, context, instances));
+    return conclude(pending, context, instances);
   }
 
   /** The handler's result, as a value, a promise, or an `Observable` that ends when the call is given up. */
   private values(returned: unknown, context: CallContext): unknown {
-    if (isObservable(returned)) return this.checked(untilAborted(returned, context.call));
-    const value = context.response ? context.response.returnedOrWritten(returned) : returned;
+    if (isObservable(returned)) return this.checked(untilAborted(returned, context.call).pipe(map(throwIfError)));
+    const value = throwIfError(context.response ? context.response.returnedOrWritten(returned) : returned);
     return this.parts.checkResult ? this.parts.checkResult(value) : value;
   }
 }
 
-function conclude(value: unknown, { response }: CallContext): unknown {
-  if (!response) return value;
-  const result = response.returnedOrWritten(value);
-  response.failByStatus(result);
+function conclude(value: unknown, { call, response }: CallContext, { filters }: CallInstances): unknown {
+  const result = throwIfError(response ? response.returnedOrWritten(value) : value);
+  response?.failByStatus(result);
+  const isSent = call.id !== undefined && !call.refusal;
+  return isSent && filters.length > 0 ? new WrittenResult(call, result) : result;
+}
+
+/** An `RpcError` that is returned counts as thrown. */
+export function throwIfError(result: unknown): unknown {
+  if (typeof result === 'object' && result instanceof RpcError) throw result;
   return result;
 }
 

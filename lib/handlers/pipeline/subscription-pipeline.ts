@@ -1,13 +1,15 @@
+import { AsyncResource } from 'node:async_hooks';
 import { defer, from, mergeAll, Observable, takeUntil } from 'rxjs';
 import type { Call } from '../../dispatch/call.js';
 import { connectionOf } from '../../dispatch/connections/connection.js';
-import type { Subscription } from '../../dispatch/connections/subscription.js';
+import type { GuardRecheck } from '../../dispatch/connections/guard-recheck.js';
+import type { SharedEvent, Subscription } from '../../dispatch/connections/subscription.js';
 import { type PubSub, Topic } from '../../dispatch/pub-sub.js';
 import { runInterceptors } from '../../nest/interceptor-chain.js';
 import type { CallContext } from './call-context.js';
 import type { CallInstances } from './call-instances.js';
-import { eventsOf } from './event-source.js';
-import { MethodPipeline, type PipelineParts } from './method-pipeline.js';
+import { eventsOf, inSubscribersContext } from './event-source.js';
+import { MethodPipeline, type PipelineParts, throwIfError } from './method-pipeline.js';
 
 /** A method whose result is a subscription's id. Its interceptors see each event, and its filters a later failure. */
 export class SubscriptionPipeline extends MethodPipeline {
@@ -15,12 +17,14 @@ export class SubscriptionPipeline extends MethodPipeline {
     parts: PipelineParts,
     private readonly notification: string,
     private readonly pubSub: PubSub,
+    private readonly recheck: GuardRecheck | undefined,
   ) {
     super(parts);
   }
 
   override invoke(call: Call): unknown {
     const subscription = connectionOf(call).subscriptions.open(call, this.notification);
+    this.recheck?.watch(call, subscription);
     return this.enter(call, async (context, instances) => {
       this.prepareResponse(context);
       await this.start(context, instances, subscription);
@@ -44,17 +48,28 @@ export class SubscriptionPipeline extends MethodPipeline {
           subscription.fail(settled),
         );
       };
+      let hasFailed = false;
+      const send = (event: SharedEvent): void => {
+        try {
+          if (!hasFailed) subscription.next(event);
+        } catch (error) {
+          // Filters take time, and no later event may go out meanwhile.
+          hasFailed = true;
+          scope.runInAsyncScope(failLater, undefined, error);
+        }
+      };
+      const scope = new AsyncResource('RpcSubscription');
       const isDirect = instances.interceptors.length === 0 && !this.parts.checkResult;
 
       const open = async (): Promise<Observable<unknown>> => {
         // Each attempt at a call that was given up fails at once, so an interceptor that retries would never stop.
         if (context.call.refusal) subscription.close();
-        const source = await this.callHandler(context, instances);
+        const source = throwIfError(await this.callHandler(context, instances));
         const events = eventsOf(source, subscription, (error) => subscription.fail(error));
         return defer(() => {
           started();
-          if (!isDirect || !(events instanceof Topic)) return this.checked(events);
-          return new Observable(() => events.listen((event) => subscription.next(event)));
+          if (isDirect && events instanceof Topic) return new Observable(() => events.listen(send));
+          return this.checked(inSubscribersContext(events));
         });
       };
       const hasInterceptors = instances.interceptors.length > 0;
@@ -65,11 +80,11 @@ export class SubscriptionPipeline extends MethodPipeline {
         .subscribe({
           next(value) {
             started();
-            subscription.next({ value });
+            send({ value });
           },
           complete() {
             started();
-            subscription.complete();
+            if (!hasFailed) subscription.complete();
           },
           error: (error: unknown) => (hasStarted ? failLater(error) : reject(error as Error)),
         });

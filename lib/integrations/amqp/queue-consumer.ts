@@ -1,11 +1,11 @@
 import type { Channel, ChannelModel, ConsumeMessage } from 'amqplib';
-import { isAuthorized, type RpcAuthorize } from '../../dispatch/authorize.js';
+import { type RpcAuthorize, runAuthorize } from '../../dispatch/authorize.js';
 import { Caller, type IncomingHeaders } from '../../dispatch/caller.js';
 import type { Endpoint } from '../../dispatch/endpoint.js';
 import { logFailure, oneLine } from '../../dispatch/log.js';
 import { refusedMessage } from '../../dispatch/messages/message-reader.js';
-import { PlainRequest } from '../../dispatch/request.js';
-import { InternalError, RpcError } from '../../protocol/errors.js';
+import type { RpcIncomingRequest } from '../../dispatch/request.js';
+import { InternalError } from '../../protocol/errors.js';
 import { charsetOf } from '../../protocol/text.js';
 import type { BrokerUrl } from '../../runtime/broker-url.js';
 import { ReplyPublisher } from './reply-publisher.js';
@@ -82,7 +82,7 @@ export class QueueConsumer {
   }
 
   private take(message: ConsumeMessage): void {
-    const request = new PlainRequest({ headers: toHeaders(message.properties.headers) });
+    const request = this.endpoint.newRequest({ headers: toHeaders(message.properties.headers) });
     const caller = new Caller('amqp', request);
     const done = this.serve(message, request, caller)
       .catch((error: unknown): Settlement => {
@@ -96,11 +96,11 @@ export class QueueConsumer {
 
   private async serve(
     { content, properties }: ConsumeMessage,
-    request: PlainRequest,
+    request: RpcIncomingRequest,
     caller: Caller,
   ): Promise<Settlement> {
-    const { dispatcher, reader, writer, running, log } = this.endpoint;
-    const isAllowed = await isAuthorized(this.options.authorize, request, log);
+    const { dispatcher, reader, writer, running } = this.endpoint;
+    const refusal = await runAuthorize(this.options.authorize, request, this.endpoint);
     if (running.closing || this.isLost) return 'requeue';
     this.admitted.add(caller);
 
@@ -110,7 +110,7 @@ export class QueueConsumer {
     // Celery, Spring and others put the charset in the content encoding.
     const charset =
       charsetOf(contentType) ?? (/^(?:binary|identity)?$/i.test(contentEncoding ?? '') ? undefined : contentEncoding);
-    const message = isAllowed ? reader.decode(content, charset) : refusedMessage(new RpcError(401, 'Unauthorized'));
+    const message = refusal ? refusedMessage(refusal) : reader.decode(content, charset);
     const reply = await dispatcher.answer(message, caller);
     // A call that outlasted `shutdownGrace` goes to another worker, as it would if this one had been killed.
     if (running.closed || this.isLost) return 'requeue';

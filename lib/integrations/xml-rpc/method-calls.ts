@@ -86,12 +86,13 @@ export class MethodCalls {
     return introspect(this.methods, call) ?? call;
   }
 
-  /** XML-RPC has no params by name either: for `@RpcParams()`, a lone struct stands for them. */
+  /** XML-RPC has no params by name either: for a method that needs them, a lone struct stands for them. */
   private toParams(name: string, values: unknown[]): Params {
     const [first] = values;
     const isStruct = values.length === 1 && isRecord(first) && Object.getPrototypeOf(first) === Object.prototype;
     const method = isStruct ? this.methods.find(name, values) : undefined;
     const type = method?.params[0]?.type;
+    if (method?.namedParams?.length) return first as Params;
     return method?.takesWholeParams && type !== Array && !Array.isArray(type) ? (first as Params) : values;
   }
 

@@ -1,9 +1,7 @@
-import type { Socket } from 'node:net';
-import { isAuthorized, logServing, type RpcAuthorize } from '../../dispatch/authorize.js';
-import type { IncomingHeaders } from '../../dispatch/caller.js';
+import { logServing, type RpcAuthorize, runAuthorize } from '../../dispatch/authorize.js';
 import type { AttachedTransport, Endpoint, HttpBody, HttpReply, RpcTransport } from '../../dispatch/endpoint.js';
-import { PlainRequest, type RpcIncomingRequest } from '../../dispatch/request.js';
-import { RpcError } from '../../protocol/errors.js';
+import { withIncomingMembers } from '../../dispatch/request.js';
+import type { RpcError } from '../../protocol/errors.js';
 import { checkOptions, isFunction, isString, type OptionRules } from '../../runtime/option-rules.js';
 import { MethodCalls } from './method-calls.js';
 import { singleCallFormat } from './reply-formats.js';
@@ -46,9 +44,8 @@ async function attach(endpoint: Endpoint, { path = 'RPC2', authorize }: RpcXmlRp
       suggestedType: 'text/xml',
       parse: (bytes, charset) => ({ value: undefined, bytes, charset }),
       async serve({ bytes, charset }, caller) {
-        if (authorize && !(await isAuthorized(authorize, asIncomingRequest(caller.request), log))) {
-          return refuse(401, new RpcError(401, 'Unauthorized'));
-        }
+        const refusal = authorize && (await runAuthorize(authorize, withIncomingMembers(caller.request), endpoint));
+        if (refusal) return refuse(refusal.code === 401 ? 401 : 503, refusal);
         return { status: 200, type: XML_TYPE, body: await calls.answer(bytes, charset, caller) };
       },
       refuse,
@@ -59,14 +56,4 @@ async function attach(endpoint: Endpoint, { path = 'RPC2', authorize }: RpcXmlRp
 
 function refuse(status: number, error: RpcError): HttpReply {
   return { status, type: XML_TYPE, body: singleCallFormat.error('', error) };
-}
-
-/** Adds the members that `authorize` expects to the adapter's request. It is not copied, so calls see what the hook sets. */
-function asIncomingRequest(request: { headers: IncomingHeaders; url?: string; socket?: Socket }): RpcIncomingRequest {
-  const plain = new PlainRequest(request);
-  for (const name of ['cookies', 'query', 'ip'] as const) {
-    const value = (request as Partial<RpcIncomingRequest>)[name] ?? plain[name];
-    Object.defineProperty(request, name, { value, writable: true, configurable: true, enumerable: true });
-  }
-  return request as RpcIncomingRequest;
 }

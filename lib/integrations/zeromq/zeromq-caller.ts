@@ -2,13 +2,13 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { Router } from 'zeromq';
 import { Caller } from '../../dispatch/caller.js';
 import type { Endpoint } from '../../dispatch/endpoint.js';
-import { PlainRequest } from '../../dispatch/request.js';
+import { StartOrder } from '../../dispatch/start-order.js';
 
 const RETRY_DELAY = 10;
 
 /** One caller's socket, while it has calls that run or replies that it has not taken. */
 export class ZeromqCaller {
-  private readonly caller = new Caller('zeromq', new PlainRequest({}));
+  private readonly caller: Caller;
   private unanswered = 0;
   private unsentBytes = 0;
   private sending: Promise<void> = Promise.resolve();
@@ -19,7 +19,8 @@ export class ZeromqCaller {
     private readonly socket: Router,
     private readonly onIdle: () => void,
   ) {
-    this.caller.staysConnected = true;
+    this.caller = new Caller('zeromq', endpoint.newRequest({}));
+    this.caller.startOrder = new StartOrder();
   }
 
   get hasUnsent(): boolean {

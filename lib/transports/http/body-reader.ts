@@ -4,6 +4,7 @@ import type { HttpBody, HttpPost } from '../../dispatch/endpoint.js';
 import { limitError, type RpcLimits } from '../../dispatch/limits.js';
 import { InvalidRequestError, ParseError, type RpcError } from '../../protocol/errors.js';
 import { MessageBuffer } from '../../protocol/message-buffer.js';
+import { isRecord } from '../../protocol/messages.js';
 import { charsetOf } from '../../protocol/text.js';
 import { inflaterFor } from '../../runtime/inflate.js';
 
@@ -80,7 +81,17 @@ export class BodyReader {
     } catch {
       return new RefusedBody(200, limitError(this.limits, 'maxDepth'));
     }
-    return bytes.length > this.limits.maxRequestBytes ? this.tooLarge() : this.parse(bytes, kept ? headers : {});
+    if (bytes.length > this.limits.maxRequestBytes) return this.tooLarge();
+    const read = this.parse(bytes, kept ? headers : {});
+    return kept && kept !== body && hasChanged(kept, body) ? this.heed(read, body) : read;
+  }
+
+  /** The body as the app's middleware has left it in `request.body`, for instance after a sanitiser. */
+  heed(read: BodyOutcome, current: unknown): BodyOutcome {
+    if (read instanceof RefusedBody || current === read.body.value || !this.post.replace) return read;
+    // Parsers and sanitisers put an empty object where there is no body, which must not hide why there is none.
+    if (!read.body.value && (!current || (isRecord(current) && Object.keys(current).length === 0))) return read;
+    return { body: this.post.replace(read.body, current), bytes: read.bytes };
   }
 
   private parse(bytes: Buffer, headers: IncomingHttpHeaders): BodyOutcome {
@@ -103,6 +114,15 @@ function refuseEncoding(encoding: string | undefined): RefusedBody | undefined {
   if (!encoding || encoding === 'identity' || inflaterFor(encoding)) return undefined;
   const reason = 'Content-Encoding must be gzip, deflate or br';
   return new RefusedBody(415, new InvalidRequestError('Unsupported content encoding', { reason }));
+}
+
+/** Whether a body that the app's parser has made no longer says what its bytes say. */
+function hasChanged(bytes: Buffer, body: unknown): boolean {
+  try {
+    return typeof body === 'object' && JSON.stringify(body) !== JSON.stringify(JSON.parse(bytes.toString()));
+  } catch {
+    return typeof body === 'object';
+  }
 }
 
 function unreadable(error: Error): RefusedBody {

@@ -1,10 +1,21 @@
 import type { Readable } from 'node:stream';
+import { UnsupportedMediaTypeException } from '@nestjs/common';
 import type { VersionedHandler } from '../../nest/version-filter.js';
+import type { HttpRequest } from './adapter-objects.js';
 import { RefusedBody } from './body-reader.js';
 import type { Mounter, RouteHandler } from './mounter.js';
-import type { HttpRequest, RouteServer } from './route-server.js';
+import type { RouteServer } from './route-server.js';
+import { isPassingUpgrade } from './upgrade-passage.js';
 
-type BodyParser = (request: HttpRequest, payload: Readable, done: (error: null, body?: unknown) => void) => void;
+type BodyParser = (
+  request: HttpRequest,
+  payload: Readable,
+  done: (error: Error | null, body?: unknown) => void,
+) => void;
+
+interface RoutedRequest extends HttpRequest {
+  routeOptions: { url?: string };
+}
 
 interface RouteKey {
   method: string | string[];
@@ -19,11 +30,20 @@ export interface Fastify {
   removeAllContentTypeParsers(): void;
   addContentTypeParser(type: string, parser: BodyParser): void;
   addHook(name: 'onRequest', hook: (request: HttpRequest, reply: unknown, done: () => void) => void): void;
+  addHook(
+    name: 'preParsing',
+    hook: (request: RoutedRequest, reply: unknown, payload: unknown, done: () => void) => void,
+  ): void;
+  hasContentTypeParser(type: string): boolean;
   hasRoute(route: RouteKey): boolean;
   route(route: RouteKey & { handler: RouteHandler; exposeHeadRoute: boolean }): void;
 }
 
 const MEDIA_TYPE = /^[\w!#$%&'*+.^`|~-]+\/[\w!#$%&'*+.^`|~-]+\s*(?:;|$)/;
+
+/** A controller's route cannot have a parser of its own, so its requests are given this type until they are parsed. */
+const MARKED_TYPE = 'application/x-nestjs-jsonrpc';
+const marked = new WeakMap<HttpRequest, { type: string | undefined; parse: BodyParser }>();
 
 /** Each route sits in a plug-in, where it has a body parser of its own and still gets the app's hooks. */
 export class FastifyMounter implements Mounter {
@@ -43,11 +63,35 @@ export class FastifyMounter implements Mounter {
       done();
     });
   }
+
+  readAhead(paths: readonly string[], server: RouteServer): void {
+    const { fastify } = this;
+    const parse = parserFor(server);
+    if (!fastify.hasContentTypeParser(MARKED_TYPE)) fastify.addContentTypeParser(MARKED_TYPE, parseMarked);
+    fastify.addHook('preParsing', function markRpcBody(request, _reply, _payload, done) {
+      const hasBody = !['GET', 'HEAD', 'TRACE'].includes(request.method!);
+      if (hasBody && paths.includes(request.routeOptions.url!) && !marked.has(request)) {
+        const { headers } = request.raw!;
+        marked.set(request, { type: headers['content-type'], parse });
+        headers['content-type'] = MARKED_TYPE;
+      }
+      done();
+    });
+  }
 }
+
+const parseMarked: BodyParser = (request, payload, done) => {
+  const mark = marked.get(request);
+  if (!mark) return done(new UnsupportedMediaTypeException());
+  const { headers } = request.raw!;
+  if (mark.type === undefined) delete headers['content-type'];
+  else headers['content-type'] = mark.type;
+  mark.parse(request, payload, done);
+};
 
 function parserFor(server: RouteServer): BodyParser {
   return (request, payload, done) => {
-    if (request.method !== 'POST' || !server.reader) return done(null);
+    if (request.method !== 'POST' || !server.reader || isPassingUpgrade(request.raw!)) return done(null);
     const isInflated = payload !== request.raw && 'receivedEncodedLength' in payload;
     server.reader.read(
       payload,

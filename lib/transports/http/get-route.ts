@@ -9,7 +9,7 @@ import { InvalidRequestError, messageOf, MethodNotFoundError, ParseError, RpcErr
 import { JSON_TYPE } from '../../protocol/messages.js';
 import { decodeText } from '../../protocol/text.js';
 import type { MaybePromise } from '../../protocol/types.js';
-import { type HttpResponse, rawResponse } from './route-server.js';
+import { type HttpResponse, rawResponse } from './adapter-objects.js';
 
 const SUCCESS_HEADERS = { 'x-content-type-options': 'nosniff' };
 /** An error has status 200 too, and must not be cached for as long as the method's results are. */

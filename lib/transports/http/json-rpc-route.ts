@@ -18,6 +18,7 @@ export function jsonRpcRoute(
       contentTypes: /^\s*application\/(?:json(?:-rpc|rpc|request)?|[\w.-]+\+json)\s*(?:;|$)/i,
       suggestedType: 'application/json',
       parse: (bytes, charset) => reader.decode(bytes, charset),
+      replace: (message, value) => reader.replace(message, value),
       serve(message, caller) {
         const reply = dispatcher.answer(message, caller);
         return reply instanceof Promise ? reply.then(toReply) : toReply(reply);

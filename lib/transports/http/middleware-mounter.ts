@@ -1,11 +1,12 @@
 import type { IncomingMessage } from 'node:http';
 import type { AbstractHttpAdapter } from '@nestjs/core';
 import { addBeforeWildcards } from '../../nest/express-router.js';
+import { pathMatcher } from '../../nest/route-pattern.js';
 import type { VersionedHandler } from '../../nest/version-filter.js';
 import { RefusedBody } from './body-reader.js';
 import type { Mounter, RouteHandler } from './mounter.js';
-import { pathMatcher } from './path-matcher.js';
 import type { RouteServer } from './route-server.js';
+import { isPassingUpgrade } from './upgrade-passage.js';
 
 const mounters = new WeakMap<AbstractHttpAdapter, MiddlewareMounter>();
 
@@ -26,18 +27,24 @@ export class MiddlewareMounter implements Mounter {
   }
 
   mount(paths: readonly string[], server: RouteServer, { handler }: VersionedHandler<RouteHandler>): void {
-    if (server.reader) this.posts.push({ matches: pathMatcher(paths), server });
-    // Under header versioning endpoints share a path. The one with the largest limit reads the body for all.
-    this.posts.sort((first, second) => second.server.reader!.maxBytes - first.server.reader!.maxBytes);
+    if (server.reader) this.readAhead(paths, server, []);
     for (const path of paths) {
       addBeforeWildcards(this.adapter, path, () => this.adapter[server.reader ? 'all' : 'get'](path, handler));
     }
   }
 
+  readAhead(paths: readonly string[], server: RouteServer, rivals: readonly string[]): void {
+    // A path with a `:param` may match the URL of another route, whose body is left to the app's parser.
+    const [isOwn, isRival] = [pathMatcher(paths), pathMatcher(rivals.filter((path) => !path.includes('*')))];
+    this.posts.push({ matches: (url) => isOwn(url) && !isRival(url), server });
+    // Under header versioning endpoints share a path. The one with the largest limit reads the body for all.
+    this.posts.sort((first, second) => second.server.reader!.maxBytes - first.server.reader!.maxBytes);
+  }
+
   private read(request: IncomingMessage, next: () => void): void {
     if (request.method !== 'POST' || request.readableDidRead || request.readableEnded) return next();
     const server = this.posts.find(({ matches }) => matches(request.url!))?.server;
-    if (!server) return next();
+    if (!server || isPassingUpgrade(request)) return next();
     server.reader!.read(request, request.headers, (read) => {
       server.keep(request, read);
       // The route sends the refusal, so that it gets the CORS headers of the app's middleware. Without a content type,

@@ -1,5 +1,5 @@
 import { AsyncResource } from 'node:async_hooks';
-import type { IncomingHttpHeaders, IncomingMessage, ServerResponse } from 'node:http';
+import type { IncomingMessage } from 'node:http';
 import { setImmediate } from 'node:timers';
 import { Caller } from '../../dispatch/caller.js';
 import type { DispatchParts } from '../../dispatch/dispatch-parts.js';
@@ -7,29 +7,14 @@ import type { HttpReply, HttpRoute } from '../../dispatch/endpoint.js';
 import { logFailure } from '../../dispatch/log.js';
 import { InvalidRequestError } from '../../protocol/errors.js';
 import type { MaybePromise } from '../../protocol/types.js';
+import { type HttpRequest, type HttpResponse, rawResponse, sendReply } from './adapter-objects.js';
 import { type BodyOutcome, BodyReader, RefusedBody } from './body-reader.js';
+import { takeUpgrade } from './upgrade-passage.js';
 
 /** The key under which a request keeps its body, when that is read before the middleware and the route run. */
 const READ = Symbol('nestjs-jsonrpc.read');
 
-/** Node's request or Express's, or Fastify's with Node's as `raw`. */
-export interface HttpRequest {
-  method?: string;
-  headers: IncomingHttpHeaders;
-  raw?: IncomingMessage;
-  body?: unknown;
-  rawBody?: unknown;
-  [READ]?: { by: RouteServer; read: BodyOutcome };
-}
-
-interface FastifyReply {
-  raw: ServerResponse;
-  code(status: number): FastifyReply;
-  headers(headers: object): FastifyReply;
-  send(body?: unknown): unknown;
-}
-
-export type HttpResponse = ServerResponse | FastifyReply;
+type ReadRequest = HttpRequest & { [READ]?: { by: RouteServer; read: BodyOutcome } };
 
 export type RouteServerParts = Pick<DispatchParts, 'limits' | 'log' | 'running'>;
 
@@ -45,20 +30,21 @@ export class RouteServer {
   }
 
   /** Stores a body for `handle`, and sets `request.body` for the app's middleware as the app's own parser would. */
-  keep(request: HttpRequest, read: BodyOutcome): void {
+  keep(request: ReadRequest, read: BodyOutcome): void {
     request[READ] = { by: this, read };
     if (read instanceof RefusedBody) return;
     request.body = read.body.value;
     request.rawBody = read.bytes;
   }
 
-  handle(request: HttpRequest, response: HttpResponse): void {
+  handle(request: ReadRequest, response: HttpResponse): void {
+    if (takeUpgrade(request, response)) return;
     const { reader } = this;
     if (request.method !== 'POST' || !reader) return this.respond(request, response, undefined);
     const kept = request[READ];
     // Under header versioning, another endpoint may have the same path and other limits.
     if (kept && (kept.by === this || kept.read instanceof RefusedBody))
-      return this.respond(request, response, kept.read);
+      return this.respond(request, response, reader.heed(kept.read, request.body));
     const stream = request.raw ?? (request as IncomingMessage);
     if (stream.readableEnded) return this.respond(request, response, reader.adopt(request));
     reader.read(
@@ -111,20 +97,10 @@ export class RouteServer {
     });
   }
 
-  private send(response: HttpResponse, { status, type, headers: more, body }: HttpReply): void {
-    const raw = rawResponse(response);
-    // The app's own timeout middleware may have answered.
-    if (raw.headersSent) return;
-    const headers: Record<string, string | number> = type === undefined ? {} : { 'content-type': type };
-    if (more) Object.assign(headers, more);
+  private send(response: HttpResponse, reply: HttpReply): void {
     // A connection that stayed open would hold up the server's close.
-    if (this.parts.running.closing && raw.req.httpVersionMajor === 1) headers.connection = 'close';
-    if (raw !== response) return void (response as FastifyReply).code(status).headers(headers).send(body);
-    const length = body === undefined ? 0 : Buffer.byteLength(body);
-    if (status !== 204) headers['content-length'] = length;
-    raw.writeHead(status, headers);
-    // Text with a byte for each character is ASCII, which Node can copy without encoding it.
-    raw.end(body, length === body?.length ? 'latin1' : 'utf8');
+    const isLast = this.parts.running.closing && rawResponse(response).req.httpVersionMajor === 1;
+    sendReply(response, isLast ? { ...reply, headers: { ...reply.headers, connection: 'close' } } : reply);
   }
 
   private crash(response: HttpResponse, error: unknown): void {
@@ -133,8 +109,4 @@ export class RouteServer {
     if (raw.headersSent) raw.destroy();
     else raw.writeHead(500).end();
   }
-}
-
-export function rawResponse(response: HttpResponse): ServerResponse {
-  return (response as Partial<FastifyReply>).raw ?? (response as ServerResponse);
 }

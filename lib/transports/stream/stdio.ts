@@ -1,8 +1,6 @@
 import { Writable } from 'node:stream';
-import { isAuthorized, logServing, type RpcAuthorize } from '../../dispatch/authorize.js';
+import { logServing, type RpcAuthorize, runAuthorize } from '../../dispatch/authorize.js';
 import type { RpcTransport } from '../../dispatch/endpoint.js';
-import { PlainRequest } from '../../dispatch/request.js';
-import { RpcError } from '../../protocol/errors.js';
 import type { RpcFraming } from '../../protocol/framing.js';
 import { checkOptions, isFunction, type OptionRules } from '../../runtime/option-rules.js';
 import { isFraming, StreamChannel } from './stream-channel.js';
@@ -42,10 +40,11 @@ export function stdio(options: RpcStdioOptions = {}): RpcTransport {
         output.on('close', () => process.stdin.destroy());
 
         const channel = new StreamChannel(process.stdin, output, options.framing ?? 'newline');
-        const request = new PlainRequest({});
+        const request = endpoint.newRequest({});
         logServing(endpoint.log, 'standard input and output', options.authorize);
-        if (await isAuthorized(options.authorize, request, endpoint.log)) channel.serve(endpoint, 'stdio', request);
-        else channel.refuse(endpoint, new RpcError(401, 'Unauthorized'));
+        const refusal = await runAuthorize(options.authorize, request, endpoint);
+        if (refusal) channel.refuse(endpoint, refusal);
+        else channel.serve(endpoint, 'stdio', request);
       },
     }),
   };

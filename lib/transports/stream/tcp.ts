@@ -1,11 +1,10 @@
 import { once } from 'node:events';
 import { createServer, type Server, type Socket } from 'node:net';
 import { createServer as createTlsServer, type TlsOptions } from 'node:tls';
-import { isAuthorized, logServing, type RpcAuthorize } from '../../dispatch/authorize.js';
+import { logServing, type RpcAuthorize, runAuthorize } from '../../dispatch/authorize.js';
 import type { AttachedTransport, Endpoint, RpcTransport } from '../../dispatch/endpoint.js';
 import { logFailure } from '../../dispatch/log.js';
-import { PlainRequest } from '../../dispatch/request.js';
-import { messageOf, RpcError } from '../../protocol/errors.js';
+import { messageOf } from '../../protocol/errors.js';
 import type { RpcFraming } from '../../protocol/framing.js';
 import { checkOptions, isFunction, isObject, isText, type OptionRules } from '../../runtime/option-rules.js';
 import { removeStaleSocket } from './stale-socket.js';
@@ -97,11 +96,9 @@ class TcpListener implements AttachedTransport {
     const { endpoint, options } = this;
     socket.on('error', () => socket.destroy());
     const channel = new StreamChannel(socket, socket, options.framing ?? 'newline');
-    const request = new PlainRequest({ socket });
-    const isAllowed = endpoint.connections.refusal() ?? (await isAuthorized(options.authorize, request, endpoint.log));
+    const request = endpoint.newRequest({ socket });
+    const refusal = await endpoint.connections.admit(socket, () => runAuthorize(options.authorize, request, endpoint));
     if (socket.destroyed) return;
-    const refusal =
-      isAllowed === true ? endpoint.connections.refusal() : isAllowed || new RpcError(401, 'Unauthorized');
     if (refusal) channel.refuse(endpoint, refusal);
     else channel.serve(endpoint, 'tcp', request, refuseHttp());
   }

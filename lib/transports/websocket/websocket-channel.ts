@@ -1,3 +1,4 @@
+import type { AsyncResource } from 'node:async_hooks';
 import type { Socket } from 'node:net';
 import { WebSocket } from 'ws';
 import type { Channel } from '../../dispatch/connections/outbox.js';
@@ -29,6 +30,7 @@ export class WebSocketChannel implements Channel {
   constructor(
     private readonly webSocket: WebSocket,
     readonly output: Socket,
+    readonly context: AsyncResource | undefined,
     private readonly parts: Pick<DispatchParts, 'limits' | 'running' | 'writer'>,
   ) {
     (webSocket as ExplainingWebSocket).channel = this;

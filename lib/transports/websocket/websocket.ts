@@ -1,15 +1,15 @@
-import { type IncomingMessage, STATUS_CODES } from 'node:http';
+import { type IncomingMessage } from 'node:http';
 import type { Socket } from 'node:net';
 import { type WebSocket, WebSocketServer } from 'ws';
-import { isAuthorized, logServing, type RpcAuthorize } from '../../dispatch/authorize.js';
+import { logServing, type RpcAuthorize } from '../../dispatch/authorize.js';
 import type { AttachedTransport, Endpoint, RpcTransport } from '../../dispatch/endpoint.js';
-import { PlainRequest } from '../../dispatch/request.js';
+import { logFailure } from '../../dispatch/log.js';
 import { claimUpgrades } from '../../nest/upgrades.js';
-import { RpcError } from '../../protocol/errors.js';
 import { frameCap } from '../../protocol/framing.js';
 import {
   checkOptions,
   either,
+  isBoolean,
   isDuration,
   isFunction,
   isList,
@@ -17,6 +17,7 @@ import {
   type OptionRules,
 } from '../../runtime/option-rules.js';
 import { MAX_DELAY } from '../../runtime/timers.js';
+import { type AdmittedUpgrade, Handshakes } from './handshakes.js';
 import { WebSocketChannel } from './websocket-channel.js';
 
 /** Options of `webSocket`. */
@@ -25,7 +26,12 @@ export interface RpcWebSocketOptions {
   origins?: readonly (string | RegExp)[];
   /** Milliseconds between pings. A client that has been silent for a whole interval is dropped. Default: 30,000. */
   pingInterval?: number;
-  /** Runs on the upgrade request, in place of the middleware that does not. */
+  /**
+   * With `true`, the upgrade first passes the app's middleware for the endpoint's path, as a POST. Middleware that answers
+   * refuses it, and each call sees what middleware sets, such as a session. With `false`, the start does not warn of it.
+   */
+  middleware?: boolean;
+  /** Runs on the upgrade request, after any middleware. */
   authorize?: RpcAuthorize;
 }
 
@@ -35,6 +41,7 @@ const RULES: OptionRules<RpcWebSocketOptions> = {
     (value) => value instanceof RegExp || value === '*' || (typeof value === 'string' && URL.canParse(value)),
   ]),
   pingInterval: either(isDuration, oneOf(0)),
+  middleware: isBoolean,
   authorize: isFunction,
 };
 
@@ -46,8 +53,9 @@ export function webSocket(options: RpcWebSocketOptions = {}): RpcTransport {
 
 class WebSocketListener implements AttachedTransport {
   private readonly channels = new Set<WebSocketChannel>();
-  /** Sockets whose `authorize` has not answered yet. */
-  private readonly waiting = new Set<Socket>();
+  /** The header lines that middleware has added to the answer to an upgrade. */
+  private readonly addedHeaders = new WeakMap<IncomingMessage, string[]>();
+  private readonly handshakes: Handshakes;
   private readonly server: WebSocketServer;
   private readonly paths: string[];
   private heartbeat: NodeJS.Timeout | undefined;
@@ -63,6 +71,7 @@ class WebSocketListener implements AttachedTransport {
       );
     }
     this.paths = endpoint.http.resolve(endpoint.path);
+    this.handshakes = new Handshakes(endpoint, endpoint.path, options);
     const { maxRequestBytes } = endpoint.limits;
     // ws keeps its cap in 32 bits, and takes 0 for none.
     const maxPayload = maxRequestBytes < 2 ** 29 ? frameCap(maxRequestBytes) : 0;
@@ -73,49 +82,55 @@ class WebSocketListener implements AttachedTransport {
       skipUTF8Validation: true,
       WebSocket: WebSocketChannel.Socket,
     });
+    this.server.on('headers', (headers, upgrade) => headers.push(...(this.addedHeaders.get(upgrade) ?? [])));
   }
 
   listen(): void {
-    const { http, log } = this.endpoint;
-    const { pingInterval = 30_000, authorize } = this.options;
+    const { http, log, path } = this.endpoint;
+    const { pingInterval = 30_000, middleware, authorize } = this.options;
     this.release = claimUpgrades(http!.server, http!.matcher(this.paths), (request, socket, head) => {
-      void this.upgrade(request, socket, head);
+      this.upgrade(request, socket, head).catch((error: unknown) => {
+        logFailure(log, 'A WebSocket upgrade failed', error);
+        socket.destroy();
+      });
     });
     if (pingInterval > 0 && pingInterval <= MAX_DELAY) {
       this.heartbeat = setInterval(() => this.channels.forEach((channel) => channel.ping()), pingInterval).unref();
     }
-    logServing(log, `WebSocket at ${this.paths.join(', ')}`, authorize);
+    const what = `WebSocket at ${this.paths.join(', ')}`;
+    if (middleware) return log.log(`Serving ${what}, behind the endpoint's middleware`);
+    logServing(log, what, authorize);
+    const skipped = middleware === undefined ? http!.middlewareAt(path as string) : [];
+    if (skipped.length === 0) return;
+    log.warn(
+      `The ${what} does not pass the app's middleware (${skipped.join(', ')}). ` +
+        'Run it on each upgrade with webSocket({ middleware: true }), or say that it is not needed with { middleware: false }.',
+    );
   }
 
   close(): void {
     clearInterval(this.heartbeat);
     this.release?.();
-    for (const socket of this.waiting) socket.destroy();
   }
 
   private async upgrade(upgrade: IncomingMessage, socket: Socket, head: Buffer): Promise<void> {
-    const { connections, log } = this.endpoint;
     socket.on('error', destroy);
-    const { origin, host } = upgrade.headers;
-    if (origin !== undefined && !this.allows(origin, host)) {
-      return this.refuse(socket, 403, new RpcError(403, 'This origin is not listed in webSocket({ origins })'));
-    }
-
-    const request = new PlainRequest({ headers: upgrade.headers, url: upgrade.url, socket });
-    if (!connections.refusal()) {
-      this.waiting.add(socket);
-      const isAllowed = await isAuthorized(this.options.authorize, request, log);
-      this.waiting.delete(socket);
-      if (!isAllowed) return this.refuse(socket, 401, new RpcError(401, 'Unauthorized'));
-    }
-    const refusal = connections.refusal();
-    if (refusal) return this.refuse(socket, 503, refusal);
-    this.server.handleUpgrade(upgrade, socket, head, (client) => this.connect(client, socket, request));
+    // Middleware that is bound to POST must not be skipped, and to guards every call is a POST. Only ws needs the GET.
+    const { method } = upgrade;
+    upgrade.method = 'POST';
+    const admitted = await this.handshakes.decide(upgrade);
+    if (!admitted) return;
+    this.addedHeaders.set(upgrade, admitted.headers);
+    upgrade.method = method;
+    this.server.handleUpgrade(upgrade, socket, head, (client) => {
+      upgrade.method = 'POST';
+      this.connect(client, socket, admitted);
+    });
   }
 
-  private connect(client: WebSocket, socket: Socket, request: PlainRequest): void {
+  private connect(client: WebSocket, socket: Socket, { request, context }: AdmittedUpgrade): void {
     const { connections, reader } = this.endpoint;
-    const channel = new WebSocketChannel(client, socket, this.endpoint);
+    const channel = new WebSocketChannel(client, socket, context, this.endpoint);
     const connection = connections.open(channel, 'websocket', request);
     this.channels.add(channel);
     client.on('message', (bytes: Buffer) => connection.receive(reader.decode(bytes)));
@@ -124,27 +139,6 @@ class WebSocketListener implements AttachedTransport {
       connection.closed();
     });
   }
-
-  /** A browser sends its cookies with an upgrade to any site, and no CORS check applies. */
-  private allows(origin: string, host: string | undefined): boolean {
-    const isListed = this.options.origins?.some((allowed) =>
-      typeof allowed === 'string' ? allowed === '*' || sameOrigin(allowed, origin) : origin.search(allowed) >= 0,
-    );
-    // Behind a proxy that ends TLS, the scheme is not known here.
-    return isListed || (/^https?:/.test(origin) && sameOrigin(`${origin.split(':')[0]}://${host}`, origin));
-  }
-
-  private refuse(socket: Socket, status: number, error: RpcError): void {
-    const body = this.endpoint.writer.refusal(error);
-    const headers = `Connection: close\r\nContent-Type: application/json\r\nContent-Length: ${Buffer.byteLength(body)}`;
-    socket.end(`HTTP/1.1 ${status} ${STATUS_CODES[status]}\r\n${headers}\r\n\r\n${body}`, () => socket.destroy());
-  }
-}
-
-function sameOrigin(first: string, second: string): boolean {
-  if (!URL.canParse(first) || !URL.canParse(second)) return false;
-  const [one, other] = [new URL(first), new URL(second)];
-  return one.protocol === other.protocol && one.host === other.host;
 }
 
 function destroy(this: Socket): void {

@@ -1,0 +1,38 @@
+import type { IncomingHttpHeaders, IncomingMessage, ServerResponse } from 'node:http';
+import type { HttpReply } from '../../dispatch/endpoint.js';
+
+/** Node's request or Express's, or Fastify's with Node's as `raw`. */
+export interface HttpRequest {
+  method?: string;
+  headers: IncomingHttpHeaders;
+  raw?: IncomingMessage;
+  body?: unknown;
+  rawBody?: unknown;
+}
+
+interface FastifyReply {
+  raw: ServerResponse;
+  code(status: number): FastifyReply;
+  headers(headers: object): FastifyReply;
+  send(body?: unknown): unknown;
+}
+
+export type HttpResponse = ServerResponse | FastifyReply;
+
+export function rawResponse(response: HttpResponse): ServerResponse {
+  return (response as Partial<FastifyReply>).raw ?? (response as ServerResponse);
+}
+
+/** Answers on any adapter, unless the app's own middleware has done so, as one for timeouts may. */
+export function sendReply(response: HttpResponse, { status, type, headers: more, body }: HttpReply): void {
+  const raw = rawResponse(response);
+  if (raw.headersSent) return;
+  const headers: Record<string, string | number> = type === undefined ? {} : { 'content-type': type };
+  if (more) Object.assign(headers, more);
+  if (raw !== response) return void (response as FastifyReply).code(status).headers(headers).send(body);
+  const length = body === undefined ? 0 : Buffer.byteLength(body);
+  if (status !== 204) headers['content-length'] = length;
+  raw.writeHead(status, headers);
+  // Text with a byte for each character is ASCII, which Node can copy without encoding it.
+  raw.end(body, length === body?.length ? 'latin1' : 'utf8');
+}
