@@ -15,7 +15,8 @@ export function controllerBypasses(
 ): string[] {
   const { host, type } = controller;
   const warnings: string[] = [];
-  const isOnEach = (test: (entrance: Entrance) => boolean): boolean => entrances.length > 0 && entrances.every(test);
+  const isOnEach = (test: (entrance: Entrance) => boolean): boolean =>
+    (entrances.length > 0 ? entrances : [UNKNOWN]).every(test);
   if (host !== undefined && !isOnEach((entrance) => entrance.controller?.host === host)) {
     warnings.push(
       `${type.name} is bound to the host ${host}, but its RPC methods are served on every host. ` +

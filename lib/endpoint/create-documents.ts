@@ -35,10 +35,9 @@ export async function createOpenApiDocument<Document extends RpcOpenApiDocument 
   app: INestApplicationContext,
   options: { endpoint?: string; into?: Document } = {},
 ): Promise<Document> {
-  const { http, path, title, options: served } = endpointOf(app, options.endpoint);
-  if (path === false)
-    throw new Error(`${title} has no HTTP path for OpenAPI to describe. Give it one, or use OpenRPC.`);
-  const [resolved = `/${path.replace(/^\//, '')}`] = http?.resolve(path) ?? [];
+  const { url, path, title, options: served } = endpointOf(app, options.endpoint);
+  const resolved = url ?? (path !== false && `/${path.replace(/^\//, '')}`);
+  if (!resolved) throw new Error(`${title} has no HTTP path for OpenAPI to describe. Give it one, or use OpenRPC.`);
   const { mergeOpenApi, openApiDocument } = await import('../describe/open-api.js');
   const description = await createOpenRpcDocument(app, options);
   if (options.into) return mergeOpenApi(description, resolved, options.into);

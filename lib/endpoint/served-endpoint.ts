@@ -100,13 +100,19 @@ export class ServedEndpoint {
     return versioning && ((this.options.version ?? versioning.defaultVersion) as RouteVersion | undefined);
   }
 
+  /** The first HTTP path at which calls are taken, if there is one. */
+  get url(): string | undefined {
+    const [first] = this.entrances ?? this.findEntrances(new AppControllers(this.nest));
+    return first?.route.urls[0];
+  }
+
   /** The endpoint as transports see it. */
   get forTransports(): Endpoint {
     return { ...this.parts, path: this.path, http: this.http, newRequest: (from) => this.newRequest(from) };
   }
 
   newRequest(from: RequestSource): RpcIncomingRequest {
-    const path = this.entrances?.[0]?.route.urls[0] ?? '/';
+    const path = this.url ?? '/';
     return requestFor(from, (raw) => adapterRequest(this.http?.adapter, raw, { path, params: {} }));
   }
 

@@ -42,6 +42,20 @@ export function makePassFor(exception: unknown, error: RpcError): unknown {
   return exception;
 }
 
+/**
+ * Gives an error under `@RpcThrows` the methods by which crash reporters know one of Nest's exceptions. It stays the
+ * same object, since filters tell it by a class that is not ours.
+ */
+export function markExpected(error: unknown, code: number): void {
+  if (!(error instanceof Error) || 'getStatus' in error || !Object.isExtensible(error)) return;
+  const statusCode = statusOfCode(code);
+  defineHidden(error, {
+    getStatus: () => statusCode,
+    getResponse: () => ({ statusCode, message: error.message }),
+    initMessage: () => {},
+  });
+}
+
 function forwardMember(standIn: object, error: object, key: PropertyKey): void {
   Object.defineProperty(standIn, key, {
     get() {

@@ -24,15 +24,17 @@ export class PipeRejection {
     const summary = exception instanceof HttpException ? exception.message : `${path.label} is invalid`;
     if (errors) path.reportAll(errors);
     else reportDetails(path, detailsOf(body) ?? (exception as { errors?: unknown }).errors);
-    if (path.faults.length === 0) for (const line of linesOf(body) ?? []) path.report(line);
+    if (path.faults.length === 0 && isRecord(body)) reportDetails(path, body.message);
     if (path.faults.length === 0) path.report(summary);
 
     const { faults } = path;
     for (const shown of [written, body]) {
       const text = jsonOf(shown);
       if (faults.some(({ message }) => text.includes(JSON.stringify(message).slice(1, -1)))) return faults;
-      const lines = linesOf(shown);
-      if (lines?.length === faults.length) return faults.map((fault, index) => withMessage(fault, lines[index]));
+      const listed = this.path.withOwnFaults();
+      reportDetails(listed, detailsOf(shown));
+      if (listed.faults.length === faults.length)
+        return faults.map((fault, index) => withMessage(fault, listed.faults[index].message));
     }
     // The app shows none of these messages. They may be templates that still hold the rejected value.
     return faults.map((fault) => withMessage(fault, summary));
@@ -76,15 +78,6 @@ function keysOf({ path, instancePath, field, property }: Record<string, unknown>
   if (typeof instancePath === 'string') return keysOfPointer(instancePath);
   const dotted = [path, field, property].find((member) => typeof member === 'string');
   return dotted?.split(/[.[\]]/).filter(Boolean) ?? [];
-}
-
-/** The messages of a body that lists them as text. */
-function linesOf(body: unknown): string[] | undefined {
-  const lists = isRecord(body) ? [body.message, body.errors] : [body];
-  return lists.find(
-    (list): list is string[] =>
-      Array.isArray(list) && list.length > 0 && list.every((line) => typeof line === 'string'),
-  );
 }
 
 function jsonOf(body: unknown): string {

@@ -39,6 +39,11 @@ export class DeclaredErrors {
     }));
   }
 
+  /** The code that `@RpcThrows` gives this error, if it lists its class. */
+  codeFor(error: unknown): number | undefined {
+    return this.nearest(error)?.code;
+  }
+
   /** The error as the caller gets it whatever a REST filter writes, or `undefined` where it has no code of its own. */
   match(error: unknown): RpcError | undefined {
     const mark = this.nearest(error);

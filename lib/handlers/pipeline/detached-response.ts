@@ -3,11 +3,17 @@ import { isRecord } from '../../protocol/messages.js';
 /** Stands in for the real response where the transport has none. Its headers can be read back, and go nowhere. */
 export class DetachedResponse {
   private readonly values = new Map<string, unknown>();
+  private readonly start = performance.now();
 
   /** `request` is the caller's. On Express it leads to the app, and to the `locals` that middleware has set. */
   constructor(
     private readonly request: { app?: unknown; res?: { locals?: unknown }; log?: unknown; server?: unknown },
   ) {}
+
+  /** As on Fastify's reply. */
+  get elapsedTime(): number {
+    return performance.now() - this.start;
+  }
 
   get app(): unknown {
     return this.request.app;

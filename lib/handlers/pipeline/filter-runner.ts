@@ -7,7 +7,7 @@ import { RpcCall } from '../../dispatch/rpc-call.js';
 import { muteBaseFilter } from '../../nest/base-filter.js';
 import { caughtClasses } from '../../nest/decorator-metadata.js';
 import { InternalError, isOwnError, realError, RpcError } from '../../protocol/errors.js';
-import { asHttpException } from '../error-stand-ins.js';
+import { asHttpException, markExpected } from '../error-stand-ins.js';
 import { rejectionOf } from '../params/param-faults.js';
 import type { CallContext } from './call-context.js';
 import type { DeclaredErrors } from './declared-errors.js';
@@ -34,8 +34,10 @@ export class FilterRunner {
   ): { error: unknown } | Promise<{ error: unknown }> {
     const error = realError(thrown);
     const chosen = chooseFilter(filters, thrown);
-    if (chosen) return this.filter(chosen, error, context).then((filtered) => ({ error: filtered }));
-    return { error: this.expected(error) ?? error };
+    if (!chosen) return { error: this.expected(error) ?? error };
+    const code = this.declared.codeFor(error);
+    if (code !== undefined) markExpected(chosen.exception, code);
+    return this.filter(chosen, error, context).then((filtered) => ({ error: filtered }));
   }
 
   private expected(error: unknown): RpcError | undefined {

@@ -56,6 +56,7 @@ class WebSocketListener implements AttachedTransport {
   /** The header lines that middleware has added to the answer to an upgrade. */
   private readonly addedHeaders = new WeakMap<IncomingMessage, string[]>();
   private readonly handshakes: Handshakes;
+  private readonly skippedMiddleware: string[];
   private readonly server: WebSocketServer;
   private readonly paths: string[];
   private heartbeat: NodeJS.Timeout | undefined;
@@ -72,6 +73,8 @@ class WebSocketListener implements AttachedTransport {
     }
     this.paths = endpoint.http.resolve(endpoint.path);
     this.handshakes = new Handshakes(endpoint, endpoint.path, options);
+    // This is asked now, because what is added later, such as Nest's handler for unknown paths, comes after the route.
+    this.skippedMiddleware = options.middleware === undefined ? endpoint.http.middlewareAt(endpoint.path) : [];
     const { maxRequestBytes } = endpoint.limits;
     // ws keeps its cap in 32 bits, and takes 0 for none.
     const maxPayload = maxRequestBytes < 2 ** 29 ? frameCap(maxRequestBytes) : 0;
@@ -86,7 +89,7 @@ class WebSocketListener implements AttachedTransport {
   }
 
   listen(): void {
-    const { http, log, path } = this.endpoint;
+    const { http, log } = this.endpoint;
     const { pingInterval = 30_000, middleware, authorize } = this.options;
     this.release = claimUpgrades(http!.server, http!.matcher(this.paths), (request, socket, head) => {
       this.upgrade(request, socket, head).catch((error: unknown) => {
@@ -100,7 +103,7 @@ class WebSocketListener implements AttachedTransport {
     const what = `WebSocket at ${this.paths.join(', ')}`;
     if (middleware) return log.log(`Serving ${what}, behind the endpoint's middleware`);
     logServing(log, what, authorize);
-    const skipped = middleware === undefined ? http!.middlewareAt(path as string) : [];
+    const skipped = this.skippedMiddleware;
     if (skipped.length === 0) return;
     log.warn(
       `The ${what} does not pass the app's middleware (${skipped.join(', ')}). ` +
