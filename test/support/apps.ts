@@ -17,10 +17,12 @@ import { onTestFinished } from 'vitest';
 export const ADAPTERS = ['express', 'fastify', 'node'] as const;
 export type Adapter = (typeof ADAPTERS)[number];
 
-export function httpAdapter(adapter: Adapter) {
-  return { express: () => new ExpressAdapter(), fastify: () => new FastifyAdapter(), node: () => new NodeAdapter() }[
-    adapter
-  ]();
+export function httpAdapter(adapter: Adapter, trustProxy: string | false = false) {
+  if (adapter === 'fastify') return new FastifyAdapter({ trustProxy });
+  if (adapter === 'node') return new NodeAdapter({ trustProxy });
+  const express = new ExpressAdapter();
+  express.set('trust proxy', trustProxy);
+  return express;
 }
 
 /** Keeps what the app logs. Nest has one logger for the process, so it is that of the app that started last. */
@@ -48,6 +50,8 @@ export interface AppSetup extends ModuleMetadata {
   rpc?: RpcServerOptions | false;
   nest?: NestApplicationOptions;
   port?: number;
+  /** The proxies whose `X-Forwarded-*` headers count, such as `'loopback'`. */
+  trustProxy?: string;
   /** What `main.ts` would do before `listen`. */
   configure?(app: any): unknown;
 }
@@ -112,6 +116,7 @@ export async function openApp({
   rpc = {},
   nest,
   port = 0,
+  trustProxy,
   configure,
   imports = [],
   ...metadata
@@ -120,7 +125,11 @@ export async function openApp({
   class AppModule {}
 
   const log = new TestLog();
-  const app = await NestFactory.create(AppModule, httpAdapter(adapter), { logger: log, abortOnError: false, ...nest });
+  const app = await NestFactory.create(AppModule, httpAdapter(adapter, trustProxy), {
+    logger: log,
+    abortOnError: false,
+    ...nest,
+  });
   await configure?.(app);
   await app.listen(port, '127.0.0.1');
   return new TestApp(app, (app.getHttpServer().address() as AddressInfo).port, log);
