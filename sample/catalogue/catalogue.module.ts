@@ -7,7 +7,7 @@ import { ProductsModule } from './products/products.module.js';
 @Module({
   imports: [
     JsonRpcModule.forRoot({
-      transports: [webSocket()],
+      transports: [webSocket({ middleware: true })],
       openRpc: {
         info: {
           title: 'Catalogue',

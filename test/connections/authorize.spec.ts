@@ -52,7 +52,7 @@ describe('authorize', () => {
 
   it('is given up after limits.timeout, on each transport', async () => {
     let open = 0;
-    const authorize = () => new Observable(() => (open++, () => void open--));
+    const authorize = () => new Observable(() => (open++, () => open--));
     const rpc = { limits: { timeout: 30 } };
     const socket = await startOn('tcp', { providers: [Account], rpc, authorize });
     expect(outcome(await (await socket.connect()).call('me'))).toBe(-32002);
