@@ -59,6 +59,7 @@ export class CallRunner {
     if (!method) throw new MethodNotFoundError();
     if (method.control) return method;
     const limit = this.running.exceededLimit(call);
+    call.isTurnedAway = limit !== undefined;
     if (limit) throw limitError(this.limits, limit);
 
     const deadline = call.accepted ? call.callerDeadline : (call.callerDeadline = deadlineFromHeader(call.caller));

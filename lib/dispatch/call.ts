@@ -37,6 +37,8 @@ export class Call extends RpcCall {
   onStop: (() => void) | undefined = undefined;
   /** On a connection, the call's place behind the notifications that have not started. */
   turn: Turn | undefined = undefined;
+  /** Nothing of the call has run, because the server is busy or closing. */
+  isTurnedAway = false;
   /** The outcome is final: `error` is set, or the call has succeeded. */
   hasEnded = false;
   onEnd: (() => void) | undefined = undefined;
@@ -99,6 +101,7 @@ export class Call extends RpcCall {
     this.hasEnded = true;
     this.turn?.pass();
     this.onEnd?.();
+    this.caller.onCallEnd?.(this);
   }
 
   /** Answers with this error now, whatever the handler goes on to do. */

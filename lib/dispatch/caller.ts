@@ -15,6 +15,14 @@ export interface CancellableCall {
   stop(error: RpcError): void;
 }
 
+/** How a call or a notification has ended. */
+export interface EndedCall {
+  readonly id: RpcId | undefined;
+  readonly method: string;
+  readonly error: RpcError | undefined;
+  readonly isTurnedAway: boolean;
+}
+
 /** The remote party that messages come from: one HTTP request, one connection, or one message from a broker. */
 export class Caller {
   /** The adapter's response, which takes the headers and cookies that enhancers set. */
@@ -26,6 +34,10 @@ export class Caller {
   startOrder: StartOrder | undefined = undefined;
   /** Whether the answer to a message waits for its notifications to end. */
   awaitsNotifications = true;
+  /** The transport has a message sent again if all its calls were turned away, so their notifications are not lost. */
+  resendsTurnedAway = false;
+  /** Told of each call whose outcome is final. */
+  onCallEnd: ((call: EndedCall) => void) | undefined = undefined;
   /** The caller's calls that have not ended. */
   running: LinkedSet<CancellableCall> | undefined = undefined;
   /** Set once the caller has hung up. It is the reason that its calls' signals abort with. */
