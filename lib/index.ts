@@ -50,6 +50,7 @@ export type { RpcServerOptions } from './endpoint/options.js';
 export {
   getRpcServerToken,
   InjectRpcServer,
+  type RpcCallInFlight,
   type RpcHandleOptions,
   RpcServer,
   type RpcServerStatus,

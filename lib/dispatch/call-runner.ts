@@ -1,4 +1,4 @@
-import { InvalidRequestError, MethodNotFoundError, type RpcError } from '../protocol/errors.js';
+import { Code, InvalidRequestError, MethodNotFoundError, type RpcError } from '../protocol/errors.js';
 import { TIMEOUT_HEADER } from '../protocol/messages.js';
 import type { Call, Method, Reply } from './call.js';
 import type { Caller } from './caller.js';
@@ -7,6 +7,7 @@ import type { MessageEntry } from './messages/message-reader.js';
 import type { ReplyWriter } from './messages/reply-writer.js';
 import type { MethodTable } from './methods/method-table.js';
 import type { CallObserver } from './observers/observer.js';
+import type { RepeatedWarnings } from './repeated-warnings.js';
 import { deadlineError, type RunningCalls } from './running-calls.js';
 
 /** Runs one call within the limits, wrapped by the observers. It makes no promise unless the method does. */
@@ -16,11 +17,13 @@ export class CallRunner {
     private readonly running: RunningCalls,
     private readonly writer: ReplyWriter,
     private readonly limits: RpcLimits,
+    private readonly warnings: RepeatedWarnings,
     private readonly observers: readonly CallObserver[],
   ) {}
 
   run(call: Call): Reply {
     call.target ??= this.methods.find(call.method, call.params);
+    call.replyRoom ??= this.writer.room;
     return this.execute(call, 0);
   }
 
@@ -31,8 +34,27 @@ export class CallRunner {
     for (const entry of entries) {
       if (typeof entry === 'string') continue;
       entry.accepted = true;
-      entry.callerDeadline = deadline;
+      entry.callerDueAt = deadline;
     }
+  }
+
+  /** Sets the refusal of a call that the server cannot take on, together with `count` others. Returns whether it has. */
+  turnAway(call: Call, count?: number): boolean {
+    const limit = this.running.exceededLimit(call, count);
+    const error = call.noRoom ?? (limit && limitError(this.limits, limit));
+    if (!error) return false;
+    call.isTurnedAway = error.code === Code.Busy;
+    call.refusal = error;
+    // It has been acknowledged, or its sender will never learn of this.
+    if (call.queue) this.warnOfLoss(call);
+    return true;
+  }
+
+  /** Logs a notification that was turned away and will not be sent again. */
+  warnOfLoss({ id, method, refusal }: Call): void {
+    if (id !== undefined) return;
+    const name = this.methods.named(method).length > 0 ? method : 'an unknown method';
+    this.warnings.warn(`Dropped a notification of ${name} without running it: ${refusal!.message}`);
   }
 
   private execute(call: Call, firstObserver: number): Reply {
@@ -56,15 +78,14 @@ export class CallRunner {
   private admit(call: Call): Method {
     const method = call.target;
     if (call.refusal) throw call.refusal;
-    if (!method) throw new MethodNotFoundError();
-    if (method.control) return method;
-    const limit = this.running.exceededLimit(call);
-    call.isTurnedAway = limit !== undefined;
-    if (limit) throw limitError(this.limits, limit);
+    if (!method) throw call.noRoom && this.turnAway(call) ? call.noRoom : new MethodNotFoundError();
+    if (method.control && (call.params || !call.noRoom)) return method;
+    if (this.turnAway(call)) throw call.refusal!;
+    const { caller } = call;
+    if (caller.isGone && call.id !== undefined && (call.queue || caller.connection)) throw caller.hangUpError!;
 
-    const deadline = call.accepted ? call.callerDeadline : (call.callerDeadline = deadlineFromHeader(call.caller));
-    if (deadline !== undefined && !(deadline > Date.now()))
-      throw Number.isNaN(deadline) ? badTimeout() : deadlineError();
+    const dueAt = call.accepted ? call.callerDueAt : (call.callerDueAt = deadlineFromHeader(caller));
+    if (dueAt !== undefined && !(dueAt > performance.now())) throw Number.isNaN(dueAt) ? badTimeout() : deadlineError();
     call.timeout = method.timeout ?? this.limits.timeout;
     if (call.caller.hangUpError && call.id !== undefined) call.abort(call.caller.hangUpError);
     return method;
@@ -75,7 +96,7 @@ export class CallRunner {
 function deadlineFromHeader(caller: Caller): number | undefined {
   const header = caller.header(TIMEOUT_HEADER);
   if (header === undefined) return undefined;
-  return /^\d+(?:\.\d+)?$/.test(header) ? Date.now() + Number(header) : NaN;
+  return /^\d+(?:\.\d+)?$/.test(header) ? performance.now() + Number(header) : NaN;
 }
 
 function badTimeout(): RpcError {

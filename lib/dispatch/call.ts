@@ -2,6 +2,8 @@ import type { RpcError } from '../protocol/errors.js';
 import type { Params, RpcId } from '../protocol/messages.js';
 import type { MaybePromise } from '../protocol/types.js';
 import type { Caller } from './caller.js';
+import { type Hold, LARGE_BYTES } from './memory/hold.js';
+import type { ReplyRoom } from './memory/reply-room.js';
 import type { ReplyFormat } from './messages/reply-format.js';
 import type { MethodDescription } from './methods/method-description.js';
 import { RpcCall, type RpcConnection } from './rpc-call.js';
@@ -20,8 +22,8 @@ export interface Method extends MethodDescription {
 
 /** A request on its way through the dispatcher. */
 export class Call extends RpcCall {
-  /** The deadline that the caller set with `RPC-Timeout`, in milliseconds since the epoch. */
-  callerDeadline: number | undefined = undefined;
+  /** When the time that the caller gave with `RPC-Timeout` is up. Such times are on the clock of `performance.now()`, which never steps. */
+  callerDueAt: number | undefined = undefined;
   /** The method's timeout in milliseconds, or 0 until the call is admitted. */
   timeout = 0;
   /** The method, once it is found. A transport sets it beforehand to serve one that is not in the method table. */
@@ -30,6 +32,19 @@ export class Call extends RpcCall {
   message: object | undefined = undefined;
   /** The call's batch arrived before the server began to close, so the call runs even if its turn comes later. */
   accepted = false;
+  /** The memory of the call's message. */
+  hold: Hold | undefined = undefined;
+  /** The error for a call whose message there was no room for. */
+  noRoom: RpcError | undefined = undefined;
+  replyRoom: ReplyRoom | undefined = undefined;
+  /** When the call began to wait, for its handler or for its turn in a batch. */
+  waitingSince: number | undefined = undefined;
+  /** The call waits for its turn in a batch, or has done so. It has been counted against the limits from then on. */
+  queue: 'waiting' | 'left' | undefined = undefined;
+  /** The call's handler has not ended, though the call may have been answered. */
+  isRunning = false;
+  /** Told when the handler has ended. */
+  onSettled: (() => void) | undefined = undefined;
   /** The error to answer with in place of the method's outcome. It is set before the call runs, or by `stop`. */
   refusal: RpcError | undefined = undefined;
   /** The error that the call was answered with. */
@@ -43,6 +58,7 @@ export class Call extends RpcCall {
   hasEnded = false;
   onEnd: (() => void) | undefined = undefined;
   onAbort: (() => void) | undefined = undefined;
+  private fixedDueAt: number | undefined = undefined;
   private fixedDeadline: number | undefined = undefined;
   private abortReason: Error | undefined = undefined;
   private controller: AbortController | undefined = undefined;
@@ -67,12 +83,28 @@ export class Call extends RpcCall {
     return this.caller.connection;
   }
 
+  /** The call's message is large enough for its validation to hold up other callers. */
+  get isLarge(): boolean {
+    return this.hold !== undefined && this.hold.bytes - this.hold.replyBytes > 4 * LARGE_BYTES;
+  }
+
   /** The timeout starts when this is first read, at the latest when the call first waits, so most calls read no clock. */
+  get dueAt(): number {
+    return this.dueFrom(undefined);
+  }
+
   get deadline(): number {
-    const { timeout, callerDeadline = Infinity } = this;
+    const now = performance.now();
+    const deadline = this.fixedDeadline ?? Math.round(Date.now() + this.dueFrom(now) - now);
+    return this.timeout === 0 ? deadline : (this.fixedDeadline = deadline);
+  }
+
+  /** As `dueAt`, for one who has just read the clock. */
+  dueFrom(now: number | undefined): number {
+    const { timeout, callerDueAt = Infinity } = this;
     // An observer may ask before the call is admitted, when the method's timeout is not known yet.
-    if (timeout === 0) return callerDeadline;
-    return (this.fixedDeadline ??= Math.min(callerDeadline, Date.now() + timeout));
+    if (timeout === 0) return callerDueAt;
+    return (this.fixedDueAt ??= Math.min(callerDueAt, (now ?? performance.now()) + timeout));
   }
 
   /** The signal is made on first use, because an `AbortController` costs more than a whole simple call. */

@@ -11,6 +11,7 @@ export interface CancellableCall {
   readonly id: RpcId | undefined;
   readonly idText: string;
   readonly refusal: RpcError | undefined;
+  readonly queue: 'waiting' | 'left' | undefined;
   abort(reason: Error): void;
   stop(error: RpcError): void;
 }
@@ -42,6 +43,10 @@ export class Caller {
   running: LinkedSet<CancellableCall> | undefined = undefined;
   /** Set once the caller has hung up. It is the reason that its calls' signals abort with. */
   hangUpError: RpcError | undefined = undefined;
+  /** No reply can reach the caller any more. One that has only ended its input may still wait for them. */
+  isGone = false;
+  /** The error of the last message's calls, if all of them were turned away. */
+  turnedAway: RpcError | undefined = undefined;
 
   constructor(
     readonly transport: string,
@@ -54,15 +59,21 @@ export class Caller {
     return Array.isArray(value) ? value.join(', ') : value;
   }
 
-  /** Aborts the signals of the caller's calls. Notifications run on, because their sender never meant to wait. */
-  hangUp(): void {
+  /**
+   * Aborts the signals of the caller's calls, and stops those that have not started if no reply can reach it.
+   * Notifications run on, because their sender never meant to wait.
+   */
+  hangUp(isGone = true): void {
+    this.isGone ||= isGone;
     this.hangUpError ??= new RpcError(Code.Cancelled, 'The caller went away');
     for (const call of this.running?.values() ?? []) {
-      if (call.id !== undefined) call.abort(this.hangUpError);
+      if (call.id === undefined) continue;
+      if (this.isGone && call.queue === 'waiting') call.stop(this.hangUpError);
+      else call.abort(this.hangUpError);
     }
   }
 
-  /** Answers the running call that has this id with -32800. Returns false if there is none. */
+  /** Answers the running or waiting call that has this id with -32800. Returns false if there is none. */
   cancel(id: unknown, idText: string): boolean {
     const call = this.running?.values().find((each) => !each.refusal && (each.id === id || each.idText === idText));
     call?.stop(new RpcError(Code.Cancelled, 'Cancelled'));

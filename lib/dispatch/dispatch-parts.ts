@@ -7,12 +7,17 @@ import { controlMethods } from './connections/control-methods.js';
 import { Dispatcher } from './dispatcher.js';
 import type { RpcLimits } from './limits.js';
 import type { Log } from './log.js';
-import { type Message, MessageReader } from './messages/message-reader.js';
+import { ByteBudget } from './memory/byte-budget.js';
+import { ReplyRoom } from './memory/reply-room.js';
+import { MessageReader } from './messages/message-reader.js';
+import type { Message } from './messages/message.js';
 import { JsonRpc2Format, type LegacyVersion } from './messages/reply-format.js';
 import { ReplyWriter } from './messages/reply-writer.js';
 import { MethodTable } from './methods/method-table.js';
 import type { CallObserver } from './observers/observer.js';
+import { RepeatedWarnings } from './repeated-warnings.js';
 import { RunningCalls } from './running-calls.js';
+import { UnfinishedTransfers } from './unfinished-transfers.js';
 
 export interface DispatchOptions {
   limits: RpcLimits;
@@ -29,6 +34,9 @@ export interface DispatchOptions {
 export interface DispatchParts {
   readonly limits: RpcLimits;
   readonly log: Log;
+  readonly warnings: RepeatedWarnings;
+  readonly budget: ByteBudget;
+  readonly unfinished: UnfinishedTransfers;
   readonly methods: MethodTable;
   readonly reader: MessageReader;
   readonly writer: ReplyWriter;
@@ -43,12 +51,20 @@ export function createDispatchParts(options: DispatchOptions): DispatchParts {
   const format = new JsonRpc2Format(json);
   const methods = new MethodTable(options.exclude);
   methods.add(controlMethods(format));
-  const reader = new MessageReader(limits, json, format, legacyVersions);
-  const writer = new ReplyWriter(format, limits, log, detailedErrors);
-  const running = new RunningCalls(limits, writer);
-  const runner = new CallRunner(methods, running, writer, limits, observers);
+  const warnings = new RepeatedWarnings(log);
+  const budget = new ByteBudget(limits, warnings);
+  const reader = new MessageReader(limits, budget, json, format, legacyVersions);
+  const writer = new ReplyWriter(format, new ReplyRoom(budget), log, detailedErrors);
+  const running = new RunningCalls(limits, writer, warnings);
+  const runner = new CallRunner(methods, running, writer, limits, warnings, observers);
   const referencesOf = (message: Message): BatchOrder => new BatchReferences(json, format, limits, message);
-  const dispatcher = new Dispatcher(reader, runner, writer, limits, options.batchReferences ? referencesOf : undefined);
-  const connections = new Connections(dispatcher, writer, running, limits);
-  return { limits, log, methods, reader, writer, running, dispatcher, connections };
+  const dispatcher = new Dispatcher(
+    reader,
+    writer,
+    { runner, running, budget },
+    options.batchReferences ? referencesOf : undefined,
+  );
+  const connections = new Connections({ reader, dispatcher, writer, budget, warnings }, running);
+  const unfinished = new UnfinishedTransfers();
+  return { limits, log, warnings, budget, unfinished, methods, reader, writer, running, dispatcher, connections };
 }

@@ -4,6 +4,7 @@ import type { RpcError } from '../protocol/errors.js';
 import type { MaybePromise } from '../protocol/types.js';
 import type { Caller } from './caller.js';
 import type { DispatchParts } from './dispatch-parts.js';
+import type { Hold } from './memory/hold.js';
 import type { RequestSource, RpcIncomingRequest } from './request.js';
 
 /** What a transport, or anything else that plugs in, may use of an endpoint. */
@@ -67,6 +68,8 @@ export interface PassedUpgrade {
 export interface HttpBody {
   /** What the app's middleware sees as `request.body`. */
   value: unknown;
+  /** The memory that the value takes. */
+  hold?: Hold;
 }
 
 /** A route for `HttpHost.mount`. The `request` and `response` of its callers are the adapter's own. */
@@ -74,6 +77,8 @@ export interface HttpRoute<Body extends HttpBody = HttpBody> {
   path: string;
   /** The value of `call.transport`. */
   transport: string;
+  /** A reply waits for its message's notifications to end. */
+  awaitsNotifications?: boolean;
   post?: HttpPost<Body>;
   /** Serves GET and HEAD. */
   get?(caller: Caller): MaybePromise<HttpReply>;
@@ -90,7 +95,7 @@ export interface HttpPost<Body extends HttpBody> {
   /** The body after the app's middleware has replaced `request.body`. Does not throw. */
   replace?(body: Body, value: unknown): Body;
   serve(body: Body, caller: Caller): MaybePromise<HttpReply>;
-  /** The reply if the body is refused. The status is 405, 413 or 415, or 200 if it could not be inflated. */
+  /** The reply if the body is refused. The status is 405, 413, 415 or 503, or 200 if it could not be inflated. */
   refuse(status: number, error: RpcError): HttpReply;
 }
 
@@ -101,3 +106,6 @@ export interface HttpReply {
   headers?: Record<string, string>;
   body?: string | Buffer;
 }
+
+/** The header of a 503, which says that nothing has run. */
+export const RETRY_LATER = { 'retry-after': '1' };

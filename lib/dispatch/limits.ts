@@ -1,4 +1,5 @@
 import { Code, RpcError } from '../protocol/errors.js';
+import { HEAP_BYTES } from '../runtime/memory.js';
 
 /** What an endpoint takes at most. `Infinity` lifts a limit. */
 export interface RpcLimits {
@@ -14,14 +15,19 @@ export interface RpcLimits {
   batchConcurrency: number;
   /** Milliseconds that a call may take (-32002). Default: 90,000. */
   timeout: number;
-  /** Calls and notifications that run at a time (-32009). Default: 20,000. */
+  /** Calls and notifications that run or wait their turn (-32009). Default: 20,000. */
   maxCallsInFlight: number;
-  /** Calls and notifications of one connection that run at a time (-32009). Default: 5,000. */
+  /** Calls and notifications of one connection that run or wait their turn (-32009). Default: 5,000. */
   maxCallsPerConnection: number;
   /** Subscriptions of one connection (-32006). Default: 1,024. */
   maxSubscriptions: number;
   /** Bytes of events that one connection has not read yet (-32008). Default: 8 MiB. */
   maxBufferedBytes: number;
+  /**
+   * Bytes that the requests, parsed values and unsent replies of the process hold together. Past it, reading waits, calls
+   * get -32009, and a result is discarded (-32008). A message that arrives alone may pass it. Default: a quarter of the heap.
+   */
+  maxBytesInFlight: number;
   /** Open connections (-32009). Default: 10,000. */
   maxConnections: number;
   /** Milliseconds that running calls get to finish when the app closes. Default: 10,000. */
@@ -41,6 +47,7 @@ export const DEFAULT_LIMITS: Readonly<RpcLimits> = {
   maxCallsPerConnection: 5000,
   maxSubscriptions: 1024,
   maxBufferedBytes: 8 * MiB,
+  maxBytesInFlight: Math.floor(HEAP_BYTES / 4),
   maxConnections: 10_000,
   shutdownGrace: 10_000,
 };
@@ -54,6 +61,7 @@ const REFUSALS = {
   maxCallsPerConnection: [Code.Busy, 'Too many calls on this connection'],
   maxSubscriptions: [Code.TooManySubscriptions, 'Too many subscriptions'],
   maxBufferedBytes: [Code.ResponseTooLarge, 'Events are not read fast enough'],
+  maxBytesInFlight: [Code.Busy, 'Server busy'],
   maxConnections: [Code.Busy, 'Too many connections'],
   shutdownGrace: [Code.Busy, 'Server closing'],
 } as const;

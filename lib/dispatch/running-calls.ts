@@ -2,16 +2,19 @@ import { AsyncResource } from 'node:async_hooks';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { Code, RpcError } from '../protocol/errors.js';
 import { LinkedSet } from '../runtime/linked-set.js';
+import { held } from '../runtime/memory.js';
 import { MAX_DELAY } from '../runtime/timers.js';
 import type { Call } from './call.js';
 import type { RpcLimits } from './limits.js';
+import { CALL_BYTES } from './memory/byte-budget.js';
 import type { ReplyWriter } from './messages/reply-writer.js';
+import type { RepeatedWarnings } from './repeated-warnings.js';
 
 export function deadlineError(): RpcError {
   return new RpcError(Code.DeadlinePassed, 'Deadline passed');
 }
 
-/** The calls whose handlers have not ended: their deadlines, their number, and the wait for them at shutdown. */
+/** The calls that wait their turn or whose handlers have not ended: their deadlines, their number, and the wait for them at shutdown. */
 export class RunningCalls {
   closing = false;
   /** `shutdownGrace` is over, and the calls that were still running have been stopped. */
@@ -27,19 +30,42 @@ export class RunningCalls {
   constructor(
     private readonly limits: RpcLimits,
     private readonly writer: ReplyWriter,
+    private readonly warnings: RepeatedWarnings,
   ) {}
 
   get size(): number {
     return this.calls.size;
   }
 
-  /** The limit that keeps this call from starting, if any. */
-  exceededLimit(call: Call): 'shutdownGrace' | 'maxCallsInFlight' | 'maxCallsPerConnection' | undefined {
+  list(): Call[] {
+    return this.calls.values();
+  }
+
+  /** The limit that keeps this call from being taken on, if any. `count` is how many calls are to come with it. */
+  exceededLimit(call: Call, count = 1): 'shutdownGrace' | 'maxCallsInFlight' | 'maxCallsPerConnection' | undefined {
     if (this.closing && (this.closed || !call.accepted)) return 'shutdownGrace';
-    if (this.calls.size >= this.limits.maxCallsInFlight) return 'maxCallsInFlight';
+    if (call.queue) return undefined;
+    if (this.calls.size + count > this.limits.maxCallsInFlight) return 'maxCallsInFlight';
     const { startOrder, running } = call.caller;
-    if (startOrder && running && running.size >= this.limits.maxCallsPerConnection) return 'maxCallsPerConnection';
+    if (startOrder && (running?.size ?? 0) + count > this.limits.maxCallsPerConnection) return 'maxCallsPerConnection';
     return undefined;
+  }
+
+  /** Counts a call that waits for its turn in a batch, until the returned function is called or the call is stopped. */
+  enqueue(call: Call, onStopped: () => void): () => void {
+    const remove = this.add(call);
+    const leave = (): void => {
+      if (call.queue !== 'waiting') return;
+      call.queue = 'left';
+      remove();
+    };
+    const onStop = (): void => {
+      leave();
+      onStopped();
+    };
+    call.queue = 'waiting';
+    call.onStop = onStop;
+    return leave;
   }
 
   /**
@@ -47,20 +73,19 @@ export class RunningCalls {
    * its handler has ended too.
    */
   await(call: Call, result: Promise<unknown>): Promise<string | undefined> {
-    const ofCaller = (call.caller.running ??= new LinkedSet());
-    const node = this.calls.add(call);
-    const callerNode = ofCaller.add(call);
-    this.wakeAt(call.deadline);
-    if (this.calls.size === 1) this.timer?.ref();
+    const leave = this.add(call);
+    const { hold } = call;
+    hold?.retain();
+    held.small += CALL_BYTES;
+    call.isRunning = true;
 
     return new Promise((resolve) => {
       const remove = (): void => {
-        call.onStop = undefined;
-        ofCaller.remove(callerNode);
-        this.calls.remove(node);
-        if (this.calls.size > 0) return;
-        this.timer?.unref();
-        this.onIdle?.();
+        leave();
+        hold?.release();
+        held.small -= CALL_BYTES;
+        call.isRunning = false;
+        call.onSettled?.();
       };
       const answer = (reply: string | undefined): void => {
         resolve(reply);
@@ -102,29 +127,56 @@ export class RunningCalls {
     clearTimeout(this.timer);
     this.closed = true;
     // The code is not -32009, because that tells a client that the call never ran and may be sent again.
-    for (const call of this.calls.values())
-      call.stop(new RpcError(Code.DeadlinePassed, 'The server closed during the call'));
+    const cutShort = new RpcError(Code.DeadlinePassed, 'The server closed during the call');
+    for (const call of this.calls.values()) {
+      if (call.refusal || call.queue === 'waiting') continue;
+      if (call.id === undefined) this.warnings.warn(`The server closed during a notification of ${call.method}`);
+      call.stop(cutShort);
+    }
+    // A batch that waits for the handler of a stopped call goes on, and refuses the rest.
+    for (const call of this.calls.values()) call.onSettled?.();
     // The transports need one turn of the event loop to get the last replies, and another to write them.
     await nextTurn();
     await nextTurn();
   }
 
-  private wakeAt(deadline: number): void {
-    if (deadline >= this.timerIsFor) return;
-    clearTimeout(this.timer);
-    this.timerIsFor = deadline;
-    const delay = Math.min(Math.max(deadline - Date.now(), 1), MAX_DELAY);
-    this.timer = this.outside.runInAsyncScope(() => setTimeout(() => this.expire(), delay));
+  /** Returns the function that takes the call out again. */
+  private add(call: Call): () => void {
+    const ofCaller = (call.caller.running ??= new LinkedSet());
+    const node = this.calls.add(call);
+    const callerNode = ofCaller.add(call);
+    const now = performance.now();
+    call.waitingSince ??= now;
+    this.wakeAt(call.dueFrom(now));
+    if (this.calls.size === 1) this.timer?.ref();
+    return () => {
+      call.onStop = undefined;
+      ofCaller.remove(callerNode);
+      this.calls.remove(node);
+      if (this.calls.size > 0) return;
+      this.timer?.unref();
+      this.onIdle?.();
+    };
   }
 
-  private expire(): void {
+  private wakeAt(dueAt: number): void {
+    if (dueAt >= this.timerIsFor) return;
+    clearTimeout(this.timer);
+    this.timerIsFor = dueAt;
+    const now = performance.now();
+    const delay = Math.min(Math.max(Math.ceil(dueAt - now), 1), MAX_DELAY);
+    // Under a test's fake timers the clock may stand still, so the timer's own time counts too.
+    this.timer = this.outside.runInAsyncScope(() => setTimeout(() => this.expire(Math.min(dueAt, now + delay)), delay));
+  }
+
+  private expire(firedAt: number): void {
     this.timerIsFor = Infinity;
-    const now = Date.now();
+    const now = Math.max(performance.now(), firedAt);
     let next = Infinity;
     for (const call of this.calls.values()) {
       if (call.refusal) continue;
-      if (call.deadline <= now) call.stop(deadlineError());
-      else next = Math.min(next, call.deadline);
+      if (call.dueAt <= now) call.stop(deadlineError());
+      else next = Math.min(next, call.dueAt);
     }
     this.wakeAt(next);
   }

@@ -2,7 +2,7 @@ import { Caller } from '../dispatch/caller.js';
 import { handlerOptions, type RpcHandlerOptions } from '../handlers/decorators/rpc-handler.decorator.js';
 import { registeredHandler } from '../handlers/handler.explorer.js';
 import type { Class } from '../protocol/types.js';
-import { type RpcHandleOptions, RpcServer, type RpcServerStatus } from './rpc-server.js';
+import { type RpcCallInFlight, type RpcHandleOptions, RpcServer, type RpcServerStatus } from './rpc-server.js';
 import type { ServedEndpoint } from './served-endpoint.js';
 
 /** The `RpcServer` that an app injects: the public API of a `ServedEndpoint`. */
@@ -40,6 +40,19 @@ export class InjectedServer extends RpcServer {
 
   methods(): string[] {
     return [...new Set(this.endpoint.parts.methods.list().map(({ name }) => name))];
+  }
+
+  calls(): RpcCallInFlight[] {
+    const now = performance.now();
+    const calls = this.endpoint.parts.running.list();
+    return calls
+      .map(({ method, id, transport, waitingSince }) => ({
+        method,
+        id,
+        transport,
+        age: Math.round(now - waitingSince!),
+      }))
+      .sort((first, second) => second.age - first.age);
   }
 
   status(): RpcServerStatus {

@@ -46,6 +46,8 @@ export interface RpcServerOptions {
   detailedErrors?: boolean;
   /** The HTTP status where there is no reply. Default: 200, since some clients throw on 204. */
   emptyStatus?: 200 | 202 | 204;
+  /** HTTP answers only once a message's notifications have ended. For hosts that freeze the process after a reply. */
+  waitForNotifications?: boolean;
   /** Serves `rpc.discover`, which gives an OpenRPC document. It is an ordinary method: the global guards apply. */
   openRpc?: boolean | RpcOpenRpcOptions;
   /** Serves `<path>/docs`, a page to try calls on, `<path>/openrpc.json` and `<path>/openapi.json`. Needs swagger-ui-dist. */
@@ -97,6 +99,7 @@ const RULES: OptionRules<RpcServerOptions> = {
   exclude: isList(isText),
   detailedErrors: isBoolean,
   emptyStatus: oneOf(200, 202, 204),
+  waitForNotifications: isBoolean,
   openRpc: isSwitch,
   docs: isSwitch,
   pubSub: hasFunctions('a broker, such as redisPubSub({ url })', 'connect'),

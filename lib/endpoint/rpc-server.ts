@@ -1,5 +1,6 @@
 import { Inject, type InjectionToken } from '@nestjs/common';
 import type { RpcHandlerOptions } from '../handlers/decorators/rpc-handler.decorator.js';
+import type { RpcId } from '../protocol/messages.js';
 import type { Class } from '../protocol/types.js';
 
 /** What `RpcServer.handle` tells guards and handlers of the caller. */
@@ -17,10 +18,20 @@ export interface RpcHandleOptions {
 export interface RpcServerStatus {
   /** The app is closing, and new calls are refused. */
   closing: boolean;
-  /** Calls and notifications whose handlers have not ended. */
+  /** Calls and notifications that wait their turn, or whose handlers have not ended. */
   calls: number;
   connections: number;
   subscriptions: number;
+}
+
+/** One entry of `RpcServer.calls`. */
+export interface RpcCallInFlight {
+  method: string;
+  /** `undefined` for a notification. */
+  id: RpcId | undefined;
+  transport: string;
+  /** The milliseconds since it arrived. */
+  age: number;
 }
 
 /** One endpoint. Inject it by this class, or with `@InjectRpcServer(name)` where it has a name. */
@@ -45,6 +56,9 @@ export abstract class RpcServer {
 
   /** What the endpoint is doing now, for a health check or a gauge. */
   abstract status(): RpcServerStatus;
+
+  /** The calls that run or wait their turn, the oldest first. They are what holds the slots of `limits.maxCallsInFlight`. */
+  abstract calls(): RpcCallInFlight[];
 }
 
 /** The token of an endpoint's `RpcServer`, for `app.get` or a factory's `inject`. */

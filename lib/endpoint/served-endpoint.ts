@@ -7,7 +7,7 @@ import { createDispatchParts, type DispatchParts } from '../dispatch/dispatch-pa
 import type { AttachedTransport, Endpoint, HttpRoute } from '../dispatch/endpoint.js';
 import { logFailure } from '../dispatch/log.js';
 import { legacyVersions } from '../dispatch/messages/legacy.js';
-import type { Message } from '../dispatch/messages/message-reader.js';
+import type { Message } from '../dispatch/messages/message.js';
 import type { PubSub } from '../dispatch/pub-sub.js';
 import { requestFor, type RequestSource, type RpcIncomingRequest } from '../dispatch/request.js';
 import { controllerOf, findHandlers, type Handler } from '../handlers/handler.explorer.js';
@@ -38,6 +38,7 @@ export class ServedEndpoint {
   http: EndpointAdapter | undefined;
   /** Serves the requests that the app's own controllers hand over. */
   private readonly forControllers: RouteServer;
+  private closing: Promise<void> | undefined;
   private entrances: Entrance[] | undefined;
   private readonly transports: AttachedTransport[] = [];
 
@@ -84,6 +85,7 @@ export class ServedEndpoint {
     this.loader = new MethodLoader(this.title, this.factory, parts.methods, log);
     this.path = path;
     this.route = jsonRpcRoute(parts, path || '', options.emptyStatus ?? 200);
+    this.route.awaitsNotifications = options.waitForNotifications;
     if (options.get) this.route.get = (caller) => answerGet(parts, caller);
     this.forControllers = new RouteServer(this.route, parts);
 
@@ -152,9 +154,14 @@ export class ServedEndpoint {
     for (const transport of this.transports) await transport.listen?.();
   }
 
-  async close(): Promise<void> {
-    const { limits, log, running, connections } = this.parts;
-    const deadline = Date.now() + limits.shutdownGrace;
+  /** Nest 11 runs its hooks again for each `app.close()`, also while an earlier one is under way. */
+  close(): Promise<void> {
+    return (this.closing ??= this.drainAndClose());
+  }
+
+  private async drainAndClose(): Promise<void> {
+    const { limits, log, warnings, running, connections, unfinished } = this.parts;
+    const dueAt = performance.now() + limits.shutdownGrace;
     const transports = this.transports.splice(0);
     const each = (step: 'stop' | 'close'): Promise<unknown> =>
       Promise.all(
@@ -165,8 +172,9 @@ export class ServedEndpoint {
         ),
       );
     await Promise.all([running.drain(), each('stop')]);
-    await connections.close(deadline);
+    await Promise.all([connections.close(dueAt), unfinished.close(dueAt)]);
     await each('close');
+    warnings.flush();
   }
 
   private findEntrances(controllers: AppControllers): Entrance[] {

@@ -5,10 +5,8 @@ import type { Log } from '../dispatch/log.js';
 import type { PubSub } from '../dispatch/pub-sub.js';
 import type { NestContainer } from '../nest/container.js';
 import { checkNestRelease } from '../nest/release-check.js';
-import type { Class } from '../protocol/types.js';
-import { dtoCheck } from '../validation/dto-check.js';
+import { DtoChecks } from '../validation/dto-check.js';
 import { resultCheck } from '../validation/result-check.js';
-import type { Check } from '../validation/type-check.js';
 import { controllerOf, type Handler } from './handler.explorer.js';
 import { defineMethods, type MethodDefinition } from './method-definition.js';
 import { declaredNames } from './params/declared-names.js';
@@ -51,13 +49,14 @@ export interface HandlerMethod extends Method {
 
 /** Works out at start-up all that a handler's methods need for a call. */
 export class MethodFactory {
-  private readonly dtoChecks = new Map<Class, Check>();
+  private readonly dtos: DtoChecks;
 
   constructor(
     private readonly nest: NestContainer,
     private readonly settings: MethodSettings,
   ) {
     checkNestRelease(nest);
+    this.dtos = new DtoChecks(settings.validation);
   }
 
   async create(handler: Handler, builtIn: BuiltInOptions = {}): Promise<HandlerMethod[]> {
@@ -94,7 +93,7 @@ export class MethodFactory {
     const errors = new DeclaredErrors(definition);
     const parts = {
       definition,
-      binder: new ParamBinder(signature, names, params, (type) => this.dtoCheck(type)),
+      binder: new ParamBinder(signature, names, params, this.dtos.checkOf),
       resolver: await CallInstanceResolver.plan(definition, signature, instances, this.nest.moduleRef, guards),
       filterRunner: new FilterRunner(errors, log),
       log,
@@ -122,11 +121,6 @@ export class MethodFactory {
       invoke: (call) => pipeline.invoke(call),
       runGuards: (call) => pipeline.runGuards(call),
     };
-  }
-
-  private dtoCheck(type: Class): Check {
-    if (!this.dtoChecks.has(type)) this.dtoChecks.set(type, dtoCheck(type, this.settings.validation));
-    return this.dtoChecks.get(type)!;
   }
 }
 

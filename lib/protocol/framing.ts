@@ -13,6 +13,8 @@ export interface FrameListener {
 }
 
 export interface FrameReader {
+  /** The bytes that it holds of a frame that is not complete. */
+  readonly partialBytes: number;
   push(chunk: Uint8Array): void;
   /** The stream has ended: a last line needs no line break. */
   end(): void;
@@ -51,6 +53,10 @@ class LineReader implements FrameReader {
     private readonly listener: Pick<FrameListener, 'frame' | 'tooLarge'>,
     private readonly keepsBlankLines = false,
   ) {}
+
+  get partialBytes(): number {
+    return this.partial.length;
+  }
 
   push(chunk: Uint8Array): void {
     for (let at = 0; at < chunk.length;) at = this.readLine(chunk, at);
@@ -102,6 +108,10 @@ class LengthReader implements FrameReader {
       tooLarge: (): void => this.lose(),
     };
     this.headers = new LineReader(MAX_HEADER_BYTES, lines, true);
+  }
+
+  get partialBytes(): number {
+    return this.body.length + this.headers.partialBytes;
   }
 
   push(chunk: Uint8Array): void {

@@ -1,7 +1,7 @@
 /** What a client inherits from the server call that is being handled. */
 export interface AmbientCall {
-  /** When the call must be over, in milliseconds since the epoch, or `Infinity`. */
-  readonly deadline: number;
+  /** The milliseconds until the call must be over, or `Infinity`. */
+  readonly remaining: number;
   readonly signal: AbortSignal;
   /** Headers for the nested call: the request id, and those that the app listed. */
   readonly headers: Readonly<Record<string, string>>;

@@ -1,5 +1,15 @@
 import { promisify } from 'node:util';
-import { brotliDecompress, gunzip, inflate, inflateRaw, type ZlibOptions } from 'node:zlib';
+import {
+  brotliDecompress,
+  brotliDecompressSync,
+  gunzip,
+  gunzipSync,
+  inflate,
+  inflateRaw,
+  inflateRawSync,
+  inflateSync,
+  type ZlibOptions,
+} from 'node:zlib';
 
 /** Undoes a content encoding. Resolves to `undefined` where the result would have more than `maxBytes`. */
 export type Inflater = (bytes: Buffer, maxBytes: number) => Promise<Buffer | undefined>;
@@ -29,4 +39,23 @@ export function inflaterFor(encoding: string): Inflater | undefined {
       throw error;
     }
   };
+}
+
+/** As an `Inflater`, but at once. Throws for bytes that are not in that encoding. */
+export function inflateNow(encoding: string, bytes: Buffer, maxBytes: number): Buffer | undefined {
+  const isWrapped = (bytes[0] & 0x0f) === 8;
+  const decompress =
+    encoding === 'br'
+      ? brotliDecompressSync
+      : encoding !== 'deflate'
+        ? gunzipSync
+        : isWrapped
+          ? inflateSync
+          : inflateRawSync;
+  try {
+    return decompress(bytes, { maxOutputLength: Math.min(maxBytes, MAX_OUTPUT) });
+  } catch (error) {
+    if ((error as NodeJS.ErrnoException).code === 'ERR_BUFFER_TOO_LARGE') return undefined;
+    throw error;
+  }
 }

@@ -13,6 +13,10 @@ export class LinkedSet<Value> {
   size = 0;
   private last: LinkedNode<Value> | undefined;
 
+  get newest(): Value | undefined {
+    return this.last?.value;
+  }
+
   add(value: Value): LinkedNode<Value> {
     const node = { value, previous: this.last, next: undefined };
     if (this.last) this.last.next = node;

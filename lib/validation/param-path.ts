@@ -2,7 +2,7 @@ import type { ValidationError } from 'class-validator';
 import { InvalidParamsError } from '../protocol/errors.js';
 import { pointerTo } from '../protocol/pointer.js';
 
-const MAX_FAULTS = 100;
+export const MAX_FAULTS = 100;
 const MAX_TEXT = 1000;
 
 export interface Fault {
@@ -13,7 +13,7 @@ export interface Fault {
 }
 
 export function withMessage(fault: Fault, message: string): Fault {
-  return { ...fault, message: message.slice(0, MAX_TEXT) };
+  return { ...fault, message: cut(message) };
 }
 
 /** Where a value stands in the params, and the list that its faults go to. */
@@ -39,7 +39,12 @@ export class ParamPath {
   /** A member or element. `name` is that of a param that was sent by position. */
   at(key: string | number, name?: string): ParamPath {
     const label = name ?? (typeof key === 'number' ? `${this.label}[${key}]` : key);
-    return new ParamPath(this.faults, this.param ?? name ?? `${key}`, pointerTo(this.pointer, key), label);
+    return new ParamPath(
+      this.faults,
+      this.param ?? name ?? `${key}`,
+      cut(pointerTo(this.pointer, typeof key === 'string' ? cut(key) : key)),
+      label,
+    );
   }
 
   /** The same place, with an empty list of its own. */
@@ -48,9 +53,12 @@ export class ParamPath {
   }
 
   report(message: string): void {
-    if (this.isFull) return;
-    const [param, pointer, text] = [this.param ?? '', this.pointer, message].map((part) => part.slice(0, MAX_TEXT));
-    this.faults.push({ param, pointer, message: text });
+    if (!this.isFull) this.faults.push(this.fault(message));
+  }
+
+  fault(message: string): Fault {
+    const [param, pointer, text] = [this.param ?? '', this.pointer, String(message)].map(cut);
+    return { param, pointer, message: text };
   }
 
   reportAll(errors: readonly ValidationError[]): void {
@@ -67,4 +75,9 @@ export class ParamPath {
     const errors = this.faults.slice(0, MAX_FAULTS);
     return new InvalidParamsError(undefined, this.isFull ? { errors, truncated: true } : { errors });
   }
+}
+
+/** A name or a message may be, or quote, megabytes of what the caller sent. */
+function cut(text: string): string {
+  return text.slice(0, MAX_TEXT);
 }

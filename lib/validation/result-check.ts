@@ -1,8 +1,9 @@
 import type { ValidatorOptions } from 'class-validator';
 import type { RpcSchema, RpcType } from '../protocol/types.js';
-import { dtoCheck } from './dto-check.js';
-import { ParamPath } from './param-path.js';
-import { asSchema, schemaCheck, typeCheck } from './type-check.js';
+import { CheckRun } from './check-run.js';
+import { DtoChecks } from './dto-check.js';
+import { checkSchema } from './schema-check.js';
+import { asSchema, typeCheck } from './type-check.js';
 
 /** Checks a handler's result against `@RpcMethod({ result })`. A valid result goes on as it is, with nothing stripped. */
 export function resultCheck(
@@ -10,13 +11,14 @@ export function resultCheck(
   validation: ValidatorOptions | false,
 ): (result: unknown) => Promise<unknown> {
   const schema = asSchema(declared);
-  const options = { ...(validation || undefined), whitelist: false };
-  const check = schema ? schemaCheck(schema) : typeCheck(declared as RpcType, (type) => dtoCheck(type, options));
+  const dtos = new DtoChecks({ ...(validation || undefined), whitelist: false });
+  const check = schema ? undefined : typeCheck(declared as RpcType, dtos.checkOf);
   return async (result) => {
-    const path = ParamPath.root('result');
-    await check.full(result, path);
-    if (path.faults.length === 0) return result;
-    const faults = path.faults.map(({ pointer, message }) => `${message} (at "${pointer}")`);
+    const run = new CheckRun('result');
+    check?.(result, run);
+    await (schema ? checkSchema(schema, result, run.root) : run.settle());
+    if (run.count === 0) return result;
+    const faults = run.root.faults.map(({ pointer, message }) => `${message} (at "${pointer}")`);
     throw new Error(`The result is invalid: ${faults.join('; ')}`);
   };
 }

@@ -12,3 +12,6 @@ export const IS_STORAGE_SHARED = ((): boolean => {
   Type(() => String)(Probe.prototype, 'probe');
   return transformerStorage.findTypeMetadata(Probe, 'probe') !== undefined;
 })();
+
+/** What one `@Type` has stored. */
+export type TypeMetadata = ReturnType<MetadataStorage['findTypeMetadata']>;

@@ -195,7 +195,7 @@ describe('the short ways', () => {
         if (checked.error ?? checked.outline) seen.refused++;
         if (!short) return;
         seen.taken++;
-        expect(short).toEqual(checked);
+        expect({ ...short, hold: undefined }).toEqual({ ...checked, hold: undefined });
       }),
       { ...RUNS, numRuns: 2000 },
     );

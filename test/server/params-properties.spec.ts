@@ -5,11 +5,6 @@ import fc from 'fast-check';
 import { RpcHandler, RpcMethod, RpcParam, RpcParams } from 'nestjs-jsonrpc';
 import { describe, expect, it } from 'vitest';
 import { z } from 'zod';
-import { declaredNames } from '../../lib/handlers/params/declared-names.js';
-import { ParamBinder } from '../../lib/handlers/params/param-binder.js';
-import { dtoCheck } from '../../lib/validation/dto-check.js';
-import type { WireParam } from '../../lib/handlers/params/signature.js';
-import type { CallContext } from '../../lib/handlers/pipeline/call-context.js';
 import { request } from '../support/apps.js';
 import { AddressDto, UserDto } from '../support/demo.rpc.js';
 import { shareApp } from './suite.js';
@@ -150,67 +145,4 @@ describe.each([
     expect(members()).toEqual(before);
     expect([...succeeded].sort()).toEqual(server.methods().sort());
   });
-});
-
-it('gives the same arguments on the quick path as on the full one', async () => {
-  const type = fc.constantFrom<WireParam['type']>(
-    undefined,
-    Number,
-    String,
-    Boolean,
-    Date,
-    BigInt,
-    Array,
-    [Number],
-    [[String]],
-    OpenDto,
-  );
-  const declared = fc.array(fc.record({ type, optional: fc.boolean(), nullable: fc.boolean() }), { maxLength: 3 });
-  const choice = fc.constantFrom('reject' as const, 'ignore' as const);
-  const policy = fc.record({ extra: choice, missing: choice });
-  let accepted = 0;
-  const property = fc.asyncProperty(
-    declared,
-    fc.boolean(),
-    policy,
-    fc.boolean(),
-    params,
-    async (list, hasRest, policy, hasRequest, sent) => {
-      const wire = list.map((param, index): WireParam => {
-        const rest = hasRest && index === list.length - 1;
-        const asRest = rest && { optional: true, type: param.type && ([param.type] as const) };
-        return {
-          ...param,
-          ...asRest,
-          index,
-          rest,
-          name: 'abc'[index],
-          pipes: [],
-          hasDefaultPipe: false,
-          isExplicit: true,
-        };
-      });
-      const signature = { wire, injected: [], urlArguments: [], named: [], whole: false };
-      const binder = new ParamBinder(
-        signature,
-        declaredNames(signature, () => {}),
-        policy,
-        (dto) => dtoCheck(dto, { whitelist: true }),
-      );
-      const context = () => {
-        const copy = sent && JSON.parse(JSON.stringify(sent));
-        return { call: { params: copy }, request: hasRequest ? { body: binder.body(copy) } : undefined } as CallContext;
-      };
-      const quick: unknown[] = [];
-      if (!binder.quick(quick, context())) return;
-      if (quick.length > 0) accepted++;
-      const full = await binder.full([], context(), undefined);
-      expect(quick).toEqual(full);
-      expect(quick.map((arg) => arg && Object.getPrototypeOf(arg))).toEqual(
-        full.map((arg) => arg && Object.getPrototypeOf(arg)),
-      );
-    },
-  );
-  await fc.assert(property, { seed: 21, numRuns: 5000 });
-  expect(accepted).toBeGreaterThan(100);
 });

@@ -49,12 +49,13 @@ export class CallLifetime {
       this.#resolve = resolve;
       this.#reject = reject;
     });
-    const now = Date.now();
+    const now = performance.now();
     this.#deadline = now + timeout;
     this.#runningNode = running.add(this);
     if (handlerCall) {
-      this.#deadline = Math.min(this.#deadline, handlerCall.deadline);
-      this.timeout = timeout = Math.min(timeout, handlerCall.deadline - now + DEADLINE_SLACK);
+      const { remaining } = handlerCall;
+      this.#deadline = Math.min(this.#deadline, now + remaining);
+      this.timeout = timeout = Math.min(timeout, Math.ceil(remaining) + DEADLINE_SLACK);
       this.inherited = handlerCall.headers;
       this.follow(handlerCall.signal);
       if (this.ended) return;
@@ -64,7 +65,7 @@ export class CallLifetime {
   }
 
   get remaining(): number {
-    return Math.max(0, this.#deadline - Date.now());
+    return Math.max(0, Math.ceil(this.#deadline - performance.now()));
   }
 
   follow(signal: AbortSignal): void {

@@ -6,6 +6,8 @@ import type { MessageEntry } from '../messages/message-reader.js';
 
 /** Makes a batch run one call at a time, and sees each call before it starts and after it ends. */
 export interface BatchOrder {
+  /** The remaining calls will not run. */
+  readonly isSkipping?: boolean;
   /** May change the call's params, or set its `refusal`. */
   before(call: Call): void;
   after(entry: MessageEntry, reply: string | undefined): void;
@@ -28,9 +30,12 @@ export function batchOrder(
   const references = makeReferences?.();
   let skipped: RpcError | undefined;
   return {
+    get isSkipping() {
+      return skipped !== undefined;
+    },
     before(call) {
-      if (skipped) call.refusal = skipped;
-      else references?.before(call);
+      if (skipped) call.refusal ??= skipped;
+      else if (!call.refusal) references?.before(call);
     },
     after(entry, reply) {
       references?.after(entry, reply);

@@ -3,49 +3,77 @@ import type { Call, Reply } from '../call.js';
 import type { Caller } from '../caller.js';
 import type { Dispatcher } from '../dispatcher.js';
 import { limitError, type RpcLimits } from '../limits.js';
-import type { Message } from '../messages/message-reader.js';
+import type { ByteBudget } from '../memory/byte-budget.js';
+import type { MessageReader } from '../messages/message-reader.js';
+import { type Message, refusedMessage } from '../messages/message.js';
 import type { ReplyWriter } from '../messages/reply-writer.js';
+import type { RepeatedWarnings } from '../repeated-warnings.js';
 import type { RpcConnection } from '../rpc-call.js';
 import { StartOrder } from '../start-order.js';
+import type { Input } from './backlog.js';
 import { CallsToClient } from './calls-to-client.js';
+import { Inbox, type InboxOwner } from './inbox.js';
 import { type Channel, Outbox } from './outbox.js';
 import { Subscriptions } from './subscriptions.js';
+
+/** What all connections of an endpoint work with. */
+export interface ConnectionParts {
+  readonly reader: MessageReader;
+  readonly dispatcher: Dispatcher;
+  readonly writer: ReplyWriter;
+  readonly budget: ByteBudget;
+  readonly warnings: RepeatedWarnings;
+}
 
 /** One client on a transport that stays open. The transport only reports messages and closing, and moves the bytes. */
 export class Connection implements RpcConnection {
   readonly state: Record<string, unknown> = {};
   readonly outbox: Outbox;
   readonly subscriptions: Subscriptions;
+  private readonly inbox: Inbox;
+  private readonly writer: ReplyWriter;
+  private readonly limits: RpcLimits;
   private callsToClient: CallsToClient | undefined;
-  /** Messages that had been read when the client fell behind on reading its replies. They wait until it catches up. */
-  private backlog: Message[] | undefined;
   private unanswered = 0;
   private inputHasEnded = false;
   private isClosed = false;
 
   constructor(
-    private readonly dispatcher: Dispatcher,
-    private readonly writer: ReplyWriter,
-    private readonly limits: RpcLimits,
+    private readonly parts: ConnectionParts,
     readonly channel: Channel,
     readonly caller: Caller,
     private readonly onClosed: (connection: Connection) => void,
   ) {
+    const { writer, budget } = parts;
+    this.writer = writer;
+    this.limits = budget.limits;
     this.caller.connection = this;
     this.caller.takeReply = (reply) => this.takeReply(reply);
     this.caller.startOrder = new StartOrder();
     this.caller.awaitsNotifications = false;
-    this.outbox = new Outbox(channel, limits.maxBufferedBytes);
-    this.subscriptions = new Subscriptions(writer, limits, this.outbox);
-    channel.output.on('drain', () => this.catchUp());
+    const outbox = (this.outbox = new Outbox(channel, budget));
+    const owner: InboxOwner = {
+      isCongested: () => outbox.congested,
+      answer: (input) => this.answer(input),
+      caughtUp: () => this.closeIfDone(),
+      refuse: (error) => this.refuse(error),
+    };
+    this.inbox = new Inbox(channel, owner, budget);
+    this.subscriptions = new Subscriptions(writer, budget, outbox);
+    channel.output.on('drain', () => {
+      outbox.wake();
+      this.inbox.proceed();
+    });
   }
 
-  /** For the transport: a message has arrived. */
-  receive(message: Message): void {
-    if (this.isClosed) return;
-    if (!this.backlog && !this.outbox.congested) return this.answer(message);
-    (this.backlog ??= []).push(message);
-    this.channel.pause();
+  /** For the transport: a message has arrived, or a frame that could not be read. */
+  receive(input: Input): void {
+    if (!this.isClosed) this.inbox.receive(input);
+  }
+
+  /** For the transport: it has read a chunk, and holds so many bytes of a message that is not complete. */
+  chunkRead(partialBytes: number): void {
+    if (!this.isClosed) this.inbox.chunkRead(partialBytes);
   }
 
   /**
@@ -54,13 +82,15 @@ export class Connection implements RpcConnection {
    */
   endInput(): void {
     this.inputHasEnded = true;
-    this.release();
+    this.release(false);
     this.closeIfDone();
   }
 
-  /** For the transport: the connection is gone. */
+  /** For the transport: the connection is gone. The notifications that have arrived still run. */
   closed(): void {
     this.stop();
+    this.inbox.chunkRead(0);
+    this.inbox.proceed();
     this.onClosed(this);
   }
 
@@ -77,8 +107,7 @@ export class Connection implements RpcConnection {
     const bytes = Buffer.byteLength(text);
     if (this.outbox.hasRoom(bytes)) return this.outbox.sendEvent(text, bytes);
     // Dropping the notification would leave a gap that the client cannot see, so the connection is closed instead.
-    this.outbox.send(this.writer.refusal(limitError(this.limits, 'maxBufferedBytes')));
-    this.end();
+    this.refuse(limitError(this.limits, 'maxBufferedBytes'));
   }
 
   async call<Result>(
@@ -100,12 +129,21 @@ export class Connection implements RpcConnection {
   end(): void {
     if (this.isClosed) return;
     this.stop();
+    if (this.inbox.clear()) this.parts.warnings.warn('Closed a connection before all its messages had run');
     this.channel.close();
   }
 
-  private answer(message: Message): void {
+  private refuse(error: RpcError): void {
+    this.outbox.send(this.writer.refusal(error));
+    this.end();
+    this.inbox.clear();
+  }
+
+  private answer(input: Input): void {
+    const { reader, dispatcher } = this.parts;
+    const message = input instanceof Uint8Array ? reader.decode(input) : refusedMessage(input);
     const { context } = this.channel;
-    const answer = (): Reply => this.dispatcher.answer(message, this.caller);
+    const answer = (): Reply => dispatcher.answer(message, this.caller);
     const reply = context ? context.runInAsyncScope(answer) : answer();
     if (!(reply instanceof Promise)) return this.send(message, reply);
     this.unanswered++;
@@ -121,31 +159,20 @@ export class Connection implements RpcConnection {
     this.subscriptions.answered(message);
   }
 
-  private catchUp(): void {
-    this.outbox.wake();
-    if (!this.backlog) return;
-    while (this.backlog?.length && !this.outbox.congested) this.answer(this.backlog.shift()!);
-    if (this.backlog?.length !== 0) return;
-    this.backlog = undefined;
-    this.channel.resume();
-    this.closeIfDone();
-  }
-
   private closeIfDone(): void {
-    if (this.inputHasEnded && this.unanswered === 0 && !this.backlog) this.end();
+    if (this.inputHasEnded && this.unanswered === 0 && this.inbox.isEmpty) this.end();
   }
 
   private stop(): void {
     this.isClosed = true;
-    this.backlog = undefined;
     this.outbox.close();
-    this.release();
+    this.release(true);
   }
 
-  private release(): void {
+  private release(isGone: boolean): void {
     this.subscriptions.closeAll();
     this.callsToClient?.rejectAll();
-    this.caller.hangUp();
+    this.caller.hangUp(isGone);
   }
 }
 

@@ -1,30 +1,33 @@
 import type { Duplex } from 'node:stream';
 import type { RpcError } from '../../protocol/errors.js';
+import { held } from '../../runtime/memory.js';
 import { Caller } from '../caller.js';
-import type { Dispatcher } from '../dispatcher.js';
 import { limitError, type RpcLimits } from '../limits.js';
-import type { ReplyWriter } from '../messages/reply-writer.js';
 import type { RpcIncomingRequest } from '../request.js';
 import type { RunningCalls } from '../running-calls.js';
-import { Connection } from './connection.js';
+import { Connection, type ConnectionParts } from './connection.js';
 import type { Channel } from './outbox.js';
 
 /** At shutdown, the milliseconds that a client gets to close its side once it has been sent everything. */
 const CLOSE_WAIT = 500;
+
+/** What an idle connection holds. */
+const CONNECTION_BYTES = 4096;
 
 /** The open connections of an endpoint, over all its transports. */
 export class Connections {
   private readonly all = new Set<Connection>();
   /** The sockets for which it is not yet decided whether they become connections. */
   private readonly waiting = new Set<Duplex>();
+  private readonly limits: RpcLimits;
   private onEmpty: (() => void) | undefined;
 
   constructor(
-    private readonly dispatcher: Dispatcher,
-    private readonly writer: ReplyWriter,
+    private readonly parts: ConnectionParts,
     private readonly running: RunningCalls,
-    private readonly limits: RpcLimits,
-  ) {}
+  ) {
+    this.limits = parts.budget.limits;
+  }
 
   get size(): number {
     return this.all.size;
@@ -59,20 +62,14 @@ export class Connections {
   }
 
   open(channel: Channel, transport: string, request: RpcIncomingRequest): Connection {
-    const connection = new Connection(
-      this.dispatcher,
-      this.writer,
-      this.limits,
-      channel,
-      new Caller(transport, request),
-      this.remove,
-    );
+    const connection = new Connection(this.parts, channel, new Caller(transport, request), this.remove);
     this.all.add(connection);
+    held.lasting += CONNECTION_BYTES;
     return connection;
   }
 
-  /** Tells each subscriber why its subscription ends, and closes every connection. Unsent data has until the deadline. */
-  async close(deadline: number): Promise<void> {
+  /** Tells each subscriber why its subscription ends, and closes every connection. Unsent data has until `dueAt`. */
+  async close(dueAt: number): Promise<void> {
     for (const socket of this.waiting) socket.destroy();
     if (this.all.size === 0) return;
     const empty = new Promise<void>((resolve) => (this.onEmpty = resolve));
@@ -83,7 +80,7 @@ export class Connections {
     }
     const sweep = (): void => {
       for (const connection of this.all) {
-        if (connection.channel.output.writableLength > 0 && Date.now() < deadline) continue;
+        if (connection.channel.output.writableLength > 0 && performance.now() < dueAt) continue;
         connection.channel.destroy();
         connection.closed();
       }
@@ -94,7 +91,7 @@ export class Connections {
   }
 
   private readonly remove = (connection: Connection): void => {
-    this.all.delete(connection);
+    if (this.all.delete(connection)) held.lasting -= CONNECTION_BYTES;
     if (this.all.size === 0) this.onEmpty?.();
   };
 }

@@ -1,5 +1,8 @@
 import type { AsyncResource } from 'node:async_hooks';
 import type { Writable } from 'node:stream';
+import type { ByteBudget } from '../memory/byte-budget.js';
+import { LARGE_BYTES } from '../memory/hold.js';
+import { FREE_OUTPUT, sentBytes, UnsentOutput } from '../memory/unsent-output.js';
 
 /** What a transport gives the connection layer: a way to move whole messages. */
 export interface Channel {
@@ -40,20 +43,29 @@ export class Outbox {
   private heldBytes = 0;
   /** An upper bound on the bytes of events in the stream's buffer. */
   private eventBytes = 0;
+  private sent = 0;
+  private readonly unsent: UnsentOutput;
   private waiting: (() => void)[] | undefined;
 
   constructor(
     private readonly channel: Channel,
-    private readonly maxEventBytes: number,
-  ) {}
+    private readonly budget: ByteBudget,
+  ) {
+    const { output } = channel;
+    const progress = (): number => sentBytes(output) ?? this.sent - output.writableLength;
+    this.unsent = new UnsentOutput(budget, progress, () => channel.destroy());
+    output.once('close', () => this.unsent.set(0));
+  }
 
   get congested(): boolean {
     const { output } = this.channel;
-    return output.writableLength > CONGESTED_BYTES && output.writableNeedDrain;
+    if (this.isClosed || !output.writableNeedDrain) return false;
+    return output.writableLength > (this.budget.isTight ? FLUSH_BYTES : CONGESTED_BYTES);
   }
 
   send(text: string): void {
     if (this.isClosed) return;
+    this.sent += text.length;
     // The first message of a tick is mostly its only one, and goes out at once.
     if (!this.hasSentThisTick) {
       this.hasSentThisTick = true;
@@ -72,19 +84,26 @@ export class Outbox {
   sendEvent(text: string, bytes: number): void {
     this.eventBytes += bytes;
     this.send(text);
+    // One event may go to thousands of connections within a tick.
+    this.count();
   }
 
-  /** Whether the unread events stay within `maxBufferedBytes` if one of this size is added. */
-  hasRoom(bytes: number): boolean {
-    if (this.heldBytes + this.eventBytes + bytes <= this.maxEventBytes) return true;
+  /** Whether there is room for an event of this size. One from a source that waits for the client has no `maxBufferedBytes`. */
+  hasRoom(bytes: number, isPaced = false): boolean {
+    const { hold } = this.unsent;
+    const isBehind = !isPaced && hold.bytes > LARGE_BYTES && this.budget.isTight;
+    if ((bytes > LARGE_BYTES || isBehind) && !this.budget.hasRoom(Math.max(bytes, LARGE_BYTES + 1), hold)) return false;
+    const { maxBufferedBytes } = this.budget.limits;
+    if (isPaced || this.heldBytes + this.eventBytes + bytes <= maxBufferedBytes) return true;
     this.flush();
     this.eventBytes = Math.min(this.eventBytes, this.channel.output.writableLength);
-    return this.heldBytes + this.eventBytes + bytes <= this.maxEventBytes;
+    return this.heldBytes + this.eventBytes + bytes <= maxBufferedBytes;
   }
 
   /** Counts the bytes of events that a subscription holds back. A negative number releases them. */
   hold(bytes: number): void {
     this.heldBytes += bytes;
+    this.count();
   }
 
   /** If the client is behind on reading, returns a promise that resolves once it has caught up. */
@@ -96,6 +115,16 @@ export class Outbox {
   endTick(): void {
     this.hasSentThisTick = false;
     this.flush();
+    this.count();
+  }
+
+  /** Short writes cost a multiple of their text while they are queued. */
+  private count(): void {
+    const { output } = this.channel;
+    const queued = output.writableNeedDrain && !output.destroyed ? output.writableLength : 0;
+    const bytes = queued + (output.destroyed ? 0 : this.heldBytes);
+    if (bytes > FREE_OUTPUT) this.unsent.set(bytes + Math.min(bytes, CONGESTED_BYTES));
+    else if (this.unsent.bytes > 0 && !this.isClosed) this.unsent.set(0);
   }
 
   private flush(): void {
@@ -107,6 +136,7 @@ export class Outbox {
 
   wake(): void {
     const { waiting } = this;
+    this.count();
     this.waiting = undefined;
     waiting?.forEach((resolve) => resolve());
   }

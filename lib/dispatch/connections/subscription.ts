@@ -62,7 +62,7 @@ export class Subscription {
     }
     const bytes = this.headBytes + event.written.bytes;
     if (bytes > limits.maxResponseBytes) return this.fail(limitError(limits, 'maxResponseBytes'));
-    if (!this.paced && !this.outbox.hasRoom(bytes)) return this.fail(limitError(limits, 'maxBufferedBytes'));
+    if (!this.outbox.hasRoom(bytes, this.paced)) return this.fail(limitError(limits, 'maxBufferedBytes'));
     this.send(`${this.head}${event.written.text}}}`, bytes);
   }
 

@@ -1,9 +1,15 @@
 import { InvalidRequestError, type RpcError } from '../../protocol/errors.js';
+import { held } from '../../runtime/memory.js';
 import type { Call } from '../call.js';
-import { limitError, type RpcLimits } from '../limits.js';
+import { limitError } from '../limits.js';
+import type { ByteBudget } from '../memory/byte-budget.js';
+import { costOfParams } from '../memory/message-cost.js';
 import type { ReplyWriter } from '../messages/reply-writer.js';
 import type { Outbox } from './outbox.js';
 import { Subscription } from './subscription.js';
+
+/** What an open subscription holds beside its params. */
+const SUBSCRIPTION_BYTES = 6 * 1024;
 
 /** The subscriptions of one connection. No other connection can name them. */
 export class Subscriptions {
@@ -13,7 +19,7 @@ export class Subscriptions {
 
   constructor(
     private readonly writer: ReplyWriter,
-    private readonly limits: RpcLimits,
+    private readonly budget: ByteBudget,
     private readonly outbox: Outbox,
   ) {}
 
@@ -22,11 +28,16 @@ export class Subscriptions {
   }
 
   open(call: Call, notification: string): Subscription {
-    const { limits } = this;
+    const { limits } = this.budget;
     if (call.id === undefined) throw new InvalidRequestError('A subscription needs a request with an id');
     if (call.caller.hangUpError) throw call.caller.hangUpError;
     if (this.byId.size >= limits.maxSubscriptions) throw limitError(limits, 'maxSubscriptions');
+    // A subscription keeps its params for as long as it lasts.
+    const bytes = SUBSCRIPTION_BYTES + costOfParams(call.params);
+    if (!this.budget.hasLastingRoom(bytes)) throw limitError(limits, 'maxBytesInFlight');
     const subscription = new Subscription(this.writer, limits, this.outbox, call, notification, this.byId);
+    held.lasting += bytes;
+    subscription.onClose(() => (held.lasting -= bytes));
     const siblings = this.unannounced.get(call.message) ?? [];
     siblings.push(subscription);
     this.unannounced.set(call.message, siblings);

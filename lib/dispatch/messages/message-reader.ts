@@ -4,18 +4,12 @@ import { decodeText } from '../../protocol/text.js';
 import { Call } from '../call.js';
 import type { Caller } from '../caller.js';
 import { exceeds, limitError, type RpcLimits } from '../limits.js';
+import { type ByteBudget, TINY_BYTES } from '../memory/byte-budget.js';
+import { Hold } from '../memory/hold.js';
+import { costOfShort, costOfText } from '../memory/message-cost.js';
+import { type Message, parseScalar, refusedMessage, unparsedMessage } from './message.js';
 import { type EntryOutline, exceededLimit, outline } from './outline.js';
 import type { JsonRpc2Format, LegacyVersion, ReplyFormat } from './reply-format.js';
-
-/** A request or a batch, parsed but not yet checked. */
-export interface Message {
-  text: string;
-  value: unknown;
-  /** The position, depth and id text of each request. It is computed only if an id or a limit needs it. */
-  outline: EntryOutline[] | undefined;
-  /** Set if the whole message is refused. */
-  error: RpcError | undefined;
-}
 
 /** One request of a message: a call to run, or the finished error reply if the request is invalid. */
 export type MessageEntry = Call | string;
@@ -23,12 +17,15 @@ export type MessageEntry = Call | string;
 /** Finds a numeric id that parsing would change, such as `1.0`. A false match inside params only costs time. */
 const UNUSUAL_ID = /"id"\s*:\s*(?:-0|-?\d+[.eE])/;
 
+const INVALID = new InvalidRequestError();
+const TINY_TEXT = 128;
 const SHORT_TEXT = 64 * 1024;
 
 /** Turns text into calls. */
 export class MessageReader {
   constructor(
     private readonly limits: RpcLimits,
+    private readonly budget: ByteBudget,
     private readonly json: RpcJson,
     private readonly jsonRpc2: JsonRpc2Format,
     private readonly legacyVersions: readonly LegacyVersion[],
@@ -52,6 +49,7 @@ export class MessageReader {
 
   /** The message with the value that the app's middleware has put in its place. */
   replace(message: Message, value: unknown): Message {
+    if (message.refusal) return message;
     if (typeof value === 'string') return this.parse(value);
     if (value instanceof Uint8Array) return this.decode(value);
     // The original text has the ids digit for digit, so it is kept while the requests are the same ones.
@@ -67,12 +65,12 @@ export class MessageReader {
   read(message: Message, value: unknown, index: number, caller: Caller): MessageEntry | undefined {
     const shape = message.outline?.[index];
     if (shape && shape.depth > this.limits.maxDepth) {
-      return this.jsonRpc2.error(isId(parseId(shape.id)) ? shape.id! : 'null', limitError(this.limits, 'maxDepth'));
+      return this.jsonRpc2.error(isId(parseScalar(shape.id)) ? shape.id! : 'null', limitError(this.limits, 'maxDepth'));
     }
     if (!isRecord(value)) return invalid(this.jsonRpc2, 'null', 'A request must be an object');
     if (value.method === undefined && caller.takeReply?.(value)) return undefined;
 
-    let id = shape?.id === undefined ? value.id : parseId(shape.id);
+    let id = shape?.id === undefined ? value.id : parseScalar(shape.id);
     if (id !== undefined && !isId(id)) return invalid(this.jsonRpc2, 'null', '"id" must be a string, a number or null');
     const idText = shape?.id ?? this.idText(message, id, index);
 
@@ -98,6 +96,8 @@ export class MessageReader {
     }
     const call = new Call(method, params, id as RpcId | undefined, idText, caller, format);
     call.message = message;
+    call.hold = message.hold;
+    call.noRoom = message.refusal;
     call.turn = caller.startOrder?.add(id === undefined);
     return call;
   }
@@ -116,8 +116,13 @@ export class MessageReader {
       const value: unknown = JSON.parse(text);
       const isBatch = Array.isArray(value);
       if ((isBatch && value.length > maxBatchSize) || UNUSUAL_ID.test(text)) return undefined;
-      const isShallow = text.length <= maxDepth || fitsDepth(value, isBatch ? maxDepth + 1 : maxDepth);
-      return isShallow ? { text, value, outline: undefined, error: undefined } : undefined;
+      const isTiny = text.length <= maxDepth && text.length <= TINY_TEXT;
+      const cost = isTiny ? text.length * 8 : costOfShort(text, value, isBatch ? maxDepth + 1 : maxDepth);
+      if (cost === Infinity) return undefined;
+      const refusal = this.budget.refusal(cost);
+      // A tiny message keeps its params, since it may cancel or unsubscribe, which is served however busy the server is.
+      if (refusal && cost > TINY_BYTES) return unparsedMessage(text, refusal);
+      return { text, value, outline: undefined, error: undefined, refusal, hold: new Hold(cost) };
     } catch {
       return undefined;
     }
@@ -130,8 +135,14 @@ export class MessageReader {
     if (passed === 'batch') return refusedMessage(limitError(this.limits, 'maxBatchSize'));
     const entries = passed || this.json !== JSON || UNUSUAL_ID.test(text) ? outline(text) : undefined;
     try {
-      const value = this.json.parse(passed ? withoutDeepEntries(text, entries!, maxDepth) : text);
-      return { text, value, outline: entries, error: undefined };
+      const shallow = passed ? withoutDeepEntries(text, entries!, maxDepth) : text;
+      const cost = text.length <= TINY_TEXT ? text.length * 8 : costOfText(shallow) + text.length - shallow.length;
+      // Another `json` may make an object of each number.
+      const hold = new Hold(this.json === JSON ? cost : cost * 2);
+      const refusal = this.budget.refusal(hold.bytes);
+      if (refusal && hold.bytes > TINY_BYTES) return unparsedMessage(text, refusal);
+      const value = this.json.parse(shallow);
+      return { text, value, outline: entries, error: undefined, refusal, hold };
     } catch (error) {
       if (passed) return refusedMessage(limitError(this.limits, 'maxDepth'));
       return refusedMessage(new ParseError(undefined, { reason: messageOf(error) }));
@@ -145,12 +156,9 @@ export class MessageReader {
   }
 }
 
-export function refusedMessage(error: RpcError): Message {
-  return { text: '', value: undefined, outline: undefined, error };
-}
-
+/** A batch can have a thousand of these, so no stack trace is made for one. */
 function invalid(format: ReplyFormat, idText: string, reason: string): string {
-  return format.error(idText, new InvalidRequestError(undefined, { reason }));
+  return format.error(idText, Object.create(INVALID, { data: { value: { reason } } }) as RpcError);
 }
 
 function wrongVersion(format: ReplyFormat, idText: string, request: Record<string, unknown>): string {
@@ -166,20 +174,6 @@ function hasSameRequests(first: unknown, second: unknown): boolean {
   return Array.isArray(second) && first.length === second.length && first.every(isSame);
 }
 
-function fitsDepth(value: unknown, levels: number): boolean {
-  if (typeof value !== 'object' || value === null) return true;
-  if (levels === 0) return false;
-  if (Array.isArray(value)) {
-    for (const item of value) if (typeof item === 'object' && !fitsDepth(item, levels - 1)) return false;
-  } else {
-    for (const name in value) {
-      const member = (value as Record<string, unknown>)[name];
-      if (typeof member === 'object' && !fitsDepth(member, levels - 1)) return false;
-    }
-  }
-  return true;
-}
-
 function isId(id: unknown): id is RpcId {
   return typeof id === 'number' || typeof id === 'string' || id === null;
 }
@@ -190,15 +184,6 @@ function isParams(params: unknown): params is Params {
   if (Array.isArray(params)) return true;
   const prototype: unknown = Object.getPrototypeOf(params);
   return prototype === null || prototype === Object.prototype;
-}
-
-/** Parses the text of an id. For an array, an object or broken text it returns `false`, which `isId` rejects. */
-function parseId(text: string | undefined): unknown {
-  try {
-    return text !== undefined && !/^[[{]/.test(text) && (JSON.parse(text) as unknown);
-  } catch {
-    return false;
-  }
 }
 
 /** Leaves a placeholder for each request that is too deep, so that the rest of its batch can still run. */

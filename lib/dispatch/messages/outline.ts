@@ -16,6 +16,8 @@ export interface EntryOutline {
   depth: number;
   /** The text of its `id`, which `JSON.parse` would round. */
   id: string | undefined;
+  /** The text of its `method`. */
+  method?: string;
 }
 
 /** Which limit the text exceeds, if any. A batch's own brackets do not count as a level. */
@@ -43,7 +45,8 @@ export function outline(text: string): EntryOutline[] {
   let entry: EntryOutline = { start: base && text.indexOf('[') + 1, end: text.length, depth: 0, id: undefined };
   let level = -base;
   let lastString = 0;
-  let idStart = -1;
+  let member: 'id' | 'method' | undefined;
+  let memberStart = 0;
   for (let at = 0; at < text.length; at++) {
     const char = text.charCodeAt(at);
     if (char === QUOTE) {
@@ -52,11 +55,12 @@ export function outline(text: string): EntryOutline[] {
     } else if (char === OPEN_OBJECT || char === OPEN_ARRAY) {
       entry.depth = Math.max(entry.depth, ++level);
     } else if (char === COLON) {
-      if (level === 1 && isIdKey(text.slice(lastString, Math.min(at, lastString + 16)))) idStart = at + 1;
+      if (level === 1)
+        [member, memberStart] = [memberOf(text.slice(lastString, Math.min(at, lastString + 16))), at + 1];
     } else if (char === COMMA || char === CLOSE_OBJECT || char === CLOSE_ARRAY) {
-      if (level === 1 && idStart >= 0) {
-        entry.id = text.slice(idStart, at).trim();
-        idStart = -1;
+      if (level === 1 && member) {
+        entry[member] = text.slice(memberStart, at).trim();
+        member = undefined;
       }
       if (level === 0) {
         entries.push({ ...entry, end: at });
@@ -69,14 +73,14 @@ export function outline(text: string): EntryOutline[] {
   return [...entries, entry];
 }
 
-function startsBatch(text: string): boolean {
+export function startsBatch(text: string): boolean {
   let at = 0;
   while (text.charCodeAt(at) <= 0x20) at++;
   return text.charCodeAt(at) === OPEN_ARRAY;
 }
 
-function isIdKey(text: string): boolean {
-  return /^"(?:i|\\u0069)(?:d|\\u0064)"/.test(text);
+function memberOf(text: string): 'id' | 'method' | undefined {
+  return /^"(?:i|\\u0069)(?:d|\\u0064)"/.test(text) ? 'id' : text.startsWith('"method"') ? 'method' : undefined;
 }
 
 function endOfString(text: string, start: number): number {

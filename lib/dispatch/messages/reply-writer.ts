@@ -1,7 +1,7 @@
 import { InternalError, isOwnError, realError, type RpcError } from '../../protocol/errors.js';
 import type { Call } from '../call.js';
-import { exceeds, limitError, type RpcLimits } from '../limits.js';
 import { type Log, logFailure, messageAndStack, oneLine } from '../log.js';
+import type { ReplyRoom } from '../memory/reply-room.js';
 import type { JsonRpc2Format } from './reply-format.js';
 import { unserialisable } from './unserialisable.js';
 
@@ -10,7 +10,8 @@ export class ReplyWriter {
   constructor(
     /** The format of whatever belongs to no call: refusals of whole messages, events, and calls to a client. */
     readonly jsonRpc2: JsonRpc2Format,
-    private readonly limits: RpcLimits,
+    /** The room for the reply to a call that is not in a batch. */
+    readonly room: ReplyRoom,
     private readonly log: Log,
     private readonly detailedErrors: boolean,
   ) {}
@@ -18,7 +19,8 @@ export class ReplyWriter {
   result(call: Call, value: unknown): string | undefined {
     if (call.id === undefined) return undefined;
     try {
-      return this.bounded(call, value instanceof WrittenResult ? value.reply : resultReply(call, value));
+      call.replyRoom ??= this.room;
+      return sendable(call, value instanceof WrittenResult ? value.reply : resultReply(call, value));
     } catch (error) {
       return this.error(call, error);
     }
@@ -40,12 +42,6 @@ export class ReplyWriter {
     return this.jsonRpc2.error('null', error);
   }
 
-  /** The error reply that replaces a reply over `maxResponseBytes`. */
-  tooLarge(call: Call): string {
-    call.error = limitError(this.limits, 'maxResponseBytes');
-    return call.format.error(call.idText, call.error);
-  }
-
   /** Returns the error that the caller gets. An unexpected one is logged, and replaced so that it reveals nothing. */
   toRpcError(call: Call, thrown: unknown): RpcError {
     if (isOwnError(thrown)) return realError(thrown);
@@ -58,22 +54,30 @@ export class ReplyWriter {
   }
 
   private bounded(call: Call, reply: string): string {
-    return exceeds(reply, this.limits.maxResponseBytes) ? this.tooLarge(call) : reply;
+    return sendable(call, (call.replyRoom ?? this.room).take(call, reply) ?? reply);
   }
 }
 
 /** A result that its method has serialised, so that a failure to do so could reach the method's filters. */
 export class WrittenResult {
-  readonly reply: string;
+  readonly reply: string | RpcError;
 
   constructor(call: Call, value: unknown) {
     this.reply = resultReply(call, value);
   }
 }
 
-function resultReply(call: Call, value: unknown): string {
+/** A reply that does not fit is replaced by the error that says so. */
+function sendable(call: Call, reply: string | RpcError): string {
+  return typeof reply === 'string' ? reply : call.format.error(call.idText, (call.error = reply));
+}
+
+function resultReply(call: Call, value: unknown): string | RpcError {
   try {
-    return call.format.result(call.idText, value);
+    const refusal = call.replyRoom?.refuseValue(call, value);
+    if (refusal) return refusal;
+    const reply = call.format.result(call.idText, value);
+    return call.replyRoom?.take(call, reply) ?? reply;
   } catch (cause) {
     throw unserialisable('result', value, cause);
   }

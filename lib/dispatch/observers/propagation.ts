@@ -32,8 +32,8 @@ export function propagation(headerNames: readonly string[]): CallObserver {
 function ambientCall(call: Call, names: readonly string[]): AmbientCall {
   let headers: Record<string, string> | undefined;
   return {
-    get deadline() {
-      return call.deadline;
+    get remaining() {
+      return call.dueAt - performance.now();
     },
     get signal() {
       return call.signal;

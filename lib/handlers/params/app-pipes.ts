@@ -2,9 +2,13 @@ import { type ArgumentMetadata, HttpException, type PipeTransform, ValidationPip
 import type { ValidationError } from 'class-validator';
 import { withValidationErrors } from '../../nest/validation-pipe.js';
 import { isOwnError, realError } from '../../protocol/errors.js';
+import type { Class, RpcType } from '../../protocol/types.js';
+import { tooLargeForHeap } from '../../runtime/memory.js';
 import type { ParamPath } from '../../validation/param-path.js';
-import { UNSURE } from '../../validation/type-check.js';
+import { fitsTransformer, prepareForTransformer } from '../../validation/transformer-cost.js';
+import { isDtoClass } from '../../validation/type-check.js';
 import { type ParamFaults, rejectionOf } from './param-faults.js';
+import { probePieces } from './piece-probe.js';
 import { PipeRejection } from './pipe-rejection.js';
 
 /** What the view of a `ValidationPipe` throws: the pipe's own exception, and the errors that it was made from. */
@@ -17,45 +21,67 @@ class DtoFailure {
 
 const views = new WeakMap<PipeTransform, PipeTransform>();
 
-/** Runs the app's pipes on a param. If one finds it invalid, that is reported at `path` and the result is `UNSURE`. */
+/** Stands for a value that a pipe has rejected. Its faults have been reported. */
+export const REJECTED = Symbol('rejected');
+
+/** Runs the app's pipes on the value that `faults` is at. Each gets a copy of `metadata`, or what `metadataFor` makes. */
 export async function applyPipes(
   pipes: readonly PipeTransform[],
   value: unknown,
   metadata: ArgumentMetadata,
-  path: ParamPath,
   faults: ParamFaults,
+  metadataFor = (): ArgumentMetadata => ({ ...metadata }),
 ): Promise<unknown> {
   for (const pipe of pipes) {
+    if (faults.isLarge && (await isRejectedInPieces(pipe, value, metadata, faults))) return REJECTED;
     try {
-      value = await viewOf(pipe).transform(value, { ...metadata });
+      value = await viewOf(pipe).transform(value, metadataFor());
     } catch (thrown) {
-      return reportRejection(pipe, thrown, path, faults);
+      faults.addRejection(rejectionFrom(pipe, thrown, faults.here()));
+      return REJECTED;
     }
   }
   return value;
 }
 
-/** As `applyPipes`, for one pipe, which gets this very `metadata`. */
-export async function applyPipe(
+/** Keeps a pipe from building an error for each element of a large value. Throws -32007 if the heap cannot hold its work. */
+async function isRejectedInPieces(
   pipe: PipeTransform,
   value: unknown,
   metadata: ArgumentMetadata,
-  path: ParamPath,
   faults: ParamFaults,
-): Promise<unknown> {
-  try {
-    return await viewOf(pipe).transform(value, metadata);
-  } catch (thrown) {
-    return reportRejection(pipe, thrown, path, faults);
-  }
+): Promise<boolean> {
+  const { metatype } = metadata;
+  const isTransformed = pipe instanceof ValidationPipe && isDtoClass(metatype as RpcType);
+  if (pipe instanceof ValidationPipe && !isTransformed) return false;
+  const load = isTransformed ? prepareForTransformer(value) : undefined;
+  const fits = (): boolean => !load || fitsTransformer(load, metatype as Class);
+  const found = await probePieces(
+    value,
+    faults.here(),
+    { isDto: isTransformed, isRefusedAnyway: !fits() },
+    async (piece, path) => {
+      try {
+        await viewOf(pipe).transform(piece, { ...metadata });
+        return undefined;
+      } catch (thrown) {
+        const rejection = rejectionFrom(pipe, thrown, path);
+        return { faults: rejection.faults(), rejection };
+      }
+    },
+  );
+  for (const { outcome, place } of found) faults.addRejection(outcome.rejection, place);
+  if (found.length > 0) return true;
+  if (!fits()) throw tooLargeForHeap();
+  faults.spend((load?.objects ?? 0) * 128);
+  return false;
 }
 
 /** Anything but a rejection of the value is thrown on, and fails the call as it is. */
-function reportRejection(pipe: PipeTransform, thrown: unknown, path: ParamPath, faults: ParamFaults): typeof UNSURE {
-  if (thrown instanceof DtoFailure) faults.addRejection(new PipeRejection(thrown.exception, path, thrown.errors));
-  else if (isRejection(pipe, thrown)) faults.addRejection(new PipeRejection(thrown, path));
-  else throw thrown;
-  return UNSURE;
+function rejectionFrom(pipe: PipeTransform, thrown: unknown, path: ParamPath): PipeRejection {
+  if (thrown instanceof DtoFailure) return new PipeRejection(thrown.exception, path, thrown.errors);
+  if (isRejection(pipe, thrown)) return new PipeRejection(thrown, path);
+  throw thrown;
 }
 
 function isRejection(pipe: PipeTransform, error: unknown): boolean {

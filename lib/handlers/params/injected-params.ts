@@ -1,6 +1,7 @@
-import type { ArgumentMetadata } from '@nestjs/common';
+import type { ArgumentMetadata, PipeTransform } from '@nestjs/common';
 import type { RouteArgument } from '../../nest/route-arguments.js';
 import type { RpcType } from '../../protocol/types.js';
+import { isThenable } from '../../runtime/thenable.js';
 import type { Pipe } from '../decorators/rpc-param.decorator.js';
 import type { CallContext } from '../pipeline/call-context.js';
 
@@ -31,4 +32,32 @@ export function nestParam(index: number, argument: RouteArgument, metatype: RpcT
 export function headerParam(index: number, header: string): InjectedParam {
   const name = header.toLowerCase();
   return { index, pipes: [], extract: ({ call }) => call.caller.header(name) };
+}
+
+/** The pipes of each parameter, by its index: global, class and method ones, then its own. */
+export type PipesByIndex = readonly (readonly PipeTransform[])[];
+
+/** Fills in the injected parameters, one after the other. Gives a promise only if one has a pipe or is a promise. */
+export function inject(
+  params: readonly InjectedParam[],
+  args: unknown[],
+  context: CallContext,
+  pipes: PipesByIndex | undefined,
+): Promise<unknown> | undefined {
+  let pending: Promise<unknown> | undefined;
+  for (const param of params) {
+    const own = (param.metadata && pipes?.[param.index]) ?? [];
+    const settle = async (value: unknown): Promise<void> => {
+      value = await value;
+      for (const pipe of own) value = await pipe.transform(value, { ...param.metadata! });
+      args[param.index] = value;
+    };
+    if (pending) {
+      pending = pending.then(() => settle(param.extract(context)));
+    } else {
+      const value = (args[param.index] = param.extract(context));
+      if (own.length > 0 || isThenable(value)) pending = settle(value);
+    }
+  }
+  return pending;
 }

@@ -1,10 +1,12 @@
 import { type ArgumentMetadata, type PipeTransform } from '@nestjs/common';
+import type { Call } from '../../dispatch/call.js';
 import { isRecord, type Params } from '../../protocol/messages.js';
 import type { Class, MaybePromise, RpcType } from '../../protocol/types.js';
+import type { Check } from '../../validation/check-run.js';
 import type { ParamPath } from '../../validation/param-path.js';
-import { type Check, isDtoClass, UNSURE } from '../../validation/type-check.js';
+import { isDtoClass } from '../../validation/type-check.js';
 import type { CallContext } from '../pipeline/call-context.js';
-import type { InjectedParam } from './injected-params.js';
+import { inject, type InjectedParam, type PipesByIndex } from './injected-params.js';
 import { ParamFaults } from './param-faults.js';
 import { type DeclaredNames, ownValue } from './shown-params.js';
 import type { Signature, WireParam } from './signature.js';
@@ -19,12 +21,9 @@ export interface RpcParamsPolicy {
   missing?: 'reject' | 'ignore';
 }
 
-/** The pipes of each parameter, by its index: global, class and method ones, then its own. */
-export type PipesByIndex = readonly (readonly PipeTransform[])[];
-
 /** More arguments than this can overflow the stack. */
 const MAX_REST = 50_000;
-const NONE: Params = [];
+const NONE: readonly never[] = [];
 
 interface CheckedParam extends WireParam {
   /** For a rest parameter, it converts one element. */
@@ -84,93 +83,113 @@ export class ParamBinder {
   bind(context: CallContext, pipes: PipesByIndex | undefined): MaybePromise<unknown[]> {
     const args = this.blank.slice();
     context.shownParams?.applyChanges(context.request!);
-    const injecting = this.injected.length > 0 ? this.inject(args, context, pipes) : undefined;
+    const injecting = this.injected.length > 0 ? inject(this.injected, args, context, pipes) : undefined;
     if (injecting) return injecting.then(() => this.supply(args, context, pipes));
     return this.supply(args, context, pipes);
   }
 
-  /** The fast path: fills in the params if all are valid, and otherwise returns `false`. */
-  quick(args: unknown[], context: CallContext): boolean {
-    const params = context.call.params ?? NONE;
-    if (this.hasExtras(params)) return false;
-    for (let position = 0; position < this.wire.length; position++) {
+  /** Fills in the params, or throws with every fault. It makes no promise unless a pipe, a schema or a rule needs one. */
+  private supply(args: unknown[], context: CallContext, pipes: PipesByIndex | undefined): MaybePromise<unknown[]> {
+    const faults = new ParamFaults(context.call.isLarge);
+    if (this.urlArguments.length === 0) return this.supplyFrom(0, args, context, pipes, faults);
+    return (async () => {
+      for (const argument of this.urlArguments)
+        args[argument.index] = await argument.bind(context, pipes?.[argument.index] ?? [], faults);
+      return this.supplyFrom(0, args, context, pipes, faults);
+    })();
+  }
+
+  private supplyFrom(
+    first: number,
+    args: unknown[],
+    context: CallContext,
+    pipes: PipesByIndex | undefined,
+    faults: ParamFaults,
+  ): MaybePromise<unknown[]> {
+    const { call } = context;
+    const { params } = call;
+    for (let position = first; position < this.wire.length; position++) {
       const param = this.wire[position];
       const value = this.valueOf(param, position, context);
-      if (isAbsent(param, value)) {
-        if (!param.optional && this.policy.missing !== 'ignore') return false;
-      } else if (param.rest) {
-        if (!Array.isArray(value) || value.length > MAX_REST) return false;
-        for (let offset = 0; offset < value.length; offset++) {
-          if ((args[param.index + offset] = param.converter.check.quick(value[offset])) === UNSURE) return false;
-        }
-      } else if (
-        (args[param.index] = value === null && param.nullable ? null : param.converter.check.quick(value)) === UNSURE
-      ) {
-        return false;
-      }
+      const own = pipes?.[param.index] ?? NONE;
+      const key = this.whole ? undefined : Array.isArray(params) ? position : param.name;
+      const pending = param.rest
+        ? this.fillRest(args, param, value, key!, own, faults)
+        : this.fill(args, param.index, param, value, key, own, faults);
+      if (pending) return pending.then(() => this.supplyFrom(position + 1, args, context, pipes, faults));
     }
-    return true;
+    if (params && this.hasExtras(params)) this.reportExtras(params, faults.root);
+    const settling = faults.settle();
+    return settling ? settling.then(() => conclude(args, faults, call)) : conclude(args, faults, call);
   }
 
-  /** Fills in the wire params through the pipes, or throws with every fault. */
-  async full(args: unknown[], context: CallContext, pipes: PipesByIndex | undefined): Promise<unknown[]> {
-    const { params } = context.call;
-    const faults = new ParamFaults();
-    const { root } = faults;
-    for (const argument of this.urlArguments)
-      args[argument.index] = await argument.bind(context, pipes?.[argument.index] ?? [], faults);
-    for (const [position, param] of this.wire.entries()) {
-      const value = this.valueOf(param, position, context);
-      const path = this.whole ? root : root.at(Array.isArray(params) ? position : param.name, param.name);
-      const own = pipes?.[param.index] ?? [];
+  /** Puts one value at `index`. `key` is its place in the params, unless it is the whole of them. */
+  private fill(
+    args: unknown[],
+    index: number,
+    param: CheckedParam,
+    value: unknown,
+    key: string | number | undefined,
+    pipes: readonly PipeTransform[],
+    faults: ParamFaults,
+  ): Promise<void> | undefined {
+    const { converter, name } = param;
+    const isLeftOut = !param.rest && isAbsent(param, value);
+    if (key !== undefined) faults.enter(key, name);
+    if (isLeftOut && !param.hasDefaultPipe) {
+      if (!param.optional && this.policy.missing !== 'ignore') faults.report(`${name} is required`);
+    } else if (value === null && param.nullable && !param.rest) {
+      args[index] = null;
+    } else if (pipes.length === 0 && converter.check) {
+      args[index] = converter.check(value, faults);
+    } else {
       const metadata = {
         type: 'body',
-        metatype: param.converter.metatype,
-        data: this.whole ? undefined : param.name,
+        metatype: converter.metatype,
+        data: this.whole ? undefined : name,
       } as ArgumentMetadata;
-      const convert = (sent: unknown, at: ParamPath): Promise<unknown> =>
-        param.converter.convert(sent, own, metadata, at, faults);
-      if (isAbsent(param, value)) {
-        if (param.hasDefaultPipe) args[param.index] = await convert(undefined, path);
-        else if (!param.optional && this.policy.missing !== 'ignore') path.report(`${param.name} is required`);
-      } else if (!param.rest) {
-        args[param.index] = value === null && param.nullable ? null : await convert(value, path);
-      } else if (!Array.isArray(value) || value.length > MAX_REST) {
-        path.report(`${param.name} must be an array of at most ${MAX_REST} values`);
-      } else {
-        for (let offset = 0; offset < value.length && !root.isFull; offset++) {
-          const at = Array.isArray(params) ? root.at(position + offset, param.name) : path.at(offset);
-          args[param.index + offset] = await convert(value[offset], at);
-        }
-      }
+      return converter.convert(isLeftOut ? undefined : value, pipes, metadata, faults).then((converted) => {
+        args[index] = converted;
+        if (key !== undefined) faults.leave();
+      });
     }
-    if (params && this.hasExtras(params)) this.reportExtras(params, root);
-    if (faults.count > 0) throw faults.toException();
-    return args;
+    if (key !== undefined) faults.leave();
+    return undefined;
   }
 
-  private supply(args: unknown[], context: CallContext, pipes: PipesByIndex | undefined): MaybePromise<unknown[]> {
-    const isSimple = !pipes && this.urlArguments.length === 0;
-    return isSimple && this.quick(args, context) ? args : this.full(args, context, pipes);
-  }
-
-  private inject(args: unknown[], context: CallContext, pipes: PipesByIndex | undefined): Promise<unknown> | undefined {
-    let pending: Promise<unknown> | undefined;
-    for (const param of this.injected) {
-      const own = (param.metadata && pipes?.[param.index]) ?? [];
-      const settle = async (value: unknown): Promise<void> => {
-        value = await value;
-        for (const pipe of own) value = await pipe.transform(value, { ...param.metadata! });
-        args[param.index] = value;
-      };
-      if (pending) {
-        pending = pending.then(() => settle(param.extract(context)));
-      } else {
-        const value = (args[param.index] = param.extract(context));
-        if (own.length > 0 || isThenable(value)) pending = settle(value);
-      }
+  /** By position the values follow each other in the params, and by name they are one array. */
+  private fillRest(
+    args: unknown[],
+    param: CheckedParam,
+    values: unknown,
+    key: string | number,
+    pipes: readonly PipeTransform[],
+    faults: ParamFaults,
+    first = 0,
+  ): Promise<void> | undefined {
+    const { name, index } = param;
+    if (isAbsent(param, values))
+      return this.fill(args, index, { ...param, rest: false }, undefined, key, pipes, faults);
+    if (!Array.isArray(values) || values.length > MAX_REST) {
+      faults.root.at(key, name).report(`${name} must be an array of at most ${MAX_REST} values`);
+      return undefined;
     }
-    return pending;
+    const isByName = typeof key === 'string';
+    if (isByName && first === 0) faults.enter(key);
+    for (let offset = first; offset < values.length && !faults.isFull; offset++) {
+      const pending = this.fill(
+        args,
+        index + offset,
+        param,
+        values[offset],
+        isByName ? offset : key + offset,
+        pipes,
+        faults,
+      );
+      if (pending) return pending.then(() => this.fillRest(args, param, values, key, pipes, faults, offset + 1));
+    }
+    if (isByName) faults.leave();
+    return undefined;
   }
 
   /** Once an enhancer has had the request, its body counts, so that the handler gets what a guard checked or changed. */
@@ -205,10 +224,12 @@ export class ParamBinder {
   }
 }
 
-function isAbsent({ optional, nullable }: CheckedParam, value: unknown): boolean {
-  return value === undefined || (value === null && optional && !nullable);
+function conclude(args: unknown[], faults: ParamFaults, call: Call): unknown[] {
+  if (faults.count > 0) throw faults.toException();
+  call.hold?.add(faults.cost);
+  return args;
 }
 
-export function isThenable(value: unknown): value is PromiseLike<unknown> {
-  return typeof value === 'object' && value !== null && typeof (value as PromiseLike<unknown>).then === 'function';
+function isAbsent({ optional, nullable }: CheckedParam, value: unknown): boolean {
+  return value === undefined || (value === null && optional && !nullable);
 }

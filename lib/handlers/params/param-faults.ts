@@ -1,39 +1,46 @@
-import { ParamPath } from '../../validation/param-path.js';
+import { HttpException } from '@nestjs/common';
+import { CheckRun } from '../../validation/check-run.js';
+import type { Fault } from '../../validation/param-path.js';
 import { asHttpException, makePassFor } from '../error-stand-ins.js';
 import type { PipeRejection } from './pipe-rejection.js';
 
 /** The first rejection by a pipe among a call's faults. Its exception is the one that a route would have thrown. */
 export interface FirstRejection {
-  readonly exception: unknown;
+  /** The exception's status, if it has one. */
+  readonly status: number | undefined;
   /** Takes over the messages as a filter has left them in the exception, or written them in its body. */
-  revise(written: unknown): void;
+  revise(exception: unknown, written: unknown): void;
 }
 
 const rejections = new WeakMap<object, FirstRejection>();
+/** These are kept by the exception, so that a failed call does not hold on to all that a pipe has found. */
+const revisions = new WeakMap<object, (written: unknown) => void>();
 
 /** The pipe's rejection behind an `InvalidParamsError`, if a pipe has caused it. */
 export function rejectionOf(error: unknown): FirstRejection | undefined {
   return rejections.get(error as object);
 }
 
-/** All that is wrong with one call's params. */
-export class ParamFaults {
-  readonly root = ParamPath.root('params');
-  private first: FirstRejection | undefined = undefined;
+/** The check of one call's params, by this package and by the app's pipes. */
+export class ParamFaults extends CheckRun {
+  private first: { exception: unknown; revise: (written: unknown) => void } | undefined = undefined;
 
-  get count(): number {
-    return this.root.faults.length;
+  /** `isLarge` says that the call's message is large enough for its validation to hold up other callers. */
+  constructor(readonly isLarge: boolean) {
+    super('params');
   }
 
-  addRejection(rejection: PipeRejection): void {
-    const faults = rejection.faults();
-    const messages = faults.map(({ message }) => message);
-    for (const fault of faults) if (!this.root.isFull) this.root.faults.push(fault);
+  /** `place` moves a fault that was found in a piece of the value, or drops it. */
+  addRejection(rejection: PipeRejection, place = (fault: Fault): Fault | undefined => fault): void {
+    const found = rejection.faults();
+    const messages = found.map(({ message }) => message);
+    const placed = found.map(place);
+    for (const fault of placed) if (fault && !this.root.isFull) this.root.faults.push(fault);
     this.first ??= {
       exception: rejection.exception,
       revise(written) {
-        for (const [index, { message }] of rejection.faults(written).slice(0, faults.length).entries()) {
-          if (message !== messages[index]) faults[index].message = message;
+        for (const [index, { message }] of rejection.faults(written).entries()) {
+          if (placed[index] && message !== messages[index]) placed[index].message = message;
         }
       },
     };
@@ -41,9 +48,21 @@ export class ParamFaults {
 
   /** What interceptors and filters get: the pipe's own exception, or else a 400. Both pass for an `InvalidParamsError`. */
   toException(): unknown {
+    const { first } = this;
+    // The error's stack trace refers to this object.
+    this.first = undefined;
     const error = this.root.toError();
-    if (!this.first) return asHttpException(error);
-    rejections.set(error, this.first);
-    return makePassFor(this.first.exception, error) ?? asHttpException(error);
+    if (!first) return asHttpException(error);
+    const thrown = makePassFor(first.exception, error) ?? asHttpException(error);
+    revisions.set(thrown as object, first.revise);
+    rejections.set(error, {
+      status: first.exception instanceof HttpException ? first.exception.getStatus() : undefined,
+      revise,
+    });
+    return thrown;
   }
+}
+
+function revise(exception: unknown, written: unknown): void {
+  revisions.get(exception as object)?.(written);
 }

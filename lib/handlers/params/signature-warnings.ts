@@ -1,5 +1,5 @@
 import type { RpcType } from '../../protocol/types.js';
-import { hasRules } from '../../validation/dto-check.js';
+import { hasRules } from '../../validation/dto-rules.js';
 import { standardJsonSchema } from '../../validation/standard-json-schema.js';
 import { isDtoClass } from '../../validation/type-check.js';
 import type { MethodDefinition } from '../method-definition.js';

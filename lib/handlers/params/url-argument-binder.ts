@@ -1,9 +1,10 @@
 import type { ArgumentMetadata, PipeTransform } from '@nestjs/common';
 import type { Class } from '../../protocol/types.js';
+import type { Check } from '../../validation/check-run.js';
 import type { ParamPath } from '../../validation/param-path.js';
-import { type Check, isDtoClass, UNSURE } from '../../validation/type-check.js';
+import { isDtoClass } from '../../validation/type-check.js';
 import type { CallContext } from '../pipeline/call-context.js';
-import { applyPipes } from './app-pipes.js';
+import { applyPipes, REJECTED } from './app-pipes.js';
 import type { ParamFaults } from './param-faults.js';
 import { fromParamText, isStructured } from './param-text.js';
 import { ownValue } from './shown-params.js';
@@ -37,13 +38,15 @@ export class UrlArgumentBinder {
     } as ArgumentMetadata;
     if (name === undefined) {
       const members = Object.fromEntries(given.filter(([, value]) => value !== undefined));
-      return this.converter.convert(members, pipes, metadata, faults.root, faults);
+      return this.converter.convert(members, pipes, metadata, faults);
     }
-    const path = faults.root.at(name);
-    const value = await applyPipes(pipes, given[0][1], metadata, path, faults);
+    faults.enter(name);
+    const value = await applyPipes(pipes, given[0][1], metadata, faults);
     const isMadeByPipe = this.argument.pipes.length > 0 && typeof value !== 'string';
-    if (value === undefined || value === UNSURE || isMadeByPipe || schema || isDtoClass(type)) return value;
-    return this.converter.check.full(fromParamText(value, type), path);
+    const isFinal = value === undefined || value === REJECTED || isMadeByPipe || schema || isDtoClass(type);
+    const checked = isFinal ? value : this.converter.check!(fromParamText(value, type), faults);
+    faults.leave();
+    return checked;
   }
 
   /** Reads from the request, so that the handler gets what a guard has seen or changed there. */

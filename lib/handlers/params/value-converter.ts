@@ -1,11 +1,16 @@
 import { type ArgumentMetadata, type PipeTransform, ValidationPipe } from '@nestjs/common';
-import { isRecord } from '../../protocol/messages.js';
 import type { Class, RpcSchema, RpcType } from '../../protocol/types.js';
-import { expectObject, hasRules } from '../../validation/dto-check.js';
-import type { ParamPath } from '../../validation/param-path.js';
-import { type Check, isDtoClass, schemaCheck, typeCheck, UNSURE } from '../../validation/type-check.js';
-import { applyPipe, applyPipes } from './app-pipes.js';
+import { isTurnOver, takeTurn } from '../../runtime/turns.js';
+import type { Check } from '../../validation/check-run.js';
+import { isDtoValue } from '../../validation/dto-check.js';
+import { hasRules } from '../../validation/dto-rules.js';
+import { checkSchema } from '../../validation/schema-check.js';
+import { hasTooManyMembers, prepareForTransformer } from '../../validation/transformer-cost.js';
+import { isDtoClass, typeCheck } from '../../validation/type-check.js';
+import { countNodes } from '../../validation/value-pieces.js';
+import { applyPipes, REJECTED } from './app-pipes.js';
 import type { ParamFaults } from './param-faults.js';
+import { probePieces } from './piece-probe.js';
 
 const KNOWN_TO_PIPES = new Set<unknown>([String, Number, Boolean, Array, Date, Buffer]);
 
@@ -18,34 +23,39 @@ interface ValueDeclaration {
 
 /** Takes one value through the app's pipes, and then through the check that they leave to us. */
 export class ValueConverter {
-  readonly check: Check;
+  /** The check of the declared type. A value with a schema has none. */
+  readonly check: Check | undefined;
   /** The type that pipes are told. `ValidationPipe` takes any class that it does not know for a DTO, and would construct it. */
   readonly metatype: RpcType;
+  /** The check of the DTO class that the value or its elements have. */
+  private dtoCheck: Check | undefined;
 
   constructor(
     private readonly declared: ValueDeclaration,
-    private readonly dtoCheck: (type: Class) => Check,
+    dtoCheck: (type: Class) => Check,
   ) {
     const { type, schema } = declared;
-    this.check = schema ? schemaCheck(schema) : typeCheck(type, dtoCheck);
+    this.check = schema ? undefined : typeCheck(type, (dto) => (this.dtoCheck = dtoCheck(dto)));
     const known = isDtoClass(type) || KNOWN_TO_PIPES.has(type) ? type! : Object;
     this.metatype = schema ? Object : Array.isArray(type) ? Array : known;
   }
 
-  /** Gives the value for the handler. What is wrong with it is reported at `path`. */
+  /** Gives the value for the handler, and reports what is wrong with it where `faults` is. */
   async convert(
     sent: unknown,
     pipes: readonly PipeTransform[],
     metadata: ArgumentMetadata,
-    path: ParamPath,
     faults: ParamFaults,
   ): Promise<unknown> {
     const { type, schema } = this.declared;
-    if (pipes.length === 0) return this.check.full(sent, path);
-    if (!schema && isDtoClass(type)) return this.convertDto(type, sent, pipes, metadata, path, faults);
-    if (!schema && Array.isArray(type)) return this.convertList(sent, pipes, metadata, path, faults);
-    const value = await applyPipes(pipes, sent, metadata, path, faults);
-    return value === UNSURE ? value : this.check.full(value, path);
+    if (pipes.length > 0 && !schema && isDtoClass(type)) return this.convertDto(type, sent, pipes, metadata, faults);
+    if (pipes.length > 0 && this.dtoCheck) return this.convertList(sent, pipes, metadata, faults);
+    const value = pipes.length > 0 ? await applyPipes(pipes, sent, metadata, faults) : sent;
+    if (value === REJECTED) return undefined;
+    if (!schema) return this.check!(value, faults);
+    return faults.isLarge && (await isInvalidInPieces(schema, value, faults))
+      ? undefined
+      : checkSchema(schema, value, faults.here());
   }
 
   private async convertDto(
@@ -53,20 +63,21 @@ export class ValueConverter {
     sent: unknown,
     pipes: readonly PipeTransform[],
     metadata: ArgumentMetadata,
-    path: ParamPath,
     faults: ParamFaults,
   ): Promise<unknown> {
     const hasOwnPipes = this.declared.pipes.length > 0;
     const isValidated = pipes.some(isValidationPipe);
-    if (isValidated && !hasOwnPipes && !expectObject(sent, path)) return UNSURE;
-    const value = await applyPipes(pipes, sent, metadata, path, faults);
-    if (value === UNSURE) return value;
+    if (isValidated && !hasOwnPipes && !isDtoValue(sent)) return faults.expect('an object');
+    if (isValidated && hasTooManyMembers(prepareForTransformer(sent))) {
+      return faults.report(`${faults.here().label} holds objects with too many members`);
+    }
+    const value = await applyPipes(pipes, sent, metadata, faults);
+    if (value === REJECTED) return undefined;
     // A pipe of its own that looks an entity up by its id leaves no input to validate.
     if (hasOwnPipes && typeof sent !== 'object' && value instanceof type) return value;
-    if (isValidated) return expectObject(value, path) ? value : UNSURE;
-    if (hasRules(type)) return this.dtoCheck(type).full(value, path);
-    // The class has nothing to check, so the pipes' output stands. Only what they all passed over must be an object.
-    return value !== sent || isRecord(value) || expectObject(value, path) ? value : UNSURE;
+    if (!isValidated && hasRules(type)) return this.dtoCheck!(value, faults);
+    // The pipes' output stands. It must be an object, unless a pipe other than `ValidationPipe` has made it.
+    return isDtoValue(value) || (!isValidated && value !== sent) ? value : faults.expect('an object');
   }
 
   /** A pipe that validates by class is told `Array`, and passes the list over. It then gets each element. */
@@ -74,34 +85,67 @@ export class ValueConverter {
     sent: unknown,
     pipes: readonly PipeTransform[],
     metadata: ArgumentMetadata,
-    path: ParamPath,
     faults: ParamFaults,
   ): Promise<unknown> {
     const byClass: PipeTransform[] = [];
     let list = sent;
     for (const pipe of pipes) {
       let hasAskedForType = false;
-      const watched: ArgumentMetadata = {
+      const watched = (): ArgumentMetadata => ({
         ...metadata,
         get metatype() {
           hasAskedForType = true;
           return metadata.metatype;
         },
-      };
-      const value = await applyPipe(pipe, list, watched, path, faults);
-      if (value === UNSURE) return value;
+      });
+      const value = await applyPipes([pipe], list, metadata, faults, watched);
+      if (value === REJECTED) return undefined;
       if (isValidationPipe(pipe) || (hasAskedForType && value === list)) byClass.push(pipe);
       list = value;
     }
-    const elementCheck = (type: Class): Check => ({
-      quick: (value) => (byClass.length === 0 && hasRules(type) ? this.dtoCheck(type).quick(value) : UNSURE),
-      full: (value, at) => {
-        if (value instanceof type && byClass.some(isValidationPipe)) return value;
-        return this.convertDto(type, value, byClass, { type: 'body', metatype: type } as ArgumentMetadata, at, faults);
-      },
-    });
-    return typeCheck(this.declared.type, elementCheck).full(list, path);
+    return this.convertElements(this.declared.type!, list, byClass, faults);
   }
+
+  private async convertElements(
+    type: RpcType,
+    value: unknown,
+    pipes: readonly PipeTransform[],
+    faults: ParamFaults,
+  ): Promise<unknown> {
+    if (!Array.isArray(type)) {
+      const dto = type as Class;
+      // A pipe of the parameter's own, such as `ParseArrayPipe`, has made and checked it.
+      if (value instanceof dto && this.declared.pipes.length > 0 && pipes.some(isValidationPipe)) return value;
+      faults.spend(128);
+      return this.convertDto(dto, value, pipes, { type: 'body', metatype: dto } as ArgumentMetadata, faults);
+    }
+    if (!Array.isArray(value)) return faults.expect('an array');
+    const converted: unknown[] = [];
+    for (let index = 0; index < value.length && !faults.isFull; index++) {
+      if (faults.isLarge && isTurnOver()) await takeTurn();
+      faults.enter(index);
+      converted.push(await this.convertElements(type[0] as RpcType, value[index], pipes, faults));
+      faults.leave();
+    }
+    return converted;
+  }
+}
+
+async function isInvalidInPieces(schema: RpcSchema, value: unknown, faults: ParamFaults): Promise<boolean> {
+  const found = await probePieces(
+    value,
+    faults.here(),
+    { isDto: false, isRefusedAnyway: false },
+    async (piece, path) => {
+      await checkSchema(schema, piece, path);
+      return { faults: path.faults };
+    },
+  );
+  for (const { outcome, place } of found)
+    faults.root.faults.push(...outcome.faults.flatMap((fault) => place(fault) ?? []));
+  // A schema's output is a copy of its input.
+  if (found.length === 0) faults.spend(countNodes(value, Infinity) * 48);
+  return found.length > 0;
 }
 
 function isValidationPipe(pipe: PipeTransform): boolean {

@@ -4,7 +4,7 @@ import type { Provided } from '../../nest/container.js';
 import { declaredEnhancers, type EnhancerKind, type Enhancers } from '../../nest/decorator-metadata.js';
 import { openRequestScope } from '../../nest/request-scope.js';
 import type { MethodDefinition } from '../method-definition.js';
-import type { PipesByIndex } from '../params/param-binder.js';
+import type { PipesByIndex } from '../params/injected-params.js';
 import type { Signature } from '../params/signature.js';
 import type { CallContext } from './call-context.js';
 import type { HandlerInstances } from './handler-instances.js';

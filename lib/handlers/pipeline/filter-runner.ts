@@ -54,7 +54,7 @@ export class FilterRunner {
     const { headersSent, statusCode, written } = response.state;
 
     if (outcome !== error && isOwnError(outcome)) return outcome;
-    rejectionOf(error)?.revise(headersSent ? written : undefined);
+    rejectionOf(error)?.revise(exception, headersSent ? written : undefined);
     const own = this.declared.match(error);
     if (own) return own;
     if (!headersSent)

@@ -1,5 +1,5 @@
 import { STATUS_CODES } from 'node:http';
-import { HttpException } from '@nestjs/common';
+import type { HttpException } from '@nestjs/common';
 import { InternalError, InvalidParamsError, RpcError } from '../../protocol/errors.js';
 import { statusOfCode } from '../../protocol/http-status.js';
 import { isRecord } from '../../protocol/messages.js';
@@ -26,6 +26,5 @@ export function fromHttpException(exception: HttpException): RpcError {
 
 /** The status that a REST route would have answered with. A pipe's 422 is -32602 on the wire, as its 400 is. */
 export function statusOfFailure(error: RpcError): number {
-  const exception = rejectionOf(error)?.exception;
-  return exception instanceof HttpException ? exception.getStatus() : statusOfCode(error.code);
+  return rejectionOf(error)?.status ?? statusOfCode(error.code);
 }

@@ -3,7 +3,7 @@ import { type RpcAuthorize, runAuthorize } from '../../dispatch/authorize.js';
 import { Caller, type IncomingHeaders } from '../../dispatch/caller.js';
 import type { Endpoint } from '../../dispatch/endpoint.js';
 import { logFailure, oneLine } from '../../dispatch/log.js';
-import { refusedMessage } from '../../dispatch/messages/message-reader.js';
+import { refusedMessage } from '../../dispatch/messages/message.js';
 import type { RpcIncomingRequest } from '../../dispatch/request.js';
 import { InternalError } from '../../protocol/errors.js';
 import { charsetOf } from '../../protocol/text.js';

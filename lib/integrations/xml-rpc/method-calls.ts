@@ -3,6 +3,7 @@ import { Call } from '../../dispatch/call.js';
 import type { Caller } from '../../dispatch/caller.js';
 import type { Dispatcher } from '../../dispatch/dispatcher.js';
 import { limitError, type RpcLimits } from '../../dispatch/limits.js';
+import type { Hold } from '../../dispatch/memory/hold.js';
 import type { MessageEntry } from '../../dispatch/messages/message-reader.js';
 import type { ReplyFormat } from '../../dispatch/messages/reply-format.js';
 import type { MethodTable } from '../../dispatch/methods/method-table.js';
@@ -37,7 +38,7 @@ export class MethodCalls {
   ) {}
 
   /** Gives the `<methodResponse>`. */
-  async answer(bytes: Buffer, charset: string | undefined, caller: Caller): Promise<string | undefined> {
+  async answer(bytes: Buffer, charset: string | undefined, caller: Caller, hold: Hold): Promise<string | undefined> {
     const { limits, methods } = this;
     try {
       const root = this.parse(bytes, charset, (limits.maxDepth + SPARE_LEVELS) * ELEMENTS_PER_LEVEL);
@@ -45,16 +46,16 @@ export class MethodCalls {
       const parts = childrenOf(root, 'methodName', 'params');
       const name = textOf(onlyChild(root, 'methodName', parts)).trim();
       const values = parts.length > 1 ? paramsOf(onlyChild(root, 'params', parts)) : [];
-      if (name === MULTICALL && isBuiltIn(methods, name)) return await this.multicall(values, caller);
+      if (name === MULTICALL && isBuiltIn(methods, name)) return await this.multicall(values, caller, hold);
       // As in JSON, the request and its params are the first two levels.
       const params = values.map((value) => readValue(value, limits.maxDepth - 2));
-      return await this.dispatcher.run(this.call(name, params, 0, caller, singleCallFormat));
+      return await this.dispatcher.run(Object.assign(this.call(name, params, 0, caller, singleCallFormat), { hold }));
     } catch (error) {
       return singleCallFormat.error('', this.toRefusal(error));
     }
   }
 
-  private async multicall(values: XmlElement[], caller: Caller): Promise<string> {
+  private async multicall(values: XmlElement[], caller: Caller, hold: Hold): Promise<string> {
     const list = values.length === 1 ? typeOf(values[0]) : undefined;
     if (list?.name !== 'array') throw malformed(`${MULTICALL} takes one array of calls`);
     const calls = itemsOf(list);
@@ -62,6 +63,7 @@ export class MethodCalls {
     const order = batchOrder(caller);
     if (order instanceof Error) throw order;
     const entries = calls.map((call, index) => this.entry(call, index, caller));
+    for (const entry of entries) if (typeof entry !== 'string') entry.hold = hold;
     const replies = await this.dispatcher.runBatch(entries, caller, order);
     return methodResponse(`<value>${writeArray(replies as string[])}</value>`);
   }

@@ -1,7 +1,15 @@
 import { logServing, type RpcAuthorize, runAuthorize } from '../../dispatch/authorize.js';
-import type { AttachedTransport, Endpoint, HttpBody, HttpReply, RpcTransport } from '../../dispatch/endpoint.js';
+import {
+  type AttachedTransport,
+  type Endpoint,
+  type HttpBody,
+  type HttpReply,
+  RETRY_LATER,
+  type RpcTransport,
+} from '../../dispatch/endpoint.js';
+import { Hold } from '../../dispatch/memory/hold.js';
 import { withIncomingMembers } from '../../dispatch/request.js';
-import type { RpcError } from '../../protocol/errors.js';
+import { Code, type RpcError } from '../../protocol/errors.js';
 import { checkOptions, isFunction, isString, type OptionRules } from '../../runtime/option-rules.js';
 import { MethodCalls } from './method-calls.js';
 import { singleCallFormat } from './reply-formats.js';
@@ -19,6 +27,7 @@ export interface RpcXmlRpcOptions {
 const RULES: OptionRules<RpcXmlRpcOptions> = { path: isString, authorize: isFunction };
 
 interface XmlBody extends HttpBody {
+  hold: Hold;
   bytes: Buffer;
   charset: string | undefined;
 }
@@ -30,7 +39,7 @@ export function xmlRpc(options: RpcXmlRpcOptions = {}): RpcTransport {
 }
 
 async function attach(endpoint: Endpoint, { path = 'RPC2', authorize }: RpcXmlRpcOptions): Promise<AttachedTransport> {
-  const { http, dispatcher, methods, limits, log } = endpoint;
+  const { http, dispatcher, methods, limits, budget, log } = endpoint;
   if (!http) throw new Error('xmlRpc() needs an app with an HTTP server. Make it with NestFactory.create.');
   if (endpoint.path !== false && http.resolve(path).some(http.matcher(http.resolve(endpoint.path)))) {
     throw new Error(`xmlRpc() cannot share the path "${path}" with JSON-RPC. Give it another: xmlRpc({ path }).`);
@@ -42,16 +51,33 @@ async function attach(endpoint: Endpoint, { path = 'RPC2', authorize }: RpcXmlRp
     post: {
       contentTypes: /^\s*(?:text|application)\/(?:[\w.-]+\+)?xml\s*(?:;|$)/i,
       suggestedType: 'text/xml',
-      parse: (bytes, charset) => ({ value: undefined, bytes, charset }),
-      async serve({ bytes, charset }, caller) {
+      parse: (bytes, charset) => ({ value: undefined, hold: new Hold(bytes.length), bytes, charset }),
+      async serve({ bytes, charset, hold }, caller) {
         const refusal = authorize && (await runAuthorize(authorize, withIncomingMembers(caller.request), endpoint));
         if (refusal) return refuse(refusal.code === 401 ? 401 : 503, refusal);
-        return { status: 200, type: XML_TYPE, body: await calls.answer(bytes, charset, caller) };
+        const cost = costOfXml(bytes);
+        const noRoom = budget.refusal(cost, hold);
+        if (noRoom)
+          return noRoom.code === Code.Busy ? { ...refuse(503, noRoom), headers: RETRY_LATER } : refuse(413, noRoom);
+        hold.add(cost);
+        hold.retain();
+        try {
+          return { status: 200, type: XML_TYPE, body: await calls.answer(bytes, charset, caller, hold) };
+        } finally {
+          hold.release();
+        }
       },
       refuse,
     },
   });
   return { listen: () => logServing(log, `XML-RPC at ${paths.join(', ')}`, authorize) };
+}
+
+/** The estimated heap that a document's text, its tree and its values take. */
+function costOfXml(bytes: Buffer): number {
+  let tags = 0;
+  for (const byte of bytes) if (byte === 0x3c || byte === 0x3d || byte === 0x26) tags++;
+  return bytes.length * 3 + tags * 96;
 }
 
 function refuse(status: number, error: RpcError): HttpReply {

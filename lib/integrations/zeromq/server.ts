@@ -7,6 +7,7 @@ import { messageOf } from '../../protocol/errors.js';
 import { frameCap } from '../../protocol/framing.js';
 import { checkOptions, isObject, isText, type OptionRules } from '../../runtime/option-rules.js';
 import { loadPeer } from '../../runtime/optional-peer.js';
+import { mayRunNow, takeTurn } from '../../runtime/turns.js';
 import { ZeromqCaller } from './zeromq-caller.js';
 
 /** Options of `zeromq`. */
@@ -33,6 +34,8 @@ export function zeromq(options: RpcZeromqOptions): RpcTransport {
       const { maxRequestBytes } = endpoint.limits;
       const socket = new Router({
         linger: LINGER,
+        // ZeroMQ would read ahead a thousand messages of each caller, whatever their size.
+        receiveHighWaterMark: 8,
         maxMessageSize: Number.isFinite(maxRequestBytes) ? frameCap(maxRequestBytes) : -1,
         // Setting a domain turns off ZMTP 1.0, which has no greeting, so that a web page's POST could pass for it.
         zapDomain: 'json-rpc',
@@ -68,14 +71,17 @@ class ZeromqListener implements AttachedTransport {
   }
 
   async close(): Promise<void> {
-    const deadline = Date.now() + LINGER;
-    while ([...this.callers.values()].some((caller) => caller.hasUnsent) && Date.now() < deadline) await sleep(10);
+    const deadline = performance.now() + LINGER;
+    while ([...this.callers.values()].some((caller) => caller.hasUnsent) && performance.now() < deadline)
+      await sleep(10);
     this.socket.close();
   }
 
   private async receive(): Promise<void> {
     for await (const envelope of this.socket) {
       const body = envelope.pop()!;
+      // Meanwhile nothing more is read, so the socket's own queues hold the callers back.
+      if (!mayRunNow(body.length)) await takeTurn();
       const id = envelope[0].toString('latin1');
       let caller = this.callers.get(id);
       if (!caller)

@@ -2,6 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { Router } from 'zeromq';
 import { Caller } from '../../dispatch/caller.js';
 import type { Endpoint } from '../../dispatch/endpoint.js';
+import { UnsentOutput } from '../../dispatch/memory/unsent-output.js';
 import { StartOrder } from '../../dispatch/start-order.js';
 
 const RETRY_DELAY = 10;
@@ -13,6 +14,10 @@ export class ZeromqCaller {
   private unsentBytes = 0;
   private sending: Promise<void> = Promise.resolve();
   private isWarnedOf = false;
+  private sentBytes = 0;
+  /** Grows each time that the caller's replies are given up. */
+  private evictions = 0;
+  private readonly output: UnsentOutput;
 
   constructor(
     private readonly endpoint: Endpoint,
@@ -21,6 +26,11 @@ export class ZeromqCaller {
   ) {
     this.caller = new Caller('zeromq', endpoint.newRequest({}));
     this.caller.startOrder = new StartOrder();
+    this.output = new UnsentOutput(
+      endpoint.budget,
+      () => this.sentBytes,
+      () => this.evictions++,
+    );
   }
 
   get hasUnsent(): boolean {
@@ -47,12 +57,16 @@ export class ZeromqCaller {
   private async send(frames: Buffer[]): Promise<void> {
     const bytes = frames.reduce((sum, frame) => sum + frame.length, 0);
     this.unsentBytes += bytes;
-    await (this.sending = this.sending.then(() => this.write(frames)));
+    this.output.set(this.unsentBytes);
+    const { evictions } = this;
+    await (this.sending = this.sending.then(() => this.write(frames, evictions)));
+    this.sentBytes += bytes;
     this.unsentBytes -= bytes;
+    this.output.set(this.unsentBytes);
   }
 
-  private async write(frames: Buffer[]): Promise<void> {
-    while (!this.socket.closed) {
+  private async write(frames: Buffer[], evictions: number): Promise<void> {
+    while (!this.socket.closed && evictions === this.evictions) {
       try {
         return await this.socket.send(frames);
       } catch (error) {

@@ -29,10 +29,25 @@ export function sendReply(response: HttpResponse, { status, type, headers: more,
   if (raw.headersSent) return;
   const headers: Record<string, string | number> = type === undefined ? {} : { 'content-type': type };
   if (more) Object.assign(headers, more);
+  if (raw.req.httpVersionMajor > 1) delete headers.connection;
   if (raw !== response) return void (response as FastifyReply).code(status).headers(headers).send(body);
   const length = body === undefined ? 0 : Buffer.byteLength(body);
   if (status !== 204) headers['content-length'] = length;
   raw.writeHead(status, headers);
   // Text with a byte for each character is ASCII, which Node can copy without encoding it.
   raw.end(body, length === body?.length ? 'latin1' : 'utf8');
+}
+
+/** Calls back once, when the response has left or never will. One that is queued behind another hears nothing of a close. */
+export function whenOver(raw: ServerResponse, then: () => void): void {
+  const { socket } = raw.req;
+  if (raw.closed || socket.destroyed) return then();
+  const queuedOn = raw.socket ? undefined : socket.setMaxListeners(0);
+  const end = (): void => {
+    raw.off('close', end).off('finish', end);
+    queuedOn?.off('close', end);
+    then();
+  };
+  raw.on('close', end).on('finish', end);
+  queuedOn?.on('close', end);
 }

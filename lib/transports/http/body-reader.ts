@@ -1,73 +1,61 @@
-import type { IncomingHttpHeaders } from 'node:http';
+import type { IncomingHttpHeaders, IncomingMessage } from 'node:http';
 import type { Readable } from 'node:stream';
 import type { HttpBody, HttpPost } from '../../dispatch/endpoint.js';
 import { limitError, type RpcLimits } from '../../dispatch/limits.js';
-import { InvalidRequestError, ParseError, type RpcError } from '../../protocol/errors.js';
-import { MessageBuffer } from '../../protocol/message-buffer.js';
+import { InvalidRequestError, messageOf } from '../../protocol/errors.js';
 import { isRecord } from '../../protocol/messages.js';
 import { charsetOf } from '../../protocol/text.js';
-import { inflaterFor } from '../../runtime/inflate.js';
-
-/** A body that is refused unparsed, with the status and the error to answer with. */
-export class RefusedBody {
-  constructor(
-    readonly status: number,
-    readonly error: RpcError,
-  ) {}
-}
+import { inflateNow, inflaterFor } from '../../runtime/inflate.js';
+import { LIGHT_BYTES, mayRunNow, takeTurn } from '../../runtime/turns.js';
+import { RefusedBody, tooLargeBody, unreadableBody, Upload, type UploadParts } from './upload.js';
 
 export type BodyOutcome = { body: HttpBody; bytes: Buffer } | RefusedBody;
 
 /** Reads the bodies of one route, within the limit on their size. */
 export class BodyReader {
+  private readonly limits: RpcLimits;
+
   constructor(
     private readonly post: HttpPost<HttpBody>,
-    private readonly limits: RpcLimits,
-  ) {}
+    private readonly parts: UploadParts,
+  ) {
+    this.limits = parts.budget.limits;
+  }
 
   get maxBytes(): number {
     return this.limits.maxRequestBytes;
   }
 
-  /** `isInflated` says that the stream comes from a plug-in that has undone the content encoding. */
-  read(stream: Readable, headers: IncomingHttpHeaders, done: (read: BodyOutcome) => void, isInflated = false): void {
-    const encoding = isInflated ? undefined : headers['content-encoding']?.toLowerCase();
-    const refusal = this.refuseType(headers) ?? refuseEncoding(encoding);
-    if (refusal) return done(refusal);
-    const { maxRequestBytes } = this.limits;
-    if (Number(headers['content-length']) > maxRequestBytes) return done(this.tooLarge());
-
-    let last: Buffer | undefined;
-    let earlier: MessageBuffer | undefined;
-    let size = 0;
-    let isRefused = false;
-    const refuse = (why: RefusedBody): void => {
-      if (isRefused) return;
-      isRefused = true;
-      last = earlier = undefined;
-      done(why);
+  /** `stream` is that of a plug-in which reads from the request. `isInflated` says that it undoes the content encoding. */
+  read(
+    request: IncomingMessage,
+    done: (read: BodyOutcome) => void,
+    stream: Readable = request,
+    isInflated = false,
+  ): void {
+    const { headers } = request;
+    const given = isInflated ? undefined : headers['content-encoding']?.toLowerCase();
+    const encoding = given && given !== 'identity' ? given : undefined;
+    const isTooLarge = Number(headers['content-length']) > this.limits.maxRequestBytes;
+    const refusal =
+      this.refuseType(headers) ?? refuseEncoding(encoding) ?? (isTooLarge ? tooLargeBody(this.limits) : undefined);
+    const onBody = (bytes: Buffer | RefusedBody, upload: Upload): void => {
+      if (bytes instanceof RefusedBody) return done(bytes);
+      // A compressed body may be small, or a thousand times its size.
+      const now = encoding ? this.inflate(encoding, bytes, LIGHT_BYTES * 16) : bytes;
+      const finish = (body: Buffer | RefusedBody | undefined): void => {
+        const read =
+          body instanceof Buffer
+            ? this.parse(body, headers)
+            : ((body as RefusedBody | undefined) ?? tooLargeBody(this.limits));
+        upload.release();
+        done(read);
+      };
+      if (now instanceof RefusedBody || (now && (now.length <= LIGHT_BYTES || mayRunNow(now.length))))
+        return finish(now);
+      void takeTurn().then(() => finish(now ?? this.inflate(encoding!, bytes, Infinity)));
     };
-    // After a refusal the rest is read and dropped: closing at once would lose the reply of a client that still writes.
-    stream.on('data', (chunk: Buffer) => {
-      if (isRefused) return;
-      if ((size += chunk.length) > maxRequestBytes) return refuse(this.tooLarge());
-      if (last) (earlier ??= new MessageBuffer()).add(last);
-      last = chunk;
-    });
-    stream.on('error', (error) => refuse(unreadable(error)));
-    stream.on('end', () => {
-      if (isRefused) return;
-      isRefused = true;
-      const bytes = earlier ? toBuffer(earlier.finish(last!)) : (last ?? Buffer.alloc(0));
-      const inflate = encoding === undefined ? undefined : inflaterFor(encoding);
-      if (!inflate) return done(this.parse(bytes, headers));
-      inflate(bytes, maxRequestBytes).then(
-        (inflated) => done(inflated ? this.parse(inflated, headers) : this.tooLarge()),
-        (error: Error) => done(unreadable(error)),
-      );
-    });
-    // A plug-in or middleware may have paused it, and a listener alone does not undo that.
-    stream.resume();
+    new Upload(this.parts, request, stream, onBody).start(refusal);
   }
 
   /** Takes over a body that the app's own parser has read. It uses the original bytes if the app kept them. */
@@ -81,7 +69,7 @@ export class BodyReader {
     } catch {
       return new RefusedBody(200, limitError(this.limits, 'maxDepth'));
     }
-    if (bytes.length > this.limits.maxRequestBytes) return this.tooLarge();
+    if (bytes.length > this.limits.maxRequestBytes) return tooLargeBody(this.limits);
     const read = this.parse(bytes, kept ? headers : {});
     return kept && kept !== body && hasChanged(kept, body) ? this.heed(read, body) : read;
   }
@@ -105,13 +93,18 @@ export class BodyReader {
     return new RefusedBody(415, new InvalidRequestError('Unsupported content type', { reason }));
   }
 
-  private tooLarge(): RefusedBody {
-    return new RefusedBody(413, limitError(this.limits, 'maxRequestBytes'));
+  /** Gives `undefined` for a body that has more than `maxBytes`, or than the limit. */
+  private inflate(encoding: string, bytes: Buffer, maxBytes: number): Buffer | RefusedBody | undefined {
+    try {
+      return inflateNow(encoding, bytes, Math.min(maxBytes, this.limits.maxRequestBytes));
+    } catch (error) {
+      return unreadableBody(messageOf(error));
+    }
   }
 }
 
 function refuseEncoding(encoding: string | undefined): RefusedBody | undefined {
-  if (!encoding || encoding === 'identity' || inflaterFor(encoding)) return undefined;
+  if (!encoding || inflaterFor(encoding)) return undefined;
   const reason = 'Content-Encoding must be gzip, deflate or br';
   return new RefusedBody(415, new InvalidRequestError('Unsupported content encoding', { reason }));
 }
@@ -123,12 +116,4 @@ function hasChanged(bytes: Buffer, body: unknown): boolean {
   } catch {
     return typeof body === 'object';
   }
-}
-
-function unreadable(error: Error): RefusedBody {
-  return new RefusedBody(200, new ParseError(undefined, { reason: `The body cannot be read: ${error.message}` }));
-}
-
-function toBuffer({ buffer, byteOffset, byteLength }: Uint8Array): Buffer {
-  return Buffer.from(buffer, byteOffset, byteLength);
 }

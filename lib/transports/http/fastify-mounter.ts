@@ -1,19 +1,25 @@
 import type { Readable } from 'node:stream';
 import { UnsupportedMediaTypeException } from '@nestjs/common';
 import type { VersionedHandler } from '../../nest/version-filter.js';
-import type { HttpRequest } from './adapter-objects.js';
-import { RefusedBody } from './body-reader.js';
+import type { HttpRequest, HttpResponse } from './adapter-objects.js';
+import type { BodyOutcome } from './body-reader.js';
 import type { Mounter, RouteHandler } from './mounter.js';
 import type { RouteServer } from './route-server.js';
 import { isPassingUpgrade } from './upgrade-passage.js';
+import { RefusedBody } from './upload.js';
+
+/** The key under which a request has its reply, which Fastify does not give to a parser. */
+const REPLY = Symbol('nestjs-jsonrpc.reply');
+
+type ParsedRequest = HttpRequest & { [REPLY]?: HttpResponse };
 
 type BodyParser = (
-  request: HttpRequest,
+  request: ParsedRequest,
   payload: Readable,
   done: (error: Error | null, body?: unknown) => void,
 ) => void;
 
-interface RoutedRequest extends HttpRequest {
+interface RoutedRequest extends ParsedRequest {
   routeOptions: { url?: string };
 }
 
@@ -29,10 +35,10 @@ export interface Fastify {
   register(plugin: (scope: Fastify, options: object, done: () => void) => void): unknown;
   removeAllContentTypeParsers(): void;
   addContentTypeParser(type: string, parser: BodyParser): void;
-  addHook(name: 'onRequest', hook: (request: HttpRequest, reply: unknown, done: () => void) => void): void;
+  addHook(name: 'onRequest', hook: (request: HttpRequest, reply: HttpResponse, done: () => void) => void): void;
   addHook(
     name: 'preParsing',
-    hook: (request: RoutedRequest, reply: unknown, payload: unknown, done: () => void) => void,
+    hook: (request: RoutedRequest, reply: HttpResponse, payload: unknown, done: () => void) => void,
   ): void;
   hasContentTypeParser(type: string): boolean;
   hasRoute(route: RouteKey): boolean;
@@ -68,12 +74,13 @@ export class FastifyMounter implements Mounter {
     const { fastify } = this;
     const parse = parserFor(server);
     if (!fastify.hasContentTypeParser(MARKED_TYPE)) fastify.addContentTypeParser(MARKED_TYPE, parseMarked);
-    fastify.addHook('preParsing', function markRpcBody(request, _reply, _payload, done) {
+    fastify.addHook('preParsing', function markRpcBody(request, reply, _payload, done) {
       const hasBody = !['GET', 'HEAD', 'TRACE'].includes(request.method!);
       if (hasBody && paths.includes(request.routeOptions.url!) && !marked.has(request)) {
         const { headers } = request.raw!;
         marked.set(request, { type: headers['content-type'], parse });
         headers['content-type'] = MARKED_TYPE;
+        request[REPLY] = reply;
       }
       done();
     });
@@ -93,16 +100,12 @@ function parserFor(server: RouteServer): BodyParser {
   return (request, payload, done) => {
     if (request.method !== 'POST' || !server.reader || isPassingUpgrade(request.raw!)) return done(null);
     const isInflated = payload !== request.raw && 'receivedEncodedLength' in payload;
-    server.reader.read(
-      payload,
-      request.headers,
-      (read) => {
-        if (isInflated && read instanceof RefusedBody) stopInflating(request.raw!, payload);
-        server.keep(request, read);
-        done(null, read instanceof RefusedBody ? undefined : read.body.value);
-      },
-      isInflated,
-    );
+    const onRead = (read: BodyOutcome): void => {
+      if (isInflated && read instanceof RefusedBody) stopInflating(request.raw!, payload);
+      server.keep(request, request[REPLY]!, read);
+      done(null, read instanceof RefusedBody ? undefined : read.body.value);
+    };
+    server.reader.read(request.raw!, onRead, payload, isInflated);
   };
 }
 
@@ -113,7 +116,9 @@ function stopInflating(raw: Readable, inflating: Readable): void {
 }
 
 /** The route accepts any content type, but Fastify would answer a malformed one, such as "json", with 415. */
-function dropMalformedType({ raw }: HttpRequest, _reply: unknown, done: () => void): void {
+function dropMalformedType(request: ParsedRequest, reply: HttpResponse, done: () => void): void {
+  const { raw } = request;
+  request[REPLY] = reply;
   const type = raw!.headers['content-type'];
   if (type !== undefined && !MEDIA_TYPE.test(type)) delete raw!.headers['content-type'];
   done();

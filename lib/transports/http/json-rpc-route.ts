@@ -1,6 +1,8 @@
+import type { Caller } from '../../dispatch/caller.js';
 import type { DispatchParts } from '../../dispatch/dispatch-parts.js';
-import type { HttpReply, HttpRoute } from '../../dispatch/endpoint.js';
-import type { Message } from '../../dispatch/messages/message-reader.js';
+import { type HttpReply, type HttpRoute, RETRY_LATER } from '../../dispatch/endpoint.js';
+import type { Message } from '../../dispatch/messages/message.js';
+import type { RpcError } from '../../protocol/errors.js';
 import { JSON_TYPE } from '../../protocol/messages.js';
 
 /** The endpoint's own route: a message in each POST, and its reply with status 200. */
@@ -9,8 +11,16 @@ export function jsonRpcRoute(
   path: string,
   emptyStatus: number,
 ): HttpRoute<Message> {
-  const toReply = (body: string | undefined): HttpReply =>
-    body === undefined ? { status: emptyStatus } : { status: 200, type: JSON_TYPE, body };
+  const refuse = (status: number, error: RpcError): HttpReply => ({
+    status,
+    type: JSON_TYPE,
+    body: writer.refusal(error),
+  });
+  const toReply = (body: string | undefined, { turnedAway }: Caller): HttpReply => {
+    if (body !== undefined) return { status: 200, type: JSON_TYPE, body };
+    // An empty reply would acknowledge notifications that have not run.
+    return turnedAway ? { ...refuse(503, turnedAway), headers: RETRY_LATER } : { status: emptyStatus };
+  };
   return {
     path,
     transport: 'http',
@@ -21,9 +31,9 @@ export function jsonRpcRoute(
       replace: (message, value) => reader.replace(message, value),
       serve(message, caller) {
         const reply = dispatcher.answer(message, caller);
-        return reply instanceof Promise ? reply.then(toReply) : toReply(reply);
+        return reply instanceof Promise ? reply.then((body) => toReply(body, caller)) : toReply(reply, caller);
       },
-      refuse: (status, error) => ({ status, type: JSON_TYPE, body: writer.refusal(error) }),
+      refuse,
     },
   };
 }

@@ -1,12 +1,12 @@
-import type { IncomingMessage } from 'node:http';
+import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { AbstractHttpAdapter } from '@nestjs/core';
 import { addBeforeWildcards } from '../../nest/express-router.js';
 import { pathMatcher } from '../../nest/route-pattern.js';
 import type { VersionedHandler } from '../../nest/version-filter.js';
-import { RefusedBody } from './body-reader.js';
 import type { Mounter, RouteHandler } from './mounter.js';
 import type { RouteServer } from './route-server.js';
 import { isPassingUpgrade } from './upgrade-passage.js';
+import { RefusedBody } from './upload.js';
 
 const mounters = new WeakMap<AbstractHttpAdapter, MiddlewareMounter>();
 
@@ -21,8 +21,8 @@ export class MiddlewareMounter implements Mounter {
   }
 
   private constructor(private readonly adapter: AbstractHttpAdapter) {
-    const readRpcBody = (request: IncomingMessage, _response: unknown, next: () => void): void =>
-      this.read(request, next);
+    const readRpcBody = (request: IncomingMessage, response: ServerResponse, next: () => void): void =>
+      this.read(request, response, next);
     adapter.use(readRpcBody);
   }
 
@@ -41,12 +41,12 @@ export class MiddlewareMounter implements Mounter {
     this.posts.sort((first, second) => second.server.reader!.maxBytes - first.server.reader!.maxBytes);
   }
 
-  private read(request: IncomingMessage, next: () => void): void {
+  private read(request: IncomingMessage, response: ServerResponse, next: () => void): void {
     if (request.method !== 'POST' || request.readableDidRead || request.readableEnded) return next();
     const server = this.posts.find(({ matches }) => matches(request.url!))?.server;
     if (!server || isPassingUpgrade(request)) return next();
-    server.reader!.read(request, request.headers, (read) => {
-      server.keep(request, read);
+    server.reader!.read(request, (read) => {
+      server.keep(request, response, read);
       // The route sends the refusal, so that it gets the CORS headers of the app's middleware. Without a content type,
       // the app's parser leaves the unread body alone.
       if (read instanceof RefusedBody) delete request.headers['content-type'];

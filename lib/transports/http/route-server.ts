@@ -1,22 +1,26 @@
 import { AsyncResource } from 'node:async_hooks';
-import type { IncomingMessage } from 'node:http';
+import type { IncomingMessage, ServerResponse } from 'node:http';
 import { setImmediate } from 'node:timers';
 import { Caller } from '../../dispatch/caller.js';
 import type { DispatchParts } from '../../dispatch/dispatch-parts.js';
-import type { HttpReply, HttpRoute } from '../../dispatch/endpoint.js';
+import { type HttpReply, type HttpRoute, RETRY_LATER } from '../../dispatch/endpoint.js';
 import { logFailure } from '../../dispatch/log.js';
+import { TINY_BYTES } from '../../dispatch/memory/byte-budget.js';
+import type { Hold } from '../../dispatch/memory/hold.js';
+import { FREE_OUTPUT, sentBytes, UnsentOutput } from '../../dispatch/memory/unsent-output.js';
 import { InvalidRequestError } from '../../protocol/errors.js';
 import type { MaybePromise } from '../../protocol/types.js';
-import { type HttpRequest, type HttpResponse, rawResponse, sendReply } from './adapter-objects.js';
-import { type BodyOutcome, BodyReader, RefusedBody } from './body-reader.js';
+import { type HttpRequest, type HttpResponse, rawResponse, sendReply, whenOver } from './adapter-objects.js';
+import { type BodyOutcome, BodyReader } from './body-reader.js';
 import { takeUpgrade } from './upgrade-passage.js';
+import { RefusedBody } from './upload.js';
 
 /** The key under which a request keeps its body, when that is read before the middleware and the route run. */
 const READ = Symbol('nestjs-jsonrpc.read');
 
 type ReadRequest = HttpRequest & { [READ]?: { by: RouteServer; read: BodyOutcome } };
 
-export type RouteServerParts = Pick<DispatchParts, 'limits' | 'log' | 'running'>;
+export type RouteServerParts = Pick<DispatchParts, 'budget' | 'unfinished' | 'log' | 'running'>;
 
 /** Serves one route on any adapter. Nest's router does not know it, or it would run the global guards on the HTTP request. */
 export class RouteServer {
@@ -26,13 +30,14 @@ export class RouteServer {
     readonly route: HttpRoute,
     private readonly parts: RouteServerParts,
   ) {
-    this.reader = route.post && new BodyReader(route.post, parts.limits);
+    this.reader = route.post && new BodyReader(route.post, parts);
   }
 
   /** Stores a body for `handle`, and sets `request.body` for the app's middleware as the app's own parser would. */
-  keep(request: ReadRequest, read: BodyOutcome): void {
+  keep(request: ReadRequest, response: HttpResponse, read: BodyOutcome): void {
     request[READ] = { by: this, read };
     if (read instanceof RefusedBody) return;
+    holdWhileOpen(read.body.hold, response);
     request.body = read.body.value;
     request.rawBody = read.bytes;
   }
@@ -49,7 +54,6 @@ export class RouteServer {
     if (stream.readableEnded) return this.respond(request, response, reader.adopt(request));
     reader.read(
       stream,
-      request.headers,
       AsyncResource.bind((read) => this.respond(request, response, read)),
     );
   }
@@ -57,7 +61,8 @@ export class RouteServer {
   private respond(request: HttpRequest, response: HttpResponse, read: BodyOutcome | undefined): void {
     const caller = new Caller(this.route.transport, request);
     caller.response = response;
-    caller.awaitsNotifications = false;
+    caller.awaitsNotifications = this.route.awaitsNotifications === true;
+    caller.resendsTurnedAway = true;
     try {
       const reply = this.serve(caller, request.method, read);
       if (!(reply instanceof Promise)) return this.sendSoon(response, reply);
@@ -75,8 +80,12 @@ export class RouteServer {
 
   private serve(caller: Caller, verb: string | undefined, read: BodyOutcome | undefined): MaybePromise<HttpReply> {
     const { post } = this.route;
-    if (read)
-      return read instanceof RefusedBody ? post!.refuse(read.status, read.error) : post!.serve(read.body, caller);
+    if (read instanceof RefusedBody) {
+      const reply = post!.refuse(read.status, read.error);
+      // The rest of the body may never come, and then the connection cannot be used again.
+      return read.status === 503 ? { ...reply, headers: { ...RETRY_LATER, connection: 'close' } } : reply;
+    }
+    if (read) return post!.serve(read.body, caller);
     if (this.route.get && (verb === 'GET' || verb === 'HEAD')) return this.route.get(caller);
     const allow = this.route.get ? 'GET, HEAD, POST' : 'POST';
     const error = new InvalidRequestError('Method not allowed', { reason: 'Send calls by HTTP POST' });
@@ -88,6 +97,8 @@ export class RouteServer {
    * than each between two reads, costs far less time in the kernel.
    */
   private sendSoon(response: HttpResponse, reply: HttpReply): void {
+    if (reply.body !== undefined && reply.body.length > FREE_OUTPUT)
+      this.watch(rawResponse(response), reply.body.length);
     setImmediate(() => {
       try {
         this.send(response, reply);
@@ -97,9 +108,23 @@ export class RouteServer {
     });
   }
 
+  /** Counts a reply until it has left. A shutdown waits for it, and a caller that does not read it may be dropped. */
+  private watch(raw: ServerResponse, bytes: number): void {
+    const { budget, unfinished } = this.parts;
+    const { socket } = raw.req;
+    const cut = (): void => void socket.destroy();
+    const output = new UnsentOutput(budget, () => sentBytes(socket) ?? -raw.writableLength, cut);
+    const node = unfinished.add({ isReply: true, cut });
+    output.set(bytes);
+    whenOver(raw, () => {
+      output.set(0);
+      unfinished.remove(node);
+    });
+  }
+
   private send(response: HttpResponse, reply: HttpReply): void {
     // A connection that stayed open would hold up the server's close.
-    const isLast = this.parts.running.closing && rawResponse(response).req.httpVersionMajor === 1;
+    const isLast = this.parts.running.closing;
     sendReply(response, isLast ? { ...reply, headers: { ...reply.headers, connection: 'close' } } : reply);
   }
 
@@ -109,4 +134,11 @@ export class RouteServer {
     if (raw.headersSent) raw.destroy();
     else raw.writeHead(500).end();
   }
+}
+
+/** The request keeps its parsed body for as long as middleware runs and the reply is on its way. */
+function holdWhileOpen(hold: Hold | undefined, response: HttpResponse): void {
+  if (!hold || hold.bytes <= TINY_BYTES) return;
+  hold.retain();
+  whenOver(rawResponse(response), () => hold.release());
 }

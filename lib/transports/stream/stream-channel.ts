@@ -3,10 +3,10 @@ import type { Connection } from '../../dispatch/connections/connection.js';
 import type { Channel } from '../../dispatch/connections/outbox.js';
 import type { Endpoint } from '../../dispatch/endpoint.js';
 import { limitError } from '../../dispatch/limits.js';
-import { refusedMessage } from '../../dispatch/messages/message-reader.js';
 import type { RpcIncomingRequest } from '../../dispatch/request.js';
 import { ParseError, type RpcError } from '../../protocol/errors.js';
-import { frame, frameReader, type RpcFraming } from '../../protocol/framing.js';
+import { frame, type FrameReader, frameReader, type RpcFraming } from '../../protocol/framing.js';
+import { isRecord } from '../../protocol/messages.js';
 import { oneOf, type OptionRule } from '../../runtime/option-rules.js';
 
 export const isFraming: OptionRule = oneOf('newline', 'content-length');
@@ -16,6 +16,9 @@ const CLOSE_TIMEOUT = 30_000;
 
 /** A pair of byte streams that carry framed messages. */
 export class StreamChannel implements Channel {
+  /** Lets go of a frame that is not complete. What the client still sends is dropped as it comes. */
+  private onClose: (() => void) | undefined;
+
   constructor(
     readonly input: Readable,
     readonly output: Writable,
@@ -35,6 +38,7 @@ export class StreamChannel implements Channel {
   }
 
   close(): void {
+    this.onClose?.();
     // Input that stayed unread would make the system reset the connection, and lose what was sent.
     this.input.resume();
     this.output.end();
@@ -55,20 +59,30 @@ export class StreamChannel implements Channel {
 
   /** Opens a connection on the streams. `isAllowed` sees each chunk before it is framed, and may end the connection. */
   serve(
-    { connections, reader, limits }: Endpoint,
+    { connections, limits }: Endpoint,
     transport: string,
     request: RpcIncomingRequest,
     isAllowed?: (chunk: Buffer) => boolean,
   ): Connection {
     const connection = connections.open(this, transport, request);
-    const frames = frameReader(this.framing, limits.maxRequestBytes, {
-      frame: (bytes) => connection.receive(reader.decode(bytes)),
-      tooLarge: () => connection.receive(refusedMessage(limitError(limits, 'maxRequestBytes'))),
-      broken: (reason) => connection.receive(refusedMessage(new ParseError(undefined, { reason }))),
+    // One chunk can have thousands of broken frames, which share their error.
+    let broken: RpcError | undefined;
+    const parseError = (reason: string): RpcError =>
+      (broken =
+        isRecord(broken?.data) && broken.data.reason === reason ? broken : new ParseError(undefined, { reason }));
+    let frames: FrameReader | undefined = frameReader(this.framing, limits.maxRequestBytes, {
+      frame: (bytes) => connection.receive(bytes),
+      tooLarge: () => connection.receive(limitError(limits, 'maxRequestBytes')),
+      broken: (reason) => connection.receive(parseError(reason)),
     });
-    this.input.on('data', (chunk: Buffer) => (isAllowed?.(chunk) === false ? this.destroy() : frames.push(chunk)));
+    this.input.on('data', (chunk: Buffer) => {
+      if (isAllowed?.(chunk) === false) return this.destroy();
+      frames?.push(chunk);
+      connection.chunkRead(frames?.partialBytes ?? 0);
+    });
+    this.onClose = () => (frames = undefined);
     this.input.on('end', () => {
-      frames.end();
+      frames?.end();
       connection.endInput();
     });
     this.output.on('close', () => connection.closed());

@@ -4,6 +4,7 @@ import { WebSocket } from 'ws';
 import type { Channel } from '../../dispatch/connections/outbox.js';
 import type { DispatchParts } from '../../dispatch/dispatch-parts.js';
 import { limitError } from '../../dispatch/limits.js';
+import { FREE_INTAKE } from '../../dispatch/memory/intake.js';
 
 const NORMAL = 1000;
 const GOING_AWAY = 1001;
@@ -23,6 +24,7 @@ class ExplainingWebSocket extends WebSocket {
 
 export class WebSocketChannel implements Channel {
   static readonly Socket = ExplainingWebSocket as typeof WebSocket;
+  private isClosing = false;
   private readAtPing = -1;
   private writtenAtPing = 0;
   private wasBehind = false;
@@ -36,6 +38,21 @@ export class WebSocketChannel implements Channel {
     (webSocket as ExplainingWebSocket).channel = this;
     // ws closes the connection after any error, and that is all there is to do.
     webSocket.on('error', ignore);
+    // A client that pings and never reads must not fill the heap with pongs. RFC 6455 lets all but the last go unanswered.
+    webSocket.on('ping', (data) => output.writableNeedDrain || webSocket.pong(data));
+  }
+
+  /** The bytes that ws holds of a message that is not complete. It has no public way to ask. */
+  get partialBytes(): number {
+    const { _receiver: receiver } = this.webSocket as unknown as {
+      _receiver: { _bufferedBytes: number; _messageLength: number };
+    };
+    return receiver._bufferedBytes + receiver._messageLength;
+  }
+
+  /** While it closes, ws goes on collecting messages, which no budget counts any more. */
+  dropIfUnwanted(): void {
+    if (this.isClosing && this.partialBytes > FREE_INTAKE) this.destroy();
   }
 
   send(text: string): void {
@@ -57,8 +74,10 @@ export class WebSocketChannel implements Channel {
   }
 
   close(): void {
+    this.isClosing = true;
     this.webSocket.resume();
     this.webSocket.close(this.parts.running.closing ? GOING_AWAY : NORMAL);
+    setImmediate(() => this.dropIfUnwanted());
   }
 
   destroy(): void {

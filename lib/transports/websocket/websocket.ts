@@ -83,6 +83,7 @@ class WebSocketListener implements AttachedTransport {
       clientTracking: false,
       maxPayload,
       skipUTF8Validation: true,
+      autoPong: false,
       WebSocket: WebSocketChannel.Socket,
     });
     this.server.on('headers', (headers, upgrade) => headers.push(...(this.addedHeaders.get(upgrade) ?? [])));
@@ -132,11 +133,15 @@ class WebSocketListener implements AttachedTransport {
   }
 
   private connect(client: WebSocket, socket: Socket, { request, context }: AdmittedUpgrade): void {
-    const { connections, reader } = this.endpoint;
+    const { connections } = this.endpoint;
     const channel = new WebSocketChannel(client, socket, context, this.endpoint);
     const connection = connections.open(channel, 'websocket', request);
     this.channels.add(channel);
-    client.on('message', (bytes: Buffer) => connection.receive(reader.decode(bytes)));
+    client.on('message', (bytes: Buffer) => connection.receive(bytes));
+    socket.on('data', () => {
+      connection.chunkRead(channel.partialBytes);
+      channel.dropIfUnwanted();
+    });
     client.on('close', () => {
       this.channels.delete(channel);
       connection.closed();
