@@ -1,4 +1,3 @@
-import { isDeepStrictEqual } from 'node:util';
 import { getMetadataStorage, type MetadataStorage, type ValidatorOptions } from 'class-validator';
 import { type ApiOptions, apiProperties, apiSchema, isApiHidden } from '../nest/swagger-metadata.js';
 import { isRecord } from '../protocol/messages.js';
@@ -7,6 +6,7 @@ import { lineage } from '../runtime/lineage.js';
 import type { Direction } from '../validation/standard-json-schema.js';
 import { transformerStorage } from '../validation/transformer-storage.js';
 import { apiPropertySchema } from './api-property.js';
+import { initialValues } from './initial-values.js';
 import { intersect, type JsonSchema, orNull } from './json-schema.js';
 import { ruleSchema } from './validator-rules.js';
 
@@ -177,19 +177,4 @@ function convertedSchema(type: Class, key: string, { schemaOf }: DtoView): JsonS
     // The function picks a class by the data, which only a call has.
   }
   return typeof target === 'function' ? schemaOf(target as Class) : {};
-}
-
-/** The properties that a new instance has a value for. A value that changes, as an id or the time does, is not told. */
-function initialValues(type: Class): Map<string, unknown> {
-  const create = () => Object.entries(Reflect.construct(type, []) as object).filter(([, value]) => value !== undefined);
-  try {
-    const first = create();
-    if (first.length > 0) for (const now = Date.now(); Date.now() === now;);
-    const second = new Map(create());
-    const steady = (key: string, value: unknown): boolean =>
-      isDeepStrictEqual(second.get(key), value) && !['function', 'bigint', 'symbol'].includes(typeof value);
-    return new Map(first.map(([key, value]) => [key, steady(key, value) ? value : undefined]));
-  } catch {
-    return new Map();
-  }
 }
