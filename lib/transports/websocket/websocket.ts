@@ -18,6 +18,7 @@ import {
 } from '../../runtime/option-rules.js';
 import { MAX_DELAY } from '../../runtime/timers.js';
 import { type AdmittedUpgrade, Handshakes } from './handshakes.js';
+import { startHeartbeat } from './heartbeat.js';
 import { WebSocketChannel } from './websocket-channel.js';
 
 /** Options of `webSocket`. */
@@ -59,7 +60,7 @@ class WebSocketListener implements AttachedTransport {
   private readonly skippedMiddleware: string[];
   private readonly server: WebSocketServer;
   private readonly paths: string[];
-  private heartbeat: NodeJS.Timeout | undefined;
+  private stopHeartbeat: (() => void) | undefined;
   private release: (() => void) | undefined;
 
   constructor(
@@ -98,7 +99,7 @@ class WebSocketListener implements AttachedTransport {
       });
     });
     if (pingInterval > 0 && pingInterval <= MAX_DELAY) {
-      this.heartbeat = setInterval(() => this.channels.forEach((channel) => channel.ping()), pingInterval).unref();
+      this.stopHeartbeat = startHeartbeat(pingInterval, () => this.channels.forEach((channel) => channel.ping()));
     }
     const what = `WebSocket at ${this.paths.join(', ')}`;
     if (middleware) return log.log(`Serving ${what}, behind the endpoint's middleware`);
@@ -112,7 +113,7 @@ class WebSocketListener implements AttachedTransport {
   }
 
   close(): void {
-    clearInterval(this.heartbeat);
+    this.stopHeartbeat?.();
     this.release?.();
   }
 
