@@ -1,6 +1,7 @@
 import { Call, type Method } from '../dispatch/call.js';
 import type { Caller } from '../dispatch/caller.js';
 import type { Endpoint, HttpReply, HttpRoute } from '../dispatch/endpoint.js';
+import { SENT_URL } from '../dispatch/request.js';
 import { InternalError, InvalidParamsError } from '../protocol/errors.js';
 import { JSON_TYPE } from '../protocol/messages.js';
 import type { MaybePromise } from '../protocol/types.js';
@@ -87,7 +88,11 @@ function segments(path: string): string[] {
 }
 
 function urlOf({ request }: Caller): { pathname: string; searchParams: URLSearchParams } {
-  const { originalUrl, url = '/' } = request as { originalUrl?: string; url?: string };
-  const [, pathname, query] = /^([^?]*)\??(.*)$/s.exec(originalUrl ?? url)!;
+  const {
+    raw,
+    originalUrl,
+    url = '/',
+  } = request as { raw?: { [SENT_URL]?: string }; originalUrl?: string; url?: string };
+  const [, pathname, query] = /^([^?]*)\??(.*)$/s.exec(raw?.[SENT_URL] ?? originalUrl ?? url)!;
   return { pathname, searchParams: new URLSearchParams(query) };
 }

@@ -18,6 +18,9 @@ export interface RpcIncomingRequest {
   user?: unknown;
 }
 
+/** The key under which Node's request keeps the URL that the caller sent, if it was changed for routing. */
+export const SENT_URL = Symbol('nestjs-jsonrpc.sentUrl');
+
 /** What is known of a caller that sent no HTTP request. */
 export interface RequestSource {
   headers?: IncomingHeaders;

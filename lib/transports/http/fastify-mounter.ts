@@ -3,6 +3,7 @@ import { UnsupportedMediaTypeException } from '@nestjs/common';
 import type { VersionedHandler } from '../../nest/version-filter.js';
 import type { HttpRequest } from './adapter-objects.js';
 import { RefusedBody } from './body-reader.js';
+import { allowTrailingSlash, type FastifyRouter } from './fastify-trailing-slash.js';
 import type { Mounter, RouteHandler } from './mounter.js';
 import type { RouteServer } from './route-server.js';
 import { isPassingUpgrade } from './upgrade-passage.js';
@@ -24,7 +25,7 @@ interface RouteKey {
 }
 
 /** The part of Fastify that is used here. It is declared by hand because Fastify is no dependency of this package. */
-export interface Fastify {
+export interface Fastify extends FastifyRouter {
   supportedMethods: string[];
   register(plugin: (scope: Fastify, options: object, done: () => void) => void): unknown;
   removeAllContentTypeParsers(): void;
@@ -50,6 +51,7 @@ export class FastifyMounter implements Mounter {
   constructor(private readonly fastify: Fastify) {}
 
   mount(paths: readonly string[], server: RouteServer, { handler, constraints }: VersionedHandler<RouteHandler>): void {
+    allowTrailingSlash(this.fastify, paths);
     this.fastify.register((scope, _options, done) => {
       scope.addHook('onRequest', dropMalformedType);
       scope.removeAllContentTypeParsers();
@@ -66,6 +68,7 @@ export class FastifyMounter implements Mounter {
 
   readAhead(paths: readonly string[], server: RouteServer): void {
     const { fastify } = this;
+    allowTrailingSlash(fastify, paths);
     const parse = parserFor(server);
     if (!fastify.hasContentTypeParser(MARKED_TYPE)) fastify.addContentTypeParser(MARKED_TYPE, parseMarked);
     fastify.addHook('preParsing', function markRpcBody(request, _reply, _payload, done) {
