@@ -2,6 +2,7 @@ import type { Call } from '../../dispatch/call.js';
 import { isRecord } from '../../protocol/messages.js';
 import { DetachedResponse } from './detached-response.js';
 import { type EndEvents, isListenerMethod } from './end-events.js';
+import { checkFastifyHeader } from './fastify-headers.js';
 import { statusError, statusOfFailure } from './http-errors.js';
 import { RecordedResponse } from './recorded-response.js';
 
@@ -25,7 +26,7 @@ const HEADER_WRITERS = new Set<PropertyKey>([
 ]);
 
 /** These describe the body, which is the endpoint's to write. */
-const BODY_HEADER = /^(?:content-(?:type|length|encoding)|transfer-encoding)$/i;
+const BODY_HEADER = /^(?:content-(?:type|length|encoding)|transfer-encoding|trailer)$/i;
 
 interface ResponseOwner {
   readonly call: Call;
@@ -141,6 +142,7 @@ class ResponseProxy implements ProxyHandler<RecordedResponse> {
     // Fastify's reply has `header` where Node's and Express's have `setHeader`.
     const write = real[key] ?? (key === 'setHeader' ? real.header : undefined);
     if (typeof write !== 'function') throw new TypeError(`response.${String(key)} is not a function`);
+    if (real.raw) checkFastifyHeader(real.server, key, [kept, ...rest]);
     write.call(real, kept, ...rest);
   }
 }
