@@ -5,7 +5,7 @@ import type { Method } from '../dispatch/call.js';
 import { GuardRecheck } from '../dispatch/connections/guard-recheck.js';
 import { createDispatchParts, type DispatchParts } from '../dispatch/dispatch-parts.js';
 import type { AttachedTransport, Endpoint, HttpRoute } from '../dispatch/endpoint.js';
-import { logFailure } from '../dispatch/log.js';
+import { logFailure, safeLog } from '../dispatch/log.js';
 import { legacyVersions } from '../dispatch/messages/legacy.js';
 import type { Message } from '../dispatch/messages/message-reader.js';
 import type { PubSub } from '../dispatch/pub-sub.js';
@@ -50,7 +50,7 @@ export class ServedEndpoint {
   ) {
     this.title = name === undefined ? 'JsonRpcModule' : `JsonRpcModule "${name}"`;
     checkServerOptions(this.title, options);
-    const log = new Logger(name === undefined ? 'JsonRpc' : `JsonRpc:${name}`);
+    const log = safeLog(new Logger(name === undefined ? 'JsonRpc' : `JsonRpc:${name}`));
     const {
       json,
       exclude,

@@ -123,15 +123,23 @@ for (const [name, type] of Object.entries({ RpcError, RpcTransportError, RpcTime
   Object.defineProperty(type, Symbol.hasInstance, {
     value(this: Class, value: unknown): boolean {
       if (typeof value !== 'object' || value === null) return false;
-      const error = realError(value);
-      return this === type ? brand in error : Function.prototype[Symbol.hasInstance].call(this, error);
+      try {
+        const error = realError(value);
+        return this === type ? brand in error : Function.prototype[Symbol.hasInstance].call(this, error);
+      } catch {
+        return false;
+      }
     },
   });
 }
 
 /** The `RpcError` that a value passes for, or else the value itself. */
 export function realError<Value>(value: Value): Value | RpcError {
-  return (value as { [STANDS_FOR]?: RpcError } | undefined)?.[STANDS_FOR] ?? value;
+  try {
+    return (value as { [STANDS_FOR]?: RpcError } | undefined)?.[STANDS_FOR] ?? value;
+  } catch {
+    return value;
+  }
 }
 
 /** Makes an error of the listed class that has this code, without calling that class's constructor. */
@@ -150,6 +158,20 @@ export function isOwnError(error: unknown): error is RpcError {
   return error instanceof RpcError && !(REMOTE in error);
 }
 
+/** `instanceof` for a value that the app has thrown. The operator itself throws for a revoked `Proxy`. */
+export function isInstance<Instance>(value: unknown, type: new (...args: never[]) => Instance): value is Instance {
+  try {
+    return value instanceof type;
+  } catch {
+    return false;
+  }
+}
+
+/** The message of anything that can be thrown. Never throws. */
 export function messageOf(error: unknown): string {
-  return error instanceof Error ? error.message : String(error);
+  try {
+    return String(error instanceof Error ? error.message : error);
+  } catch {
+    return 'An error without a readable message';
+  }
 }

@@ -1,5 +1,4 @@
-import { inspect } from 'node:util';
-import { type Log, oneLine } from '../log.js';
+import { type Log, printed } from '../log.js';
 import { type CallObserver, timed } from './observer.js';
 
 const MAX_NAME = 200;
@@ -10,13 +9,11 @@ export function callLog(log: Log, withParams: boolean): CallObserver {
   return {
     isActive: () => true,
     observe(call, run) {
-      const params = withParams ? ` ${inspect(call.params, { depth: 4, breakLength: Infinity, compact: true })}` : '';
+      const params = withParams ? ` ${printed(call.params, 4)}` : '';
       return timed(run, (duration) => {
         const name = call.target ? call.method : JSON.stringify(call.method.slice(0, MAX_NAME));
         const outcome = call.error ? `error ${call.error.code}` : 'ok';
-        log.log(
-          oneLine(`${name} ${outcome} ${duration.toFixed(1)}ms (${call.transport})${params.slice(0, MAX_PARAMS)}`),
-        );
+        log.log(`${name} ${outcome} ${duration.toFixed(1)}ms (${call.transport})${params.slice(0, MAX_PARAMS)}`);
       });
     },
   };
