@@ -1,11 +1,12 @@
 import { isNativeError } from 'node:util/types';
 import { isObservable, lastValueFrom, Subject, takeUntil } from 'rxjs';
-import { RpcError } from '../protocol/errors.js';
+import { isInstance, RpcError } from '../protocol/errors.js';
 import { TIMED_OUT, withTimeout } from '../runtime/timers.js';
 import type { RpcLimits } from './limits.js';
 import { type Log, logFailure } from './log.js';
 import type { RpcIncomingRequest } from './request.js';
 import { deadlineError } from './running-calls.js';
+import { withSafeTeardown } from './safe-teardown.js';
 
 /**
  * Decides who may use a transport. Return `true` or the user, or set `request.user`, to let the caller in. Anything else
@@ -37,14 +38,17 @@ async function ask(
   const before = request.user;
   try {
     let verdict = await authorize(request);
-    if (isObservable(verdict)) verdict = await lastValueFrom(verdict.pipe(takeUntil(givenUp)), { defaultValue: false });
+    if (isObservable(verdict)) {
+      const verdicts = withSafeTeardown(verdict, log, 'authorize').pipe(takeUntil(givenUp));
+      verdict = await lastValueFrom(verdicts, { defaultValue: false });
+    }
     if (verdict === undefined) return request.user !== before && isUser(request.user);
     if (!isUser(verdict)) return false;
     if (typeof verdict === 'object') request.user = verdict;
     return true;
   } catch (error) {
     // Throwing is a normal way to refuse, so only errors that look like a bug in the hook are logged.
-    if (error instanceof TypeError || error instanceof ReferenceError) logFailure(log, 'authorize failed', error);
+    if (isInstance(error, TypeError) || isInstance(error, ReferenceError)) logFailure(log, 'authorize failed', error);
     return false;
   }
 }

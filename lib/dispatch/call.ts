@@ -2,9 +2,11 @@ import type { RpcError } from '../protocol/errors.js';
 import type { Params, RpcId } from '../protocol/messages.js';
 import type { MaybePromise } from '../protocol/types.js';
 import type { Caller } from './caller.js';
+import type { Log } from './log.js';
 import type { ReplyFormat } from './messages/reply-format.js';
 import type { MethodDescription } from './methods/method-description.js';
 import { RpcCall, type RpcConnection } from './rpc-call.js';
+import { catchListenerFailures } from './safe-signal.js';
 import type { Turn } from './start-order.js';
 
 /** The text to send back, or `undefined` where there is none. As a promise, it never rejects. */
@@ -14,6 +16,8 @@ export type Reply = MaybePromise<string | undefined>;
 export interface Method extends MethodDescription {
   /** Returns the result, or a native promise of it. Any error other than our own `RpcError` counts as unexpected. */
   invoke(call: Call): unknown;
+  /** Where the failures of the app's code are logged. A built-in method runs none. */
+  readonly log?: Log;
   /** Runs only the guards, and rejects as `invoke` would if one denies the call. */
   runGuards(call: Call): Promise<void>;
 }
@@ -79,6 +83,7 @@ export class Call extends RpcCall {
   get signal(): AbortSignal {
     if (!this.controller) {
       this.controller = new AbortController();
+      if (this.target?.log) catchListenerFailures(this.controller.signal, this.target);
       if (this.abortReason) this.controller.abort(this.abortReason);
     }
     return this.controller.signal;

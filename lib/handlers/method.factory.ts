@@ -119,6 +119,7 @@ export class MethodFactory {
       overload,
       unchecked: uncheckedParams(signature, parts.resolver.hasPipes),
       warnings: signatureWarnings(definition, signature, names, urls),
+      log: pipeline.log,
       invoke: (call) => pipeline.invoke(call),
       runGuards: (call) => pipeline.runGuards(call),
     };

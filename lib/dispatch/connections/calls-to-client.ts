@@ -37,7 +37,7 @@ export class CallsToClient {
 
     const giveUp = (reason: unknown): void => {
       this.pending.get(`${id}`)?.reject(reason);
-      this.outbox.send(format.value({ jsonrpc: '2.0', method: CANCEL, params: { id } }));
+      this.outbox.send(JSON.stringify({ jsonrpc: '2.0', method: CANCEL, params: { id } }));
     };
     const onAbort = (): void => giveUp(signal?.reason);
     const timer =

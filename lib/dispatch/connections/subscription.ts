@@ -75,7 +75,9 @@ export class Subscription {
     try {
       this.end(`,"error":${this.writer.jsonRpc2.errorObject(error)}`);
     } catch (cause) {
-      this.fail(unserialisable('error', { data: error.data }, cause));
+      const internal = this.writer.toRpcError(this.call, unserialisable('error', { data: error.data }, cause));
+      // The app's `json` may be what fails.
+      this.end(`,"error":${JSON.stringify(internal)}`);
     }
   }
 

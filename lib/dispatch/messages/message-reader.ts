@@ -5,7 +5,7 @@ import { Call } from '../call.js';
 import type { Caller } from '../caller.js';
 import { exceeds, limitError, type RpcLimits } from '../limits.js';
 import { type EntryOutline, exceededLimit, outline } from './outline.js';
-import type { JsonRpc2Format, LegacyVersion, ReplyFormat } from './reply-format.js';
+import { certainErrorReply, type JsonRpc2Format, type LegacyVersion, type ReplyFormat } from './reply-format.js';
 
 /** A request or a batch, parsed but not yet checked. */
 export interface Message {
@@ -65,9 +65,22 @@ export class MessageReader {
 
   /** Checks one request of a message. Returns `undefined` for a reply to a call that the server made. */
   read(message: Message, value: unknown, index: number, caller: Caller): MessageEntry | undefined {
+    try {
+      return this.readRequest(message, value, index, caller);
+    } catch {
+      // The app's `json` or middleware made the value, which may have getters that throw.
+      return invalid(this.jsonRpc2, 'null', 'The request cannot be read');
+    }
+  }
+
+  private readRequest(message: Message, value: unknown, index: number, caller: Caller): MessageEntry | undefined {
     const shape = message.outline?.[index];
     if (shape && shape.depth > this.limits.maxDepth) {
-      return this.jsonRpc2.error(isId(parseId(shape.id)) ? shape.id! : 'null', limitError(this.limits, 'maxDepth'));
+      return certainErrorReply(
+        this.jsonRpc2,
+        isId(parseId(shape.id)) ? shape.id! : 'null',
+        limitError(this.limits, 'maxDepth'),
+      );
     }
     if (!isRecord(value)) return invalid(this.jsonRpc2, 'null', 'A request must be an object');
     if (value.method === undefined && caller.takeReply?.(value)) return undefined;
@@ -85,7 +98,9 @@ export class MessageReader {
       try {
         request = version.translate(value);
       } catch (error) {
-        return error instanceof RpcError ? format.error(idText, error) : invalid(format, idText, messageOf(error));
+        return error instanceof RpcError
+          ? certainErrorReply(format, idText, error)
+          : invalid(format, idText, messageOf(error));
       }
       id = request.id === undefined ? undefined : (id ?? null);
     }
@@ -150,7 +165,7 @@ export function refusedMessage(error: RpcError): Message {
 }
 
 function invalid(format: ReplyFormat, idText: string, reason: string): string {
-  return format.error(idText, new InvalidRequestError(undefined, { reason }));
+  return certainErrorReply(format, idText, new InvalidRequestError(undefined, { reason }));
 }
 
 function wrongVersion(format: ReplyFormat, idText: string, request: Record<string, unknown>): string {

@@ -1,4 +1,4 @@
-import type { RpcError } from '../../protocol/errors.js';
+import { RpcError } from '../../protocol/errors.js';
 import { isErrorCode, type RpcJson } from '../../protocol/messages.js';
 
 /** Writes replies in the form that a request came in. Both methods throw where a value cannot be written. */
@@ -24,7 +24,9 @@ export class JsonRpc2Format implements ReplyFormat {
   /** A value as JSON text. One that JSON cannot express, such as `undefined`, becomes `null`. */
   value(value: unknown): string {
     if (typeof value === 'number' && Number.isSafeInteger(value)) return `${value}`;
-    return this.json.stringify(value) ?? 'null';
+    const text: unknown = this.json.stringify(value) ?? 'null';
+    if (typeof text !== 'string') throw new TypeError('The stringify of the json option must return a string');
+    return text;
   }
 
   result(idText: string, value: unknown): string {
@@ -37,6 +39,17 @@ export class JsonRpc2Format implements ReplyFormat {
 
   errorObject({ code, message, data }: RpcError): string {
     return this.value({ code: integerCode(code), message, data });
+  }
+}
+
+/** An error reply where there must be one. If the format fails, as the app's `json` may, it has only code and message. */
+export function certainErrorReply(format: ReplyFormat, idText: string, error: RpcError): string {
+  try {
+    return format.error(idText, error);
+  } catch {
+    const bare = new RpcError(error.code, error.message);
+    // Only the versions of JSON-RPC depend on the app's `json`.
+    return (format.version === undefined ? format : new JsonRpc2Format(JSON)).error(idText, bare);
   }
 }
 

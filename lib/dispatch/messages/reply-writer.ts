@@ -1,8 +1,9 @@
-import { InternalError, isOwnError, realError, type RpcError } from '../../protocol/errors.js';
+import { InternalError, isInstance, type RpcError } from '../../protocol/errors.js';
 import type { Call } from '../call.js';
 import { exceeds, limitError, type RpcLimits } from '../limits.js';
-import { type Log, logFailure, messageAndStack, oneLine } from '../log.js';
-import type { JsonRpc2Format } from './reply-format.js';
+import { type Log, logFailure, messageAndStack } from '../log.js';
+import { expectedError } from './expected-error.js';
+import { certainErrorReply, type JsonRpc2Format } from './reply-format.js';
 import { unserialisable } from './unserialisable.js';
 
 /** Turns the outcome of a call into its reply, and into an entry in the log where it was unexpected. */
@@ -31,30 +32,42 @@ export class ReplyWriter {
       return this.bounded(call, call.format.error(call.idText, error));
     } catch (cause) {
       call.error = this.toRpcError(call, unserialisable('error', { data: error.data }, cause));
-      return call.format.error(call.idText, call.error);
+      return certainErrorReply(call.format, call.idText, call.error);
     }
   }
 
   /** The reply to a whole message that cannot be run. */
   refusal(error: RpcError): string {
-    return this.jsonRpc2.error('null', error);
+    return certainErrorReply(this.jsonRpc2, 'null', error);
   }
 
   /** The error reply that replaces a reply over `maxResponseBytes`. */
   tooLarge(call: Call): string {
     call.error = limitError(this.limits, 'maxResponseBytes');
-    return call.format.error(call.idText, call.error);
+    return certainErrorReply(call.format, call.idText, call.error);
   }
 
-  /** Returns the error that the caller gets. An unexpected one is logged, and replaced so that it reveals nothing. */
+  /**
+   * Returns the error that the caller gets. An unexpected one is logged, and replaced so that it reveals nothing. Never
+   * throws, whatever was thrown.
+   */
   toRpcError(call: Call, thrown: unknown): RpcError {
-    if (isOwnError(thrown)) return realError(thrown);
-    // A handler that gives up because its signal aborted has not failed.
-    if (call.aborted && thrown instanceof Error && thrown.name === 'AbortError') return call.signal.reason as RpcError;
-    const cause = thrown instanceof AnsweredFailure ? thrown.cause : thrown;
-    logFailure(this.log, `${oneLine(call.method)} failed`, cause);
-    if (thrown instanceof AnsweredFailure) return thrown.answer;
-    return new InternalError(undefined, this.detailedErrors ? messageAndStack(thrown) : undefined);
+    let cause = thrown;
+    try {
+      if (isInstance(thrown, AnsweredFailure)) {
+        logFailure(this.log, `${call.method} failed`, thrown.cause);
+        return expectedError(thrown.answer)!;
+      }
+      const expected = expectedError(thrown);
+      if (expected) return expected;
+      // A handler that gives up because its signal aborted has not failed.
+      if (call.aborted && isInstance(thrown, Error) && thrown.name === 'AbortError')
+        return call.signal.reason as RpcError;
+    } catch (fault) {
+      cause = unserialisable('error', undefined, fault);
+    }
+    logFailure(this.log, `${call.method} failed`, cause);
+    return new InternalError(undefined, this.detailedErrors ? messageAndStack(cause) : undefined);
   }
 
   private bounded(call: Call, reply: string): string {

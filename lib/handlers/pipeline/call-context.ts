@@ -1,6 +1,8 @@
 import type { ArgumentsHost, ContextType, ExecutionContext, Type } from '@nestjs/common';
+import type { Observable } from 'rxjs';
 import type { Call } from '../../dispatch/call.js';
 import { type Log, logFailure } from '../../dispatch/log.js';
+import { withSafeTeardown } from '../../dispatch/safe-teardown.js';
 import type { Params } from '../../protocol/messages.js';
 import type { MethodDefinition } from '../method-definition.js';
 import { type DeclaredNames, ShownParams, type UrlPart } from '../params/shown-params.js';
@@ -114,6 +116,11 @@ export class CallContext implements ExecutionContext, RequestOwner {
       this.watchEnd();
     }
     return this.onRequest;
+  }
+
+  /** Every `Observable` of the app's passes through here before it is subscribed to. */
+  withSafeTeardown(source: Observable<unknown>): Observable<unknown> {
+    return withSafeTeardown(source, this.source.log, this.call.method);
   }
 
   private endEvents(): EndEvents {

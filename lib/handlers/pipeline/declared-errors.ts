@@ -53,8 +53,8 @@ export class DeclaredErrors {
       message = messageOf(error),
       data = error instanceof RpcError ? (error.data as unknown) : undefined,
     } = mark;
-    const text = typeof message === 'function' ? message(error) : message;
-    return new RpcError(code, text, typeof data === 'function' ? data(error) : data);
+    const text = typeof message === 'function' ? notPromised(message(error)) : message;
+    return new RpcError(code, text, typeof data === 'function' ? notPromised(data(error)) : data);
   }
 
   /** Stops short of `Error` for an error that has a code already, or `@RpcThrows(Error)` would hide a 401. */
@@ -65,6 +65,12 @@ export class DeclaredErrors {
       (mark) => !matches.some((other) => other.type.prototype instanceof mark.type && other !== mark),
     );
   }
+}
+
+/** Nothing awaits what a function of `@RpcThrows` returns, so its rejection would end the process. */
+function notPromised<Value>(value: Value): Value {
+  if (value instanceof Promise) value.catch(() => {});
+  return value;
 }
 
 function codeOf(type: Class): unknown {

@@ -6,17 +6,23 @@ import { AnsweredFailure } from '../../dispatch/messages/reply-writer.js';
 import { RpcCall } from '../../dispatch/rpc-call.js';
 import { muteBaseFilter } from '../../nest/base-filter.js';
 import { caughtClasses } from '../../nest/decorator-metadata.js';
-import { InternalError, isOwnError, realError, RpcError } from '../../protocol/errors.js';
+import { InternalError, isInstance, isOwnError, realError, RpcError } from '../../protocol/errors.js';
 import { asHttpException, markExpected } from '../error-stand-ins.js';
 import { rejectionOf } from '../params/param-faults.js';
 import type { CallContext } from './call-context.js';
 import type { DeclaredErrors } from './declared-errors.js';
 import { fromHttpException, statusError } from './http-errors.js';
+import type { RecordedResponse } from './recorded-response.js';
 
 interface FilterChoice {
   filter: ExceptionFilter;
   /** What the filter is given. */
   exception: unknown;
+}
+
+/** A thrown value, boxed so that a promise does not take one with a `then` for a promise too. */
+interface Failure {
+  error: unknown;
 }
 
 /** Decides what a failed call throws to the dispatcher. Whatever a filter does, it is still a failure. */
@@ -27,17 +33,13 @@ export class FilterRunner {
   ) {}
 
   /** Gives what to throw, as a promise if a filter runs. */
-  settle(
-    thrown: unknown,
-    context: CallContext,
-    filters: readonly ExceptionFilter[],
-  ): { error: unknown } | Promise<{ error: unknown }> {
+  settle(thrown: unknown, context: CallContext, filters: readonly ExceptionFilter[]): Failure | Promise<Failure> {
     const error = realError(thrown);
     const chosen = chooseFilter(filters, thrown);
     if (!chosen) return { error: this.expected(error) ?? error };
     const code = this.declared.codeFor(error);
     if (code !== undefined) markExpected(chosen.exception, code);
-    return this.filter(chosen, error, context).then((filtered) => ({ error: filtered }));
+    return this.filter(chosen, error, context);
   }
 
   private expected(error: unknown): RpcError | undefined {
@@ -45,14 +47,18 @@ export class FilterRunner {
     return this.declared.match(error) ?? (isHttp ? fromHttpException(error) : undefined);
   }
 
-  private async filter({ filter, exception }: FilterChoice, error: unknown, context: CallContext): Promise<unknown> {
+  private async filter({ filter, exception }: FilterChoice, error: unknown, context: CallContext): Promise<Failure> {
     context.getResponse();
     const response = context.response!;
     // A REST caller has its answer once the filter writes, whatever the filter goes on to wait for.
     const hasWritten = response.reopen().then(() => nextTurn());
-    const outcome = realError(await Promise.race([this.run(filter, exception, context), hasWritten]));
-    const { headersSent, statusCode, written } = response.state;
+    const outcome = await Promise.race([this.run(filter, exception, context), hasWritten]);
+    return { error: this.afterFilter(error, realError(outcome?.error), response.state) };
+  }
 
+  /** What to throw, given what the filter has returned, thrown or written. */
+  private afterFilter(error: unknown, outcome: unknown, response: RecordedResponse): unknown {
+    const { headersSent, statusCode, written } = response;
     if (outcome !== error && isOwnError(outcome)) return outcome;
     rejectionOf(error)?.revise(headersSent ? written : undefined);
     const own = this.declared.match(error);
@@ -72,17 +78,18 @@ export class FilterRunner {
   }
 
   /** Gives what the filter returned or threw. */
-  private async run(filter: ExceptionFilter, error: unknown, context: CallContext): Promise<unknown> {
+  private async run(filter: ExceptionFilter, error: unknown, context: CallContext): Promise<Failure> {
     try {
       // The dispatcher logs a call's unexpected error, with the method's name.
       muteBaseFilter(filter, isCall);
       const outcome: unknown = await filter.catch(error, context);
-      return isObservable(outcome) ? await lastValueFrom(outcome, { defaultValue: undefined }) : outcome;
+      if (!isObservable(outcome)) return { error: outcome };
+      return { error: await lastValueFrom(context.withSafeTeardown(outcome), { defaultValue: undefined }) };
     } catch (thrown) {
-      const isDeliberate = thrown === error || thrown instanceof HttpException || isOwnError(thrown);
+      const isDeliberate = thrown === error || isInstance(thrown, HttpException) || isOwnError(thrown);
       if (!isDeliberate)
         logFailure(this.log, `${filter.constructor.name} failed on an error of ${context.call.method}`, thrown);
-      return thrown;
+      return { error: thrown };
     }
   }
 }

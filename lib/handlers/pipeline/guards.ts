@@ -19,7 +19,9 @@ async function askOn(
 ): Promise<void> {
   for (let index = from; index < guards.length; index++) {
     const verdict: unknown = await (index === from ? first : guards[index].canActivate(context));
-    const isAllowed = isObservable(verdict) ? await lastValueFrom(verdict, { defaultValue: false }) : verdict;
+    const isAllowed = isObservable(verdict)
+      ? await lastValueFrom(context.withSafeTeardown(verdict), { defaultValue: false })
+      : verdict;
     if (!isAllowed) throw denial();
   }
 }

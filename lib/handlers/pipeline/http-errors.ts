@@ -27,5 +27,10 @@ export function fromHttpException(exception: HttpException): RpcError {
 /** The status that a REST route would have answered with. A pipe's 422 is -32602 on the wire, as its 400 is. */
 export function statusOfFailure(error: RpcError): number {
   const exception = rejectionOf(error)?.exception;
-  return exception instanceof HttpException ? exception.getStatus() : statusOfCode(error.code);
+  try {
+    if (exception instanceof HttpException) return exception.getStatus();
+  } catch {
+    // The exception is the app's, and the call has its answer already.
+  }
+  return statusOfCode(error.code);
 }

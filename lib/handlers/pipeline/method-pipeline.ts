@@ -1,11 +1,10 @@
 import { AsyncResource } from 'node:async_hooks';
 import type { ExceptionFilter } from '@nestjs/common';
-import { concatMap, fromEvent, isObservable, lastValueFrom, map, type Observable, Subject, takeUntil } from 'rxjs';
+import { concatMap, isObservable, lastValueFrom, map, Observable, type Subscriber } from 'rxjs';
 import type { Call } from '../../dispatch/call.js';
 import type { Log } from '../../dispatch/log.js';
 import { WrittenResult } from '../../dispatch/messages/reply-writer.js';
 import { type DeclaredHeader, declaredHeaders } from '../../nest/decorator-metadata.js';
-import { runInterceptors } from '../../nest/interceptor-chain.js';
 import { RpcError } from '../../protocol/errors.js';
 import type { MethodDefinition, MethodFunction } from '../method-definition.js';
 import { isThenable, type ParamBinder } from '../params/param-binder.js';
@@ -13,6 +12,7 @@ import { CallContext, type ContextSource } from './call-context.js';
 import type { CallInstanceResolver, CallInstances } from './call-instances.js';
 import type { FilterRunner } from './filter-runner.js';
 import { passGuards } from './guards.js';
+import { intercept } from './interceptors.js';
 
 export interface PipelineParts {
   definition: MethodDefinition;
@@ -118,15 +118,16 @@ export class MethodPipeline implements ContextSource {
 
   private async intercepted(context: CallContext, instances: CallInstances): Promise<unknown> {
     const { call } = context;
-    const givenUp = new Subject<never>();
+    let chain: Subscriber<unknown>;
     let attempts = 0;
     const next = async (): Promise<unknown> => {
       // Each attempt at a call that was given up fails at once, so an interceptor that retries would never stop.
-      if (attempts++ > 0 && call.aborted) return givenUp.error(call.signal.reason);
+      if (attempts++ > 0 && call.aborted) return chain.error(call.signal.reason);
       return this.values(await this.callHandler(context, instances), context);
     };
-    const values = await runInterceptors(instances.interceptors, context, next);
-    return conclude(await lastValue(values.pipe(takeUntil(givenUp))), context, instances);
+    const values = await intercept(instances.interceptors, context, next);
+    const stoppable = new Observable((subscriber) => values.subscribe((chain = subscriber)));
+    return conclude(await lastValue(stoppable), context, instances);
   }
 
   private apply(context: CallContext, instances: CallInstances, args: unknown[]): unknown {
@@ -138,7 +139,7 @@ export class MethodPipeline implements ContextSource {
     // The calls that wait for this one go on in a later microtask, so after the handler has started.
     turn?.pass();
     const returned = (instances.instance as Record<string, MethodFunction>)[this.definition.key](...args);
-    return isThenable(returned) ? Promise.resolve(returned) : returned;
+    return isThenable(returned) ? nativePromise(returned) : returned;
   }
 
   private result(returned: unknown, context: CallContext, instances: CallInstances): unknown {
@@ -150,7 +151,8 @@ export class MethodPipeline implements ContextSource {
 
   /** The handler's result, as a value, a promise, or an `Observable` that ends when the call is given up. */
   private values(returned: unknown, context: CallContext): unknown {
-    if (isObservable(returned)) return this.checked(untilAborted(returned, context.call).pipe(map(throwIfError)));
+    if (isObservable(returned))
+      return this.checked(untilAborted(context.withSafeTeardown(returned), context.call).pipe(map(throwIfError)));
     const value = throwIfError(context.response ? context.response.returnedOrWritten(returned) : returned);
     return this.parts.checkResult ? this.parts.checkResult(value) : value;
   }
@@ -169,12 +171,23 @@ export function throwIfError(result: unknown): unknown {
   return result;
 }
 
+/** `Promise.resolve` gives a promise back as it is, even if its `then` has been replaced. */
+function nativePromise(thenable: PromiseLike<unknown>): Promise<unknown> {
+  if (thenable.then === Promise.prototype.then) return Promise.resolve(thenable);
+  return new Promise((resolve) => resolve(thenable));
+}
+
 function lastValue(values: Observable<unknown>): Promise<unknown> {
   return lastValueFrom(values, { defaultValue: undefined });
 }
 
 function untilAborted(values: Observable<unknown>, { signal }: Call): Observable<unknown> {
   signal.throwIfAborted();
-  const aborted = fromEvent(signal, 'abort', () => signal.throwIfAborted());
-  return values.pipe(takeUntil(aborted));
+  return new Observable((subscriber) => {
+    const onAbort = (): void => subscriber.error(signal.reason);
+    // This listener cannot fail, so it skips the wrapper that the call's signal gives the app's.
+    EventTarget.prototype.addEventListener.call(signal, 'abort', onAbort);
+    subscriber.add(() => EventTarget.prototype.removeEventListener.call(signal, 'abort', onAbort));
+    values.subscribe(subscriber);
+  });
 }

@@ -5,10 +5,10 @@ import { connectionOf } from '../../dispatch/connections/connection.js';
 import type { GuardRecheck } from '../../dispatch/connections/guard-recheck.js';
 import type { SharedEvent, Subscription } from '../../dispatch/connections/subscription.js';
 import { type PubSub, Topic } from '../../dispatch/pub-sub.js';
-import { runInterceptors } from '../../nest/interceptor-chain.js';
 import type { CallContext } from './call-context.js';
 import type { CallInstances } from './call-instances.js';
 import { eventsOf, inSubscribersContext } from './event-source.js';
+import { intercept } from './interceptors.js';
 import { MethodPipeline, type PipelineParts, throwIfError } from './method-pipeline.js';
 
 /** A method whose result is a subscription's id. Its interceptors see each event, and its filters a later failure. */
@@ -69,13 +69,13 @@ export class SubscriptionPipeline extends MethodPipeline {
         return defer(() => {
           started();
           if (isDirect && events instanceof Topic) return new Observable(() => events.listen(send));
-          return this.checked(inSubscribersContext(events));
+          return this.checked(inSubscribersContext(context.withSafeTeardown(events)));
         });
       };
       const hasInterceptors = instances.interceptors.length > 0;
       const closed = new Observable<void>((subscriber) => subscription.onClose(() => subscriber.next()));
       // `takeUntil` also stops a source that emits without ever returning from `subscribe`.
-      defer(() => from(hasInterceptors ? runInterceptors(instances.interceptors, context, open) : open()))
+      defer(() => from(hasInterceptors ? intercept(instances.interceptors, context, open) : open()))
         .pipe(mergeAll(), takeUntil(closed))
         .subscribe({
           next(value) {

@@ -3,7 +3,7 @@ import type { Caller } from '../../dispatch/caller.js';
 import type { DispatchParts } from '../../dispatch/dispatch-parts.js';
 import type { HttpReply } from '../../dispatch/endpoint.js';
 import type { MessageReader } from '../../dispatch/messages/message-reader.js';
-import type { ReplyFormat } from '../../dispatch/messages/reply-format.js';
+import { certainErrorReply, type ReplyFormat } from '../../dispatch/messages/reply-format.js';
 import { chooseOverload } from '../../dispatch/methods/overloads.js';
 import { InvalidRequestError, messageOf, MethodNotFoundError, ParseError, RpcError } from '../../protocol/errors.js';
 import { JSON_TYPE } from '../../protocol/messages.js';
@@ -52,7 +52,7 @@ function readCall(reader: MessageReader, format: ReplyFormat, caller: Caller): C
     if (message.error) throw message.error;
     return reader.read(message, message.value, 0, caller)!;
   } catch (error) {
-    if (error instanceof RpcError) return format.error(idText, error);
+    if (error instanceof RpcError) return certainErrorReply(format, idText, error);
     throw error;
   }
 }

@@ -1,0 +1,60 @@
+import { Observable, Subscriber, Subscription, type TeardownLogic } from 'rxjs';
+import { type Log, logFailure } from './log.js';
+
+/**
+ * The app's `Observable`, with teardowns that log their failure under the name of `owner`. RxJS would throw it at
+ * whoever ends the subscription: a timer, a socket's listener or a publisher, where it ends the process.
+ */
+export function withSafeTeardown<Value>(source: Observable<Value>, log: Log, owner: string): Observable<Value> {
+  return new Observable((destination) => {
+    source.subscribe(
+      new TeardownCatcher(destination, (error) => logFailure(log, `${owner} failed in a teardown`, error)),
+    );
+  });
+}
+
+/** Runs a callback of the app's that nobody awaits, and reports what it throws or rejects with. */
+export function runReporting(callback: () => unknown, onFailure: (error: unknown) => void): void {
+  try {
+    const result = callback();
+    if (result instanceof Promise) result.catch(onFailure);
+  } catch (error) {
+    onFailure(error);
+  }
+}
+
+class TeardownCatcher<Value> extends Subscriber<Value> {
+  constructor(
+    destination: Subscriber<Value>,
+    private readonly onFailure: (error: unknown) => void,
+  ) {
+    super(destination);
+    this.add = catchingAdd(onFailure);
+  }
+
+  /** A teardown that is an object, and no function, throws only here. */
+  override unsubscribe(): void {
+    try {
+      super.unsubscribe();
+    } catch (error) {
+      this.onFailure(error);
+    }
+  }
+}
+
+/**
+ * A subscriber's `add` that catches what the teardown throws. Each operator adds its own subscriber to the next one, and
+ * gets this `add` in turn, because an inner one, as of `mergeMap`, is torn down while the rest runs on.
+ */
+function catchingAdd(onFailure: (error: unknown) => void): Subscription['add'] {
+  return function add(this: Subscription, teardown: TeardownLogic): void {
+    if (teardown instanceof Subscriber) teardown.add = add;
+    const safe = typeof teardown === 'function' ? () => runReporting(teardown, onFailure) : teardown;
+    try {
+      Subscription.prototype.add.call(this, safe);
+    } catch (error) {
+      // A subscriber that has ended runs the teardown at once.
+      onFailure(error);
+    }
+  };
+}
