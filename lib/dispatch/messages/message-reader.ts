@@ -9,7 +9,7 @@ import { Hold } from '../memory/hold.js';
 import { costOfShort, costOfText } from '../memory/message-cost.js';
 import { type Message, parseScalar, refusedMessage, unparsedMessage } from './message.js';
 import { type EntryOutline, exceededLimit, outline } from './outline.js';
-import type { JsonRpc2Format, LegacyVersion, ReplyFormat } from './reply-format.js';
+import { certainErrorReply, type JsonRpc2Format, type LegacyVersion, type ReplyFormat } from './reply-format.js';
 
 /** One request of a message: a call to run, or the finished error reply if the request is invalid. */
 export type MessageEntry = Call | string;
@@ -63,9 +63,22 @@ export class MessageReader {
 
   /** Checks one request of a message. Returns `undefined` for a reply to a call that the server made. */
   read(message: Message, value: unknown, index: number, caller: Caller): MessageEntry | undefined {
+    try {
+      return this.readRequest(message, value, index, caller);
+    } catch {
+      // The app's `json` or middleware made the value, which may have getters that throw.
+      return invalid(this.jsonRpc2, 'null', 'The request cannot be read');
+    }
+  }
+
+  private readRequest(message: Message, value: unknown, index: number, caller: Caller): MessageEntry | undefined {
     const shape = message.outline?.[index];
     if (shape && shape.depth > this.limits.maxDepth) {
-      return this.jsonRpc2.error(isId(parseScalar(shape.id)) ? shape.id! : 'null', limitError(this.limits, 'maxDepth'));
+      return certainErrorReply(
+        this.jsonRpc2,
+        isId(parseScalar(shape.id)) ? shape.id! : 'null',
+        limitError(this.limits, 'maxDepth'),
+      );
     }
     if (!isRecord(value)) return invalid(this.jsonRpc2, 'null', 'A request must be an object');
     if (value.method === undefined && caller.takeReply?.(value)) return undefined;
@@ -83,7 +96,9 @@ export class MessageReader {
       try {
         request = version.translate(value);
       } catch (error) {
-        return error instanceof RpcError ? format.error(idText, error) : invalid(format, idText, messageOf(error));
+        return error instanceof RpcError
+          ? certainErrorReply(format, idText, error)
+          : invalid(format, idText, messageOf(error));
       }
       id = request.id === undefined ? undefined : (id ?? null);
     }
@@ -158,7 +173,7 @@ export class MessageReader {
 
 /** A batch can have a thousand of these, so no stack trace is made for one. */
 function invalid(format: ReplyFormat, idText: string, reason: string): string {
-  return format.error(idText, Object.create(INVALID, { data: { value: { reason } } }) as RpcError);
+  return certainErrorReply(format, idText, Object.create(INVALID, { data: { value: { reason } } }) as RpcError);
 }
 
 function wrongVersion(format: ReplyFormat, idText: string, request: Record<string, unknown>): string {
