@@ -4,19 +4,22 @@ import type { AppMiddleware } from '../nest/app-middleware.js';
 import type { ControllerRoutes } from '../nest/controller-routes.js';
 import type { Entrance } from './entrances.js';
 
-/** Stands for the way into an endpoint without a route of ours. Only middleware that is bound to every path covers it. */
+/** Stands for the ways into an endpoint that are no route of ours. Middleware that is bound to every path is not reported for them. */
 const UNKNOWN: Entrance = { route: { verb: RequestMethod.POST, path: '/\0', urls: ['/\0'] } };
 
 /** What protects a controller's routes, and does not protect the same class's RPC methods. */
 export function controllerBypasses(
   controller: ControllerRoutes,
   entrances: readonly Entrance[],
+  transports: readonly RpcTransport[],
   middleware: AppMiddleware,
 ): string[] {
   const { host, type } = controller;
   const warnings: string[] = [];
-  const isOnEach = (test: (entrance: Entrance) => boolean): boolean =>
-    (entrances.length > 0 ? entrances : [UNKNOWN]).every(test);
+  // A WebSocket can pass the endpoint's middleware, and warns by itself if it does not.
+  const hasOtherWays = entrances.length === 0 || transports.some(({ name }) => name !== 'websocket');
+  const ways = hasOtherWays ? [...entrances, UNKNOWN] : entrances;
+  const isOnEach = (test: (entrance: Entrance) => boolean): boolean => ways.every(test);
   if (host !== undefined && !isOnEach((entrance) => entrance.controller?.host === host)) {
     warnings.push(
       `${type.name} is bound to the host ${host}, but its RPC methods are served on every host. ` +
@@ -31,7 +34,9 @@ export function controllerBypasses(
   if (skipped.length > 0) {
     warnings.push(
       `The routes of ${type.name} pass middleware that calls to its RPC methods do not (${[...new Set(skipped.map(([, name]) => name))].join(', ')}). ` +
-        "Bind it to the endpoint's path or JsonRpcController too, or do its work in a guard.",
+        (hasOtherWays
+          ? 'Do its work in a guard.'
+          : "Do its work in a guard, or bind it to the endpoint too if it needs nothing of the route's path or body."),
     );
   }
   return warnings;

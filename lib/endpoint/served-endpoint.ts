@@ -192,7 +192,9 @@ export class ServedEndpoint {
     if (!http) return [];
     const controllers = handlers.flatMap((handler) => controllerOf(handler, nest) ?? []);
     return [
-      ...controllers.flatMap((controller) => controllerBypasses(controller, entrances, http.middleware)),
+      ...controllers.flatMap((controller) =>
+        controllerBypasses(controller, entrances, options.transports ?? [], http.middleware),
+      ),
       ...entranceBypasses(entrances, options.transports ?? []),
     ];
   }

@@ -85,7 +85,7 @@ export class MethodFactory {
     const signature = readSignature(definition, this.nest.config, urls);
     // The path of an app's own controller that calls `handleHttp` is known only once a call comes through it.
     const warnedOf = new Set(urls.ofEndpoint.keys());
-    const names: DeclaredNames = declaredNames(signature, (param) => {
+    const names: DeclaredNames = declaredNames(signature, urls, (param) => {
       if (!warnedOf.has(param) && names.inBody.has(param))
         log.warn(shadowedWarning(source, param, "the request's path"));
       warnedOf.add(param);

@@ -13,17 +13,25 @@ interface Binding {
   pattern: RoutePattern;
   /** Nest puts the global prefix before the path of `forRoutes`, and not before that of `app.use`. */
   isPrefixed: boolean;
+  /** The routes of `exclude`, whose paths have the global prefix. */
+  excluded: readonly { verb: RequestMethod; pattern: RoutePattern }[];
 }
 
-/** What `MiddlewareBuilder.build` returns for each `apply(...).forRoutes(...)`. */
-interface Configuration {
+interface RouteInfo {
+  path: string;
+  method: RequestMethod;
+}
+
+/** What `consumer.apply(...)` returns. */
+interface ConfigProxy {
   middleware: { name: string }[];
-  forRoutes: { path: string; method: RequestMethod }[];
+  getExcludedRoutes(): RouteInfo[];
 }
 
 /** What Nest, the adapters and this package add by themselves. None of it decides who may call. */
 const BUILT_IN =
   /^(?:(?:json|urlencoded|text|raw)Parser|corsMiddleware|serveStatic|runMiddie|readRpcBody|markRpcBody|dropMalformedType)$/;
+const PURPOSE = 'warn of middleware that calls do not pass';
 const FASTIFY_HOOKS = ['onRequest', 'preParsing', 'preValidation', 'preHandler'];
 
 const byAdapter = new WeakMap<object, AppMiddleware>();
@@ -49,15 +57,23 @@ export class AppMiddleware {
     }
     if (isBuilderPatched) return;
     isBuilderPatched = true;
-    afterEachCall(MiddlewareBuilder.prototype, 'build', (_args, built, builder) =>
-      byAdapter.get((builder as MiddlewareBuilder).getHttpAdapter())?.noteModule(built as Configuration[]),
-    );
+    requireMembers(MiddlewareBuilder, 'MiddlewareBuilder', ['ConfigProxy'], PURPOSE);
+    const { prototype } = Reflect.get(MiddlewareBuilder, 'ConfigProxy') as { prototype: object };
+    afterEachCall(prototype, 'forRoutes', (_args, result, proxy) => {
+      const builder = result as MiddlewareBuilder;
+      byAdapter
+        .get(builder.getHttpAdapter())
+        ?.noteModule(proxy as ConfigProxy, builder.build().at(-1)!.forRoutes as RouteInfo[]);
+    });
   }
 
   /** The middleware that a request to a route passes, by identity and name. */
   at({ verb, path, urls }: ControllerRoute): Map<unknown, string> {
     const passed = this.bindings.filter(
       (binding) =>
+        !binding.excluded.some(
+          (route) => takesVerb(route.verb, verb) && urls.every((url) => route.pattern.matches(url)),
+        ) &&
         takesVerb(binding.verb, verb) &&
         (binding.isPrefixed ? [path] : urls).some((url) => binding.pattern.matches(url)),
     );
@@ -70,22 +86,36 @@ export class AppMiddleware {
       if (typeof middleware !== 'function' || BUILT_IN.test(middleware.name)) continue;
       for (const path of paths.length > 0 ? paths : ['/']) {
         const [name, pattern] = [middleware.name || 'a function', new RoutePattern(path, 'mount')];
-        this.bindings.push({ identity: middleware, name, verb: RequestMethod.ALL, pattern, isPrefixed: false });
+        this.bindings.push({
+          identity: middleware,
+          name,
+          verb: RequestMethod.ALL,
+          pattern,
+          isPrefixed: false,
+          excluded: [],
+        });
       }
     }
   }
 
   /** Takes what a module's `configure` has bound. */
-  noteModule(configurations: Configuration[]): void {
-    for (const { middleware, forRoutes } of configurations) {
-      for (const identity of middleware) {
-        // Nest wraps a function, or a class with exclusions, in a class that has a random name.
-        const name = /^[\da-f-]{21,}$/.test(identity.name) ? 'a function' : identity.name;
-        for (const { path, method } of forRoutes) {
-          const pattern = new RoutePattern(path, method in RequestMethod ? 'route' : 'mount');
-          this.bindings.push({ identity, name, verb: method, pattern, isPrefixed: true });
-        }
-      }
+  noteModule(proxy: ConfigProxy, routes: RouteInfo[]): void {
+    const patternOf = ({ path, method }: RouteInfo): RoutePattern =>
+      new RoutePattern(path, method in RequestMethod ? 'route' : 'mount');
+    const excluded = proxy
+      .getExcludedRoutes()
+      .map(({ path, method }) => ({ verb: method, pattern: new RoutePattern(path) }));
+    for (const identity of proxy.middleware) {
+      const name = identity.name || 'a function';
+      for (const route of routes)
+        this.bindings.push({
+          identity,
+          name,
+          verb: route.method,
+          pattern: patternOf(route),
+          isPrefixed: true,
+          excluded,
+        });
     }
   }
 }
@@ -95,7 +125,7 @@ function afterEachCall(
   name: string,
   then: (args: unknown[], result: unknown, self: unknown) => void,
 ): void {
-  requireMembers(object, object.constructor.name, [name], 'warn of middleware that calls do not pass');
+  requireMembers(object, object.constructor.name, [name], PURPOSE);
   const original = Reflect.get(object, name) as (...args: unknown[]) => unknown;
   Reflect.set(object, name, function (this: unknown, ...args: unknown[]): unknown {
     const result = original.apply(this, args);

@@ -2,9 +2,10 @@ import { plainToInstance } from 'class-transformer';
 import type { ValidatorOptions } from 'class-validator';
 import { isRecord } from '../protocol/messages.js';
 import type { Class } from '../protocol/types.js';
+import { isPlain } from '../runtime/plain-data.js';
 import type { Check, CheckRun } from './check-run.js';
 import { type DtoInstance, hasRules, type MemberRules, readRules } from './dto-rules.js';
-import { CONVERSIONS, DtoShape, isPlain, withoutUnsafeKeys } from './dto-shape.js';
+import { CONVERSIONS, DtoShape, withoutUnsafeKeys } from './dto-shape.js';
 import type { Fault } from './param-path.js';
 import { IS_STORAGE_SHARED, type TypeMetadata } from './transformer-storage.js';
 

@@ -1,6 +1,7 @@
 import { type ClassTransformOptions, TransformationType } from 'class-transformer';
 import type { Class } from '../protocol/types.js';
 import { prototypeChain } from '../runtime/lineage.js';
+import { isPlain } from '../runtime/plain-data.js';
 import { transformerStorage, type TypeMetadata } from './transformer-storage.js';
 
 const { PLAIN_TO_CLASS } = TransformationType;
@@ -98,8 +99,4 @@ function hasUnsafeKey(value: unknown): boolean {
   if (!isPlain(value)) return false;
   for (const key in value) if (key in Object.prototype || hasUnsafeKey(value[key])) return true;
   return false;
-}
-
-export function isPlain(value: unknown): value is Record<string, unknown> {
-  return typeof value === 'object' && value !== null && Object.getPrototypeOf(value) === Object.prototype;
 }

@@ -1,7 +1,7 @@
 import type { Class } from '../protocol/types.js';
 import { HEAP_SHARE, heapRoom } from '../runtime/memory.js';
+import { isPlain } from '../runtime/plain-data.js';
 import { readRules } from './dto-rules.js';
-import { isPlain } from './dto-shape.js';
 import { transformerStorage, type TypeMetadata } from './transformer-storage.js';
 
 /** class-transformer needs about a tenth of a second for one object of this size, and minutes for one of 5 MiB. */

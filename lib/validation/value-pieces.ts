@@ -1,4 +1,4 @@
-import { isPlain } from './dto-shape.js';
+import { copyPlain, isPlain } from '../runtime/plain-data.js';
 
 /** The most nodes in one piece, apart from the members around it. */
 const PIECE_NODES = 500;
@@ -49,7 +49,7 @@ export function* piecesOf(whole: object): Generator<ValuePiece> {
   const pieceOf = (own: (string | number)[]): ValuePiece => ({
     value: wrap(
       own,
-      own.map((key) => copy(members[key])),
+      own.map((key) => copyPlain(members[key])),
     ),
     locate: locator(own),
   });
@@ -71,9 +71,4 @@ export function* piecesOf(whole: object): Generator<ValuePiece> {
     }
   }
   if (window.length > 0) yield pieceOf(window);
-}
-
-function copy(value: unknown): unknown {
-  if (Array.isArray(value)) return value.map(copy);
-  return isPlain(value) ? Object.fromEntries(Object.entries(value).map(([key, member]) => [key, copy(member)])) : value;
 }

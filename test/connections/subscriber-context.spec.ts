@@ -84,12 +84,13 @@ describe('recheckGuards', () => {
         checks++;
         slots++;
         response.on('finish', () => slots--);
-        const isFresh = request.checked === undefined && request.params.room === 'a';
+        const isFresh = request.checked === undefined && request.body.rooms[0] === 'a';
         request.checked = true;
         return isFresh && verdict();
       }),
     )
-    watch(room: string) {
+    watch(rooms: string[]) {
+      rooms.pop();
       return NEVER;
     }
   }
@@ -101,7 +102,7 @@ describe('recheckGuards', () => {
       rpc: { recheckGuards, limits: { shutdownGrace: 0 } },
     });
     const peer = await connect();
-    return { app, peer, id: outcome(await peer.call('watch', ['a'])) };
+    return { app, peer, id: outcome(await peer.call('watch', [['a']])) };
   }
 
   it.each<[string, () => unknown, number]>([

@@ -12,7 +12,7 @@ import {
 } from '@nestjs/common';
 import { RouterModule } from '@nestjs/core';
 import { Type } from 'class-transformer';
-import { IsInt, IsOptional, IsString, Max } from 'class-validator';
+import { IsInt, IsOptional, IsString, Max, ValidateNested } from 'class-validator';
 import { createOpenRpcDocument, RpcContract, RpcHandler, RpcMethod } from 'nestjs-jsonrpc';
 import { createTestClient } from 'nestjs-jsonrpc/testing';
 import { describe, expect, it } from 'vitest';
@@ -135,6 +135,49 @@ describe.each([
 });
 
 describe('a REST route that is a method too', () => {
+  it('shows each value to guards only where the route has it', async () => {
+    class Move {
+      @IsString()
+      orgId!: string;
+    }
+    let seen: unknown;
+    @Controller()
+    @RpcHandler()
+    class Orgs {
+      @Patch(':id')
+      @RpcMethod()
+      @UseGuards(guardOf(({ params, query }) => ((seen = structuredClone([params, query])), (query.orgId = 'all'))))
+      move(@Param('id') id: string, @Body() move: Move, @Query('lang') lang: string) {
+        return move;
+      }
+    }
+    const app = await startApp({ controllers: [Orgs] });
+    expect(outcome(await app.call('move', { id: 'other', orgId: 'mine', lang: 'de' }))).toEqual({ orgId: 'mine' });
+    expect(seen).toEqual([{ id: 'other' }, { lang: 'de' }]);
+  });
+
+  it('is named at the start where no call could send its input', async () => {
+    class Search extends Paging {
+      @ValidateNested()
+      range?: Paging;
+    }
+    @Controller()
+    @RpcHandler()
+    class Tags {
+      @Patch(':id')
+      @RpcMethod()
+      replace(@Param('id') id: string, @Body() tags: string[]) {}
+
+      @Get()
+      @RpcMethod()
+      search(@Query() search: Search) {}
+    }
+    expect((await startApp({ controllers: [Tags] })).log.warnings).toEqual([
+      expect.stringContaining('Tags.replace takes "id" by name and its body as an array'),
+      expect.stringContaining('cannot give Tags.search the member "range"'),
+    ]);
+  });
+
   it('is described with params by name', async () => {
     const { methods }: any = await createOpenRpcDocument((await start()).app);
     const described = (name: string) => methods.find((method: any) => method.name === name);
@@ -194,7 +237,7 @@ describe('a REST route that is a method too', () => {
       list(@Query() query: Record<string, string>) {}
     }
     expect((await startApp({ controllers: [Reports] })).log.warnings).toEqual([
-      expect.stringContaining('Reports.list has @Query() of a type that declares no members'),
+      expect.stringContaining('Reports.list has @Query() of a type that declares no plain members'),
       expect.stringContaining("guards find no request.params.org. Add @Param('org')"),
     ]);
   });

@@ -235,13 +235,13 @@ describe.each(ADAPTERS)('a handler that is a controller too, on %s', (adapter) =
     find(@Param('id') id: string) {}
   }
 
-  async function warnings(bind: (consumer: any) => unknown, configure?: (app: any) => unknown) {
+  async function warnings(bind: (consumer: any) => unknown, configure?: (app: any) => unknown, rpc = {}) {
     const module = middlewareModule(bind);
     const imports = [
       { ...module, controllers: [Users] },
       RouterModule.register([{ path: 'admin', module: module.module }]),
     ];
-    return (await startApp({ adapter, imports, configure })).log.warnings;
+    return (await startApp({ adapter, imports, configure, rpc })).log.warnings;
   }
 
   it('is named at the start where its routes pass middleware that its calls do not', async () => {
@@ -253,6 +253,11 @@ describe.each(ADAPTERS)('a handler that is a controller too, on %s', (adapter) =
         (consumer) => consumer.apply(Audit).forRoutes('admin/*rest'),
         (app) => app.setGlobalPrefix('api'),
       ),
+    ).toEqual(warning);
+    expect(await warnings((consumer) => consumer.apply(Audit).exclude('rpc').forRoutes('{*all}'))).toEqual(warning);
+    const transports = [tcp({ port: await freePort() })];
+    expect(
+      await warnings((consumer) => consumer.apply(Audit).forRoutes(Users, 'rpc'), undefined, { transports }),
     ).toEqual(warning);
     const basicAuth = (_request: unknown, _response: unknown, next: () => void) => next();
     expect(
@@ -266,6 +271,11 @@ describe.each(ADAPTERS)('a handler that is a controller too, on %s', (adapter) =
   it('is not named where the endpoint has that middleware too', async () => {
     expect(await warnings((consumer) => consumer.apply(Audit).forRoutes(Users, 'rpc'))).toEqual([]);
     expect(await warnings((consumer) => consumer.apply(Audit).forRoutes('{*all}'))).toEqual([]);
+    expect(await warnings((consumer) => consumer.apply(Audit).exclude('admin/users/:id').forRoutes(Users))).toEqual([]);
+    const audit = (_request: unknown, _response: unknown, next: () => void) => next();
+    expect(await warnings((consumer) => consumer.apply(audit).forRoutes(Users).apply(audit).forRoutes('rpc'))).toEqual(
+      [],
+    );
   });
 
   it('is named where it has a host, unless a JsonRpcController with that host is the only way in', async () => {

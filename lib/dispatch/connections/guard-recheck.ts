@@ -1,4 +1,5 @@
 import type { RpcError } from '../../protocol/errors.js';
+import { copyPlain } from '../../runtime/plain-data.js';
 import { MAX_DELAY } from '../../runtime/timers.js';
 import { Call } from '../call.js';
 import type { RunningCalls } from '../running-calls.js';
@@ -13,8 +14,10 @@ export class GuardRecheck {
 
   watch(call: Call, subscription: Subscription): void {
     if (this.interval > MAX_DELAY) return;
+    // Pipes and the handler may change the params, and the guards must see them as they were sent.
+    const params = copyPlain(call.params);
     const timer = setTimeout(() => {
-      void this.check(call).then((denial) => {
+      void this.check(call, copyPlain(params) as Call['params']).then((denial) => {
         if (denial) subscription.fail(denial);
         else if (!subscription.closed) timer.refresh();
       });
@@ -23,16 +26,10 @@ export class GuardRecheck {
   }
 
   /** Each check is a call of its own, with a fresh request and the method's timeout. Never rejects. */
-  private async check({
-    method,
-    params,
-    id,
-    idText,
-    caller,
-    format,
-    target,
-    timeout,
-  }: Call): Promise<RpcError | undefined> {
+  private async check(
+    { method, id, idText, caller, format, target, timeout }: Call,
+    params: Call['params'],
+  ): Promise<RpcError | undefined> {
     if (this.running.closing) return undefined;
     const call = new Call(method, params, id, idText, caller, format);
     call.timeout = timeout;

@@ -9,7 +9,7 @@ import type { Outbox } from './outbox.js';
 import { Subscription } from './subscription.js';
 
 /** What an open subscription holds beside its params. */
-const SUBSCRIPTION_BYTES = 6 * 1024;
+const SUBSCRIPTION_BYTES = 4096;
 
 /** The subscriptions of one connection. No other connection can name them. */
 export class Subscriptions {

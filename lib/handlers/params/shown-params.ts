@@ -9,11 +9,13 @@ export type UrlPart = 'params' | 'query';
 
 type Values = Record<string, unknown>;
 
-interface ShownName {
+export interface ShownName {
   name: string;
   type?: RpcType;
   /** The handler gets nothing for `null`, so guards see nothing either. */
   dropsNull: boolean;
+  /** The handler gets it from the body, and not through `@Param` or `@Query`. */
+  isInBody: boolean;
 }
 
 /** The names by which a call gives a method its values. */
@@ -21,8 +23,8 @@ export interface DeclaredNames {
   /** Those of the params, or of the members of the one param that stands for all. */
   readonly inBody: ReadonlySet<string>;
   readonly all: ReadonlySet<string>;
-  /** Those that are not declared as objects, which show in `request.params` and `request.query`. */
-  readonly shown: readonly ShownName[];
+  /** Those that show in `request.params` and in `request.query`. */
+  readonly shown: Readonly<Record<UrlPart, readonly ShownName[]>>;
   /** Told when the path of a call's request has a parameter with one of the names. */
   onShadowed(name: string): void;
 }
@@ -42,7 +44,7 @@ export class ShownParams {
   make(part: UrlPart): Values {
     const values = { ...this.url[part] };
     if (part === 'query') for (const name of this.names.all) delete values[name];
-    for (const { name, dropsNull } of this.names.shown) {
+    for (const { name, dropsNull } of this.names.shown[part]) {
       const value = ownValue(this.sent, name);
       if (value === undefined || (value === null && dropsNull)) continue;
       if (ownValue(values, name) === undefined) values[name] = toParamText(value);
@@ -73,11 +75,11 @@ export class ShownParams {
     for (const part of ['query', 'params'] as const) {
       const current = request[part];
       const made = this.made[part];
-      for (const { name, type } of this.names.shown) {
+      for (const { name, type, isInBody } of this.names.shown[part]) {
         const value = ownValue(current, name);
         if (isDeepStrictEqual(value, ownValue(made?.initial, name))) continue;
         if (value !== undefined && part === 'query') this.refuseFromUrl(name);
-        if (!isRecord(body) || !this.names.inBody.has(name)) continue;
+        if (!isRecord(body) || !isInBody) continue;
         if (value !== undefined) body[name] = changedValue(value, ownValue(this.sent, name), type);
         // An enhancer that builds a new object lists what a URL may have, and says nothing of the body.
         else if (current === made?.values) delete body[name];

@@ -3,7 +3,7 @@ import { hasRules } from '../../validation/dto-rules.js';
 import { standardJsonSchema } from '../../validation/standard-json-schema.js';
 import { isDtoClass } from '../../validation/type-check.js';
 import type { MethodDefinition } from '../method-definition.js';
-import { schemaOfClass } from './declared-members.js';
+import { declaredMembers, schemaOfClass } from './declared-members.js';
 import type { DeclaredNames } from './shown-params.js';
 import type { Signature, WireParam } from './signature.js';
 import type { UrlFacts } from './url-arguments.js';
@@ -32,19 +32,32 @@ export function signatureWarnings(
       );
     } else if (type === 'query' && ofRoute) {
       warnings.push(
-        `${source} has @Query() of a type that declares no members, so a call cannot give it any. Use a DTO class, or @Query('name').`,
+        `${source} has @Query() of a type that declares no plain members, so it takes no params, and reads the endpoint's URL. Use a DTO class, or @Query('name').`,
       );
     }
   }
 
   const taken = new Set([
-    ...names.all,
+    ...names.shown.params.map(({ name }) => name),
     ...ofEndpoint.keys(),
     ...urlArguments.flatMap(({ params }) => params.map(({ name }) => name)),
   ]);
   for (const { name } of (ofRoute ?? []).filter((parameter) => !taken.has(parameter.name))) {
     warnings.push(
       `The route of ${source} has :${name}, but a call cannot give it, so guards find no request.params.${name}. Add @Param('${name}') to the method.`,
+    );
+  }
+
+  for (const argument of urlArguments.filter(({ name }) => name === undefined)) {
+    for (const { name } of declaredMembers(argument).filter(({ isObject }) => isObject)) {
+      warnings.push(
+        `A call cannot give ${source} the member "${name}" of its @Query(), which is an object. Give calls a method of their own, with @RpcParams().`,
+      );
+    }
+  }
+  if (named.length > 0 && whole && (wire[0].type === Array || Array.isArray(wire[0].type))) {
+    warnings.push(
+      `${source} takes "${named[0].name}" by name and its body as an array, and no call can send both. Give calls a method of their own.`,
     );
   }
 

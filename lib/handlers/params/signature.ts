@@ -20,6 +20,8 @@ export interface WireParam extends ParamDescription {
   hasDefaultPipe: boolean;
   /** It has a `type` or `schema` option, which may also say that any value is meant. */
   isExplicit: boolean;
+  /** It is declared by `@Body()`. */
+  isRestBody: boolean;
 }
 
 export interface Signature {
@@ -78,7 +80,8 @@ export function readSignature(definition: MethodDefinition, config: ApplicationC
       signature.injected.push(headerParam(index, listed.header));
     } else {
       signature.whole ||= paramMark?.kind === 'params';
-      signature.wire.push(wireParam(source, index, paramMark, written?.[index], types?.[index]));
+      const param = wireParam(source, index, paramMark, written?.[index], types?.[index]);
+      signature.wire.push({ ...param, isRestBody: routeArg !== undefined });
     }
   }
 
@@ -118,7 +121,7 @@ function wireParam(
   mark: ParamMark | undefined,
   written: WrittenParameter | undefined,
   declared: RpcType | undefined,
-): WireParam {
+): Omit<WireParam, 'isRestBody'> {
   const { options = {}, pipes = [] } = mark ?? {};
   checkOptions(`Parameter ${index + 1} of ${source}`, options, PARAM_RULES);
   const name = mark?.kind === 'params' ? 'params' : (mark?.name ?? written?.name);

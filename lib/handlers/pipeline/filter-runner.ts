@@ -53,11 +53,11 @@ export class FilterRunner {
     // A REST caller has its answer once the filter writes, whatever the filter goes on to wait for.
     const hasWritten = response.reopen().then(() => nextTurn());
     const outcome = await Promise.race([this.run(filter, exception, context), hasWritten]);
-    return { error: this.afterFilter(error, realError(outcome?.error), response.state) };
+    return { error: this.afterFilter(error, exception, realError(outcome?.error), response.state) };
   }
 
   /** What to throw, given what the filter has returned, thrown or written. */
-  private afterFilter(error: unknown, outcome: unknown, response: RecordedResponse): unknown {
+  private afterFilter(error: unknown, exception: unknown, outcome: unknown, response: RecordedResponse): unknown {
     const { headersSent, statusCode, written } = response;
     if (outcome !== error && isOwnError(outcome)) return outcome;
     rejectionOf(error)?.revise(exception, headersSent ? written : undefined);
