@@ -208,7 +208,7 @@ describe('amqp on RabbitMQ', () => {
     expect(await client.call('sum')).toBe(0);
     for (const [, far] of links) far.unpipe();
     await Promise.all([app.close(), client.close()]);
-    await eventually(() => expect(links.map(([near]) => near.destroyed)).toEqual([true, true]));
+    await eventually(() => expect(links.map(([near]) => near.destroyed)).toEqual([true, true, true]));
   });
 
   it('makes its queue again after it was deleted', async () => {

@@ -1,4 +1,5 @@
 // One instance of an app, on the built package. Its settings are its first argument.
+import { register } from 'node:module';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { NestFactory } from '@nestjs/core';
 import { JsonRpcModule, RpcHandler, RpcMethod, RpcPubSub, RpcSubscription, webSocket } from 'nestjs-jsonrpc';
@@ -6,6 +7,11 @@ import { amqp } from 'nestjs-jsonrpc/amqp';
 import { redisPubSub } from 'nestjs-jsonrpc/redis';
 
 const settings = JSON.parse(process.argv[2]);
+
+if (settings.amqplib) {
+  const hook = `export const resolve = (name, context, next) => next(name === 'amqplib' ? '${settings.amqplib}' : name, context);`;
+  register(`data:text/javascript,${encodeURIComponent(hook)}`);
+}
 
 class WorkerRpc {
   /** Never ends on the worker that it names. */
@@ -15,8 +21,19 @@ class WorkerRpc {
     return settings.name;
   }
 
+  async job(name) {
+    await sleep(20);
+    if (name === 'poison') process.kill(process.pid, 'SIGKILL');
+    await sleep(20);
+    console.log(`done ${name}`);
+  }
+
   publish(topic, events) {
     return Promise.all(events.map((event) => app.get(RpcPubSub).publish(topic, event)));
+  }
+
+  async burst(topic, count, size) {
+    await this.publish(topic, Array(count).fill('x'.repeat(size)));
   }
 
   watch(topic) {
@@ -26,7 +43,9 @@ class WorkerRpc {
 
 for (const [name, decorator, types] of [
   ['work', RpcMethod(), [String]],
+  ['job', RpcMethod(), [String]],
   ['publish', RpcMethod(), [String, Array]],
+  ['burst', RpcMethod(), [String, Number, Number]],
   ['watch', RpcSubscription(), [String]],
 ]) {
   Reflect.decorate(

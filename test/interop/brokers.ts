@@ -1,10 +1,11 @@
-import { type ChildProcess, spawn } from 'node:child_process';
+import { type ChildProcess, execFile, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { existsSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { connect } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import { promisify } from 'node:util';
 import { expect, onTestFinished, vi } from 'vitest';
 import { freePort } from '../support/apps.js';
 import { need } from './client-programs.js';
@@ -40,6 +41,8 @@ class Program {
 
 /** Debian's own command would switch to the system's user, folders and settings. */
 const RABBITMQ = '/usr/lib/rabbitmq/bin/rabbitmq-server';
+const RABBITMQCTL = '/usr/lib/rabbitmq/bin/rabbitmqctl';
+const ERLANG_ON_LOOPBACK = '-start_epmd false -kernel inet_dist_use_interface {127,0,0,1} +sbwt none';
 
 /** RabbitMQ with an epmd of its own. The caller starts and removes it. */
 export async function rabbitMq() {
@@ -50,23 +53,26 @@ export async function rabbitMq() {
   writeFileSync(join(folder, 'rabbitmq.conf'), [...settings, 'max_message_size = 1000000', ''].join('\n'));
   writeFileSync(join(folder, 'plugins'), '[].\n');
   const epmd = new Program(epmdPort, 'epmd', ['-address', '127.0.0.1', '-port', `${epmdPort}`]);
-  const broker = new Program(port, RABBITMQ, [], {
+  const env = {
     HOME: folder,
     ERL_EPMD_ADDRESS: '127.0.0.1',
-    ERL_EPMD_PORT: epmdPort,
-    ERL_CRASH_DUMP_SECONDS: 0,
+    ERL_EPMD_PORT: `${epmdPort}`,
+    ERL_CRASH_DUMP_SECONDS: '0',
     RABBITMQ_NODENAME: 'test@localhost',
-    RABBITMQ_DIST_PORT: nodePort,
+    RABBITMQ_DIST_PORT: `${nodePort}`,
     RABBITMQ_CONF_ENV_FILE: join(folder, 'none'),
     RABBITMQ_CONFIG_FILE: join(folder, 'rabbitmq.conf'),
     RABBITMQ_ENABLED_PLUGINS_FILE: join(folder, 'plugins'),
     RABBITMQ_MNESIA_BASE: join(folder, 'data'),
     RABBITMQ_LOG_BASE: join(folder, 'log'),
-    RABBITMQ_SERVER_ADDITIONAL_ERL_ARGS: '-start_epmd false -kernel inet_dist_use_interface {127,0,0,1} +sbwt none',
-  });
+    RABBITMQ_SERVER_ADDITIONAL_ERL_ARGS: ERLANG_ON_LOOPBACK,
+    RABBITMQ_CTL_ERL_ARGS: ERLANG_ON_LOOPBACK,
+  };
+  const broker = new Program(port, RABBITMQ, [], env);
   return {
     url: `amqp://ada:${PASSWORD}@127.0.0.1:${port}`,
     broker,
+    control: (...args: string[]) => promisify(execFile)(RABBITMQCTL, args, { env: { ...process.env, ...env } }),
     start: () => epmd.start().then(() => broker.start()),
     async remove() {
       await broker.stop();
@@ -89,8 +95,8 @@ export async function startRedis() {
   return { redis, url: `redis://:${PASSWORD}@127.0.0.1:${port}` };
 }
 
-/** Runs `broker-worker.mjs` as a process of its own, until the test ends. */
-export async function startWorker(settings: { name: string; amqp?: object; redis?: object }) {
+/** Runs `broker-worker.mjs` as a process of its own, until the test ends. `amqplib` names another release of it. */
+export async function startWorker(settings: { name: string; amqp?: object; redis?: object; amqplib?: string }) {
   const script = fileURLToPath(new URL('broker-worker.mjs', import.meta.url));
   const child = spawn(process.execPath, [script, JSON.stringify(settings)], { stdio: ['ignore', 'pipe', 'pipe'] });
   const exited = once(child, 'exit');
@@ -100,7 +106,7 @@ export async function startWorker(settings: { name: string; amqp?: object; redis
   });
   let output = '';
   for (const stream of [child.stdout, child.stderr]) stream.on('data', (chunk) => (output += chunk));
-  await eventually(() => expect(output).toMatch(/ready on \d+\n/));
-  const port = /ready on (\d+)/.exec(output)![1];
+  await eventually(() => expect(/ready on \d+\n/.test(output) || child.signalCode, output).toBeTruthy());
+  const port = /ready on (\d+)/.exec(output)?.[1];
   return { child, exited, url: `ws://127.0.0.1:${port}/rpc`, output: () => output };
 }

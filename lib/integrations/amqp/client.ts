@@ -93,7 +93,7 @@ class AmqpTransport implements RpcClientTransport {
   async close(): Promise<void> {
     this.#isClosed = true;
     const session = await this.#session?.catch(() => undefined);
-    await closeWithin(CLOSE_TIMEOUT, session?.model, () => session?.model.close().catch(() => {}));
+    if (session) await closeWithin(CLOSE_TIMEOUT, [session.model], () => session.model.close().catch(() => {}));
   }
 
   /**

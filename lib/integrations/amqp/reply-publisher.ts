@@ -3,8 +3,8 @@ import type { ChannelModel, ConfirmChannel } from 'amqplib';
 const MAX_SHORT_STRING = 255;
 
 /**
- * Publishes replies on a channel of their own. A reply that the broker refuses closes its channel; if that were the
- * channel of the requests, the request would be redelivered for ever.
+ * Publishes replies. A reply that the broker refuses closes its channel, which must not fail the other replies that
+ * were on their way.
  */
 export class ReplyPublisher {
   private shared: Promise<ConfirmChannel> | undefined;

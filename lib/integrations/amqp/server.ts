@@ -1,12 +1,14 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import type { ConnectionOptions } from 'node:tls';
 import type * as Amqplib from 'amqplib';
+import { backoff } from '../../client/calls/retry.js';
 import { logServing, type RpcAuthorize } from '../../dispatch/authorize.js';
 import type { AttachedTransport, Endpoint, RpcTransport } from '../../dispatch/endpoint.js';
 import { oneLine } from '../../dispatch/log.js';
 import { BrokerUrl } from '../../runtime/broker-url.js';
 import { checkOptions, isFunction, isObject, isString, isText, type OptionRules } from '../../runtime/option-rules.js';
 import { loadPeer } from '../../runtime/optional-peer.js';
-import { closeWithin, SOCKET_OPTIONS } from './connection.js';
+import { SOCKET_OPTIONS } from './connection.js';
 import { QueueConsumer } from './queue-consumer.js';
 
 /** Options of `amqp`. */
@@ -17,6 +19,11 @@ export interface RpcAmqpOptions {
   queue: string;
   /** How many messages this instance works on at a time. Default: 100. */
   prefetch?: number;
+  /**
+   * The broker's `consumer_timeout`, in milliseconds. A message that is still running near that time is acknowledged, so
+   * that it does not run again. Default: unknown, until the broker first closes the channel for it.
+   */
+  consumerTimeout?: number;
   /** For `amqps://`: the options of Node's `tls.connect`. */
   tls?: ConnectionOptions;
   /** Runs for each message, on its headers, in place of the middleware that does not. */
@@ -30,12 +37,10 @@ const RULES: OptionRules<RpcAmqpOptions> = {
     'a whole number from 1 to 65535',
     (value) => Number.isInteger(value) && (value as number) > 0 && (value as number) < 65_536,
   ],
+  consumerTimeout: ['a number of milliseconds above 0', (value) => typeof value === 'number' && value > 0],
   tls: isObject,
   authorize: isFunction,
 };
-
-/** How long the broker gets to take the last replies and acknowledgements. */
-const CLOSE_TIMEOUT = 5000;
 
 /**
  * Serves the endpoint's methods from a RabbitMQ queue. A request is acknowledged once its reply is published, so a call
@@ -52,54 +57,88 @@ export function amqp(options: RpcAmqpOptions): RpcTransport {
   };
 }
 
-/** Keeps one `QueueConsumer` on the queue, with a new one for each new connection. */
+/** Keeps one `QueueConsumer` on the queue, and replaces it when it is lost. amqplib's own recovery is missing in 0.10. */
 class AmqpWorker implements AttachedTransport {
-  private connection: Amqplib.RecoveringChannelModel | undefined;
+  private readonly where: string;
+  private readonly settings: RpcAmqpOptions;
+  private readonly stopped = new AbortController();
   private consumer: QueueConsumer | undefined;
 
   constructor(
     private readonly endpoint: Endpoint,
     private readonly amqplib: typeof Amqplib,
     private readonly url: BrokerUrl,
-    private readonly options: RpcAmqpOptions,
-  ) {}
+    options: RpcAmqpOptions,
+  ) {
+    this.where = `the queue "${options.queue}" at ${url.name}`;
+    this.settings = { ...options };
+  }
 
   async listen(): Promise<void> {
-    const { url, options } = this;
-    const { log } = this.endpoint;
-    const where = `the queue "${options.queue}" at ${url.name}`;
-    const setup = (model: Amqplib.ChannelModel): Promise<void> =>
-      (this.consumer = new QueueConsumer(this.endpoint, model, url, options)).start();
-    const settings = { ...options.tls, ...SOCKET_OPTIONS };
-    const recovery = { setup, initialMaxRetries: 0, maxDelay: 5000 };
-    const connection = await this.amqplib.connect(url.reveal(), { ...settings, recovery }).catch((error: unknown) => {
-      throw new Error(`amqp() cannot serve ${where}: ${url.reason(error)}. Start the broker, or correct the url.`);
+    await this.connect().catch((error: unknown) => {
+      const reason = this.url.reason(error);
+      throw new Error(`amqp() cannot serve ${this.where}: ${reason}. Start the broker, or correct the url.`);
     });
-    this.connection = connection;
-
-    let told: string | undefined;
-    const tell = (error: Error): void => {
-      const reason = oneLine(url.reason(error));
-      if (reason !== told) log.warn(`Not serving ${where}: ${(told = reason)}. Trying again`);
-    };
-    // "disconnect" follows with the same error.
-    connection.on('error', () => {});
-    connection.on('disconnect', tell).on('connect-failed', tell);
-    connection.on('connect', () => {
-      told = undefined;
-      log.log(`Serving ${where} again`);
-    });
-    logServing(log, where, options.authorize);
+    logServing(this.endpoint.log, this.where, this.settings.authorize);
+    void this.keepServing();
   }
 
   stop(): void {
+    this.stopped.abort();
     this.consumer?.stop();
   }
 
-  close(): Promise<void> {
-    return closeWithin(CLOSE_TIMEOUT, this.consumer?.model, async () => {
-      await this.consumer?.finish();
-      await this.connection?.close();
-    });
+  async close(): Promise<void> {
+    this.stop();
+    await this.consumer?.close();
+  }
+
+  private async connect(): Promise<void> {
+    const { url, settings } = this;
+    const consumer = (this.consumer = new QueueConsumer(this.endpoint, url, settings));
+    try {
+      await consumer.start(() => this.amqplib.connect(url.reveal(), { ...settings.tls, ...SOCKET_OPTIONS } as object));
+    } catch (error) {
+      await consumer.close();
+      throw error;
+    }
+  }
+
+  private async keepServing(): Promise<void> {
+    while (!this.stopped.signal.aborted) {
+      const consumer = this.consumer!;
+      const error = await consumer.lost;
+      void consumer.close();
+      await this.reconnect(error);
+    }
+  }
+
+  private async reconnect(error: unknown): Promise<void> {
+    const { log } = this.endpoint;
+    const { signal } = this.stopped;
+    let told: string | undefined;
+    for (let failures = 0; !signal.aborted; failures++) {
+      const reason = oneLine(this.url.reason(error));
+      if (reason !== told) log.warn(`Not serving ${this.where}: ${(told = reason)}. Trying again`);
+      this.learnConsumerTimeout(reason);
+      try {
+        await sleep(backoff({}, failures), undefined, { signal });
+        await this.connect();
+        if (!signal.aborted) log.log(`Serving ${this.where} again`);
+        return;
+      } catch (failure) {
+        error = failure;
+      }
+    }
+  }
+
+  /** The broker tells its timeout only when it strikes. Without it, a long job would be delivered again for ever. */
+  private learnConsumerTimeout(reason: string): void {
+    const timeout = Number(/acknowledgement .* timed out\. Timeout value used: (\d+) ms/.exec(reason)?.[1]);
+    if (!(timeout < (this.settings.consumerTimeout ?? Infinity))) return;
+    this.settings.consumerTimeout = timeout;
+    this.endpoint.log.warn(
+      `A message outlasted the broker's consumer timeout, and runs again. Pass consumerTimeout: ${timeout} to amqp(), or raise the broker's`,
+    );
   }
 }
