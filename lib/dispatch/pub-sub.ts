@@ -1,5 +1,6 @@
 import { AsyncResource } from 'node:async_hooks';
 import { Observable } from 'rxjs';
+import { RpcTransportError } from '../protocol/errors.js';
 import type { SharedEvent } from './connections/subscription.js';
 import type { Log } from './log.js';
 
@@ -7,7 +8,10 @@ import type { Log } from './log.js';
 export abstract class RpcPubSub {
   /** Sends the data to every subscriber of the topic, on every instance that shares the `pubSub` option's broker. */
   abstract publish(topic: string, data: unknown): Promise<void>;
-  /** The topic's events from now on. Return it from an `@RpcSubscription`, whose guards decide who listens. */
+  /**
+   * The topic's events from now on. Return it from an `@RpcSubscription`, whose guards decide who listens. It fails with
+   * `RpcTransportError` if the broker refuses the topic.
+   */
   abstract topic<Event = unknown>(name: string): Observable<Event>;
 }
 
@@ -15,19 +19,31 @@ export abstract class RpcPubSub {
 export interface RpcPubSubBroker {
   readonly name: string;
   /** @internal */
-  connect(deliver: (topic: string, data: unknown) => void, log: Log): Promise<BrokerConnection>;
+  connect(listener: BrokerListener, log: Log): Promise<BrokerConnection>;
+}
+
+/** What a broker reports about the topics that were subscribed to. */
+export interface BrokerListener {
+  deliver(topic: string, data: unknown): void;
+  /** The broker will not send the topic's events, either from the start or after a reconnection. */
+  refuse(topic: string, reason: string): void;
 }
 
 /** An open connection to a broker. It also delivers an instance's own events, so that all instances see one order. */
 export interface BrokerConnection {
   publish(topic: string, data: unknown): Promise<void>;
-  /** Settles once the broker listens, or cannot be reached for now. Never rejects. */
+  /** Settles once the broker listens, has refused, or cannot be reached for now. Never rejects. */
   subscribe(topic: string): Promise<void>;
   unsubscribe(topic: string): void;
   close(): Promise<void>;
 }
 
-type TopicListener = (event: SharedEvent) => void;
+export class TopicRefusedError extends RpcTransportError {}
+
+interface TopicListener {
+  next(event: SharedEvent): void;
+  error(error: TopicRefusedError): void;
+}
 
 /** A topic's events. If a subscription returns it without operators, each event is serialised once for all subscribers. */
 export class Topic<Event> extends Observable<Event> {
@@ -35,7 +51,10 @@ export class Topic<Event> extends Observable<Event> {
     super((subscriber) => {
       // Operators run in the subscriber's async context. In the publisher's, a filter by user would see the wrong one.
       const context = new AsyncResource('RpcTopic');
-      return listen(({ value }) => context.runInAsyncScope(() => subscriber.next(value as Event)));
+      return listen({
+        next: ({ value }) => context.runInAsyncScope(() => subscriber.next(value as Event)),
+        error: (error) => context.runInAsyncScope(() => subscriber.error(error)),
+      });
     });
   }
 }
@@ -47,7 +66,11 @@ export class PubSub extends RpcPubSub {
   private broker: BrokerConnection | undefined;
 
   async use(broker: RpcPubSubBroker, log: Log): Promise<void> {
-    const connection = (this.broker = await broker.connect((topic, data) => this.deliver(topic, data), log));
+    const listener: BrokerListener = {
+      deliver: (topic, data) => this.deliver(topic, data),
+      refuse: (topic, reason) => this.refuse(topic, reason),
+    };
+    const connection = (this.broker = await broker.connect(listener, log));
     await Promise.all([...this.topics.keys()].map((topic) => connection.subscribe(topic)));
   }
 
@@ -69,7 +92,7 @@ export class PubSub extends RpcPubSub {
     });
   }
 
-  /** Settles once the broker listens to every topic that has been subscribed to so far. */
+  /** Settles once the broker listens to, or has refused, every topic that has been subscribed to so far. */
   async listening(): Promise<void> {
     await Promise.all(this.joining);
   }
@@ -84,13 +107,24 @@ export class PubSub extends RpcPubSub {
     this.joining.add(joined);
   }
 
+  private refuse(topic: string, reason: string): void {
+    const listeners = this.topics.get(topic);
+    if (!listeners) return;
+    // The topic is forgotten first, so that a listener which subscribes again asks the broker again.
+    const refused = [...listeners];
+    listeners.clear();
+    this.topics.delete(topic);
+    this.broker?.unsubscribe(topic);
+    for (const listener of refused) listener.error(new TopicRefusedError(reason));
+  }
+
   /** An event that a listener publishes waits for the current one, so that all listeners see the same order. */
   private deliver(topic: string, value: unknown): void {
     if (this.queue.push([topic, { value }]) > 1) return;
     try {
       for (const [name, event] of this.queue) {
         // The set is copied, so that a listener which is added during an event starts with the next one.
-        for (const listener of Array.from(this.topics.get(name) ?? [])) listener(event);
+        for (const listener of Array.from(this.topics.get(name) ?? [])) listener.next(event);
       }
     } finally {
       this.queue.length = 0;

@@ -1,15 +1,22 @@
 import { AsyncResource } from 'node:async_hooks';
-import { defer, from, mergeAll, Observable, takeUntil } from 'rxjs';
+import { defer, from, mergeAll, Observable, takeUntil, tap } from 'rxjs';
 import type { Call } from '../../dispatch/call.js';
 import { connectionOf } from '../../dispatch/connections/connection.js';
 import type { GuardRecheck } from '../../dispatch/connections/guard-recheck.js';
 import type { SharedEvent, Subscription } from '../../dispatch/connections/subscription.js';
-import { type PubSub, Topic } from '../../dispatch/pub-sub.js';
+import { type PubSub, Topic, TopicRefusedError } from '../../dispatch/pub-sub.js';
 import { runInterceptors } from '../../nest/interceptor-chain.js';
 import type { CallContext } from './call-context.js';
 import type { CallInstances } from './call-instances.js';
 import { eventsOf, inSubscribersContext } from './event-source.js';
 import { MethodPipeline, type PipelineParts, throwIfError } from './method-pipeline.js';
+
+/** A topic that the broker refuses before the id has gone out fails the call, and not the subscription. */
+interface Opening {
+  hasId: boolean;
+  /** The refusal, or what the interceptors have made of it. */
+  refusal?: { error: unknown };
+}
 
 /** A method whose result is a subscription's id. Its interceptors see each event, and its filters a later failure. */
 export class SubscriptionPipeline extends MethodPipeline {
@@ -27,16 +34,24 @@ export class SubscriptionPipeline extends MethodPipeline {
     this.recheck?.watch(call, subscription);
     return this.enter(call, async (context, instances) => {
       this.prepareResponse(context);
-      await this.start(context, instances, subscription);
+      const opening: Opening = { hasId: false };
+      await this.start(context, instances, subscription, opening);
       context.response?.failByStatus(undefined);
       // Whoever has the id may count on the next event, from any instance.
       await this.pubSub.listening();
+      if (opening.refusal) throw opening.refusal.error;
+      opening.hasId = true;
       return subscription.id;
     });
   }
 
   /** Resolves once the source is subscribed to. Until then a failure is the call's, and after that the subscription's. */
-  private start(context: CallContext, instances: CallInstances, subscription: Subscription): Promise<void> {
+  private start(
+    context: CallContext,
+    instances: CallInstances,
+    subscription: Subscription,
+    opening: Opening,
+  ): Promise<void> {
     return new Promise((resolve, reject) => {
       let hasStarted = false;
       const started = (): void => {
@@ -61,6 +76,13 @@ export class SubscriptionPipeline extends MethodPipeline {
       const scope = new AsyncResource('RpcSubscription');
       const isDirect = instances.interceptors.length === 0 && !this.parts.checkResult;
 
+      let isRefused = false;
+      const noteRefusal = tap({ error: (error) => (isRefused = error instanceof TopicRefusedError) });
+      const listenTo = (topic: Topic<unknown>): Observable<unknown> =>
+        new Observable((subscriber) =>
+          topic.listen({ next: send, error: (error) => scope.runInAsyncScope(() => subscriber.error(error)) }),
+        );
+
       const open = async (): Promise<Observable<unknown>> => {
         // Each attempt at a call that was given up fails at once, so an interceptor that retries would never stop.
         if (context.call.refusal) subscription.close();
@@ -68,8 +90,8 @@ export class SubscriptionPipeline extends MethodPipeline {
         const events = eventsOf(source, subscription, (error) => subscription.fail(error));
         return defer(() => {
           started();
-          if (isDirect && events instanceof Topic) return new Observable(() => events.listen(send));
-          return this.checked(inSubscribersContext(events));
+          if (isDirect && events instanceof Topic) return listenTo(events).pipe(noteRefusal);
+          return this.checked(inSubscribersContext(events).pipe(noteRefusal));
         });
       };
       const hasInterceptors = instances.interceptors.length > 0;
@@ -86,7 +108,11 @@ export class SubscriptionPipeline extends MethodPipeline {
             started();
             if (!hasFailed) subscription.complete();
           },
-          error: (error: unknown) => (hasStarted ? failLater(error) : reject(error as Error)),
+          error(error: unknown) {
+            if (!hasStarted) reject(error as Error);
+            else if (isRefused && !opening.hasId) opening.refusal = { error };
+            else failLater(error);
+          },
         });
     });
   }
