@@ -8,7 +8,9 @@ export const Attribute = {
   /** The name as it was sent, if `Method` is `OTHER_METHOD`. Only spans have it. */
   OriginalMethod: 'rpc.method_original',
   /** The error's code, as a string. */
-  StatusCode: 'rpc.response.status_code',
+  StatusCode: 'rpc.status_code',
+  /** The name of `StatusCode` before version 1.45 of the conventions, which existing dashboards read. */
+  FormerStatusCode: 'rpc.response.status_code',
   ErrorType: 'error.type',
   Version: 'jsonrpc.protocol.version',
   /** The id as a string. Only spans have it. */

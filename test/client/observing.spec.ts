@@ -1,9 +1,12 @@
 import { subscribe, unsubscribe } from 'node:diagnostics_channel';
 import { context, metrics, propagation, SpanKind, SpanStatusCode, trace } from '@opentelemetry/api';
+import { UndiciInstrumentation } from '@opentelemetry/instrumentation-undici';
 import { MeterProvider, MetricReader } from '@opentelemetry/sdk-metrics';
 import { InMemorySpanExporter, NodeTracerProvider, SimpleSpanProcessor } from '@opentelemetry/sdk-trace-node';
 import { describe, expect, it, onTestFinished } from 'vitest';
-import { echo, failed, failureOf, httpPair } from './servers.js';
+import { startApp } from '../support/apps.js';
+import { DemoRpc } from '../support/demo.rpc.js';
+import { clientOf, echo, failed, failureOf, httpPair } from './servers.js';
 
 const respond = (body: any) => (body.method === 'nope' ? failed(body, -32601) : echo(body));
 
@@ -17,6 +20,11 @@ function startSdk() {
   metrics.setGlobalMeterProvider(new MeterProvider({ readers: [reader] }));
   onTestFinished(() => [trace, metrics, context, propagation].forEach((api) => api.disable()));
   return { exporter, reader, tracer: trace.getTracer('test') };
+}
+
+function instrumentUndici() {
+  const instrumentation = new UndiciInstrumentation();
+  onTestFinished(() => instrumentation.disable());
 }
 
 describe('the diagnostics channels', () => {
@@ -55,7 +63,12 @@ describe('OpenTelemetry', () => {
       'server.address': '127.0.0.1',
       'server.port': port,
     };
-    const failure = { 'rpc.method': '_OTHER', 'error.type': '-32601', 'rpc.response.status_code': '-32601' };
+    const failure = {
+      'rpc.method': '_OTHER',
+      'error.type': '-32601',
+      'rpc.status_code': '-32601',
+      'rpc.response.status_code': '-32601',
+    };
     expect(good).toMatchObject({ name: 'a', kind: SpanKind.CLIENT, parentSpanContext: { spanId: parent.spanId } });
     expect(good.attributes).toEqual({ ...labels, 'jsonrpc.protocol.version': '2.0', 'jsonrpc.request.id': '2' });
     expect(bad).toMatchObject({
@@ -70,13 +83,32 @@ describe('OpenTelemetry', () => {
     expect(metric.dataPoints.map(({ attributes }) => attributes)).toEqual([labels, { ...labels, ...failure }]);
   });
 
-  it('lets autoBatch join the calls of one trace, and of no two', async () => {
-    const { tracer } = startSdk();
-    const { client, seen } = await httpPair(echo, { autoBatch: true });
-    const work = () =>
-      tracer.startActiveSpan('work', (span) => Promise.all([1, 2].map(() => client.call(span.spanContext().traceId))));
-    await Promise.all([work(), work()]);
-    expect(seen).toHaveLength(2);
-    for (const { body, headers } of seen) for (const { method } of body) expect(headers.traceparent).toContain(method);
+  it("makes one trace of the call, undici's request and the server's work", async () => {
+    const { origin } = await startApp({ providers: [DemoRpc] });
+    const { exporter } = startSdk();
+    instrumentUndici();
+    await failureOf(clientOf({ url: `${origin}/rpc` }).call('nope'));
+    const [server, http, call] = exporter.getFinishedSpans();
+    expect([server.kind, http.name, call.kind]).toEqual([SpanKind.SERVER, 'POST', SpanKind.CLIENT]);
+    expect(server.parentSpanContext?.spanId).toBe(http.spanContext().spanId);
+    expect(http.parentSpanContext).toEqual(call.spanContext());
+    expect(server.attributes).toMatchObject({ 'rpc.status_code': '-32601', 'rpc.response.status_code': '-32601' });
   });
+
+  it.each(['alone', 'with undici instrumented'])(
+    'lets autoBatch join the calls of one trace, and of no two: %s',
+    async (setup) => {
+      const { tracer } = startSdk();
+      if (setup !== 'alone') instrumentUndici();
+      const { client, seen } = await httpPair(echo, { autoBatch: true });
+      const work = () =>
+        tracer.startActiveSpan('work', (span) =>
+          Promise.all([1, 2].map(() => client.call(span.spanContext().traceId))),
+        );
+      await Promise.all([work(), work()]);
+      expect(seen).toHaveLength(2);
+      for (const { body, headers } of seen)
+        for (const { method } of body) expect(headers.traceparent).toMatch(new RegExp(`^00-${method}-\\w{16}-01$`));
+    },
+  );
 });

@@ -7,6 +7,9 @@ import { serverName, parseUrl } from '../transport/address.js';
 import type { ResponseHead } from '../transport/exchange.js';
 import type { OutgoingHeaders } from '../transport/headers.js';
 import { networkError, type RpcClientTransport, tooLargeError } from '../transport/transport.js';
+import { PendingConnects } from './pending-connects.js';
+import { isUndiciObserved, withOneTrace } from './trace-headers.js';
+import { createDispatcher } from './undici.js';
 
 type ResponseHeaders = Record<string, string | string[] | undefined>;
 
@@ -35,6 +38,7 @@ export class HttpTransport implements RpcClientTransport {
   readonly name: string;
   readonly origin: string;
   readonly maxBytes: number;
+  readonly connects = new PendingConnects();
   private readonly path: string;
   private readonly socketPath?: string;
   private readonly proxy?: URL;
@@ -61,6 +65,7 @@ export class HttpTransport implements RpcClientTransport {
     // time.
     return new Promise((resolve, reject) => {
       setImmediate(() => {
+        if (exchange.abandoned) return reject(networkError(this.name, givenUp(), false));
         try {
           this.post(this.path, new PostHandler(this, exchange, resolve, reject));
         } catch (error) {
@@ -77,7 +82,10 @@ export class HttpTransport implements RpcClientTransport {
       this.lastFlat = Object.entries({ ...BASE_HEADERS, ...headers }).flat();
     }
     handler.path = path;
-    this.dispatcher!.dispatch({ origin: this.origin, path, method: 'POST', headers: this.lastFlat, body }, handler);
+    handler.awaitConnection();
+    const request = { origin: this.origin, path, method: 'POST', headers: this.lastFlat, body };
+    if (isUndiciObserved()) withOneTrace(headers, () => this.dispatcher!.dispatch(request, handler));
+    else this.dispatcher!.dispatch(request, handler);
   }
 
   async close(): Promise<void> {
@@ -85,13 +93,9 @@ export class HttpTransport implements RpcClientTransport {
   }
 
   private async load(): Promise<Dispatcher> {
-    const { Pool, ProxyAgent } = await import('undici');
-    const tls = this.options.tls as object | undefined;
-    // The call's own timeout is the only one.
-    const settings = { headersTimeout: 0, bodyTimeout: 0 };
-    return (this.dispatcher = this.proxy
-      ? new ProxyAgent({ ...settings, uri: this.proxy.href, requestTls: tls })
-      : new Pool(this.origin, { ...settings, connect: { ...tls, socketPath: this.socketPath } }));
+    const { origin, socketPath, proxy } = this;
+    const route = { origin, socketPath, proxy, tls: this.options.tls as object | undefined };
+    return (this.dispatcher = await createDispatcher(route, this.connects));
   }
 }
 
@@ -112,8 +116,15 @@ class PostHandler implements Dispatcher.DispatchHandler {
     private readonly reject: (error: unknown) => void,
   ) {}
 
+  awaitConnection(): void {
+    const stopWaiting = (): void => this.transport.connects.leave(this);
+    this.transport.connects.join(this);
+    this.exchange.onAbandon = stopWaiting;
+  }
+
   onRequestStart(controller: Dispatcher.DispatchController): void {
-    const giveUp = (): void => controller.abort(new Error('The call was given up'));
+    this.transport.connects.leave(this);
+    const giveUp = (): void => controller.abort(givenUp());
     if (this.exchange.abandoned) return giveUp();
     this.sent = true;
     this.exchange.onAbandon = giveUp;
@@ -141,6 +152,7 @@ class PostHandler implements Dispatcher.DispatchHandler {
   }
 
   onResponseError(_: Dispatcher.DispatchController, error: Error): void {
+    this.transport.connects.leave(this);
     // The HTTP parser attaches the bytes that it choked on, which may echo the request.
     if (error.name === 'HTTPParserError') Reflect.deleteProperty(error, 'data');
     this.reject(error instanceof RpcTransportError ? error : networkError(this.transport.name, error, this.sent));
@@ -160,6 +172,10 @@ class PostHandler implements Dispatcher.DispatchHandler {
     this.size = 0;
     this.transport.post(target!.pathname + target!.search, this);
   }
+}
+
+function givenUp(): Error {
+  return new Error('The call was given up');
 }
 
 function first(value: string | string[] | undefined): string | undefined {

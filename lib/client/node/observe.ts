@@ -77,7 +77,7 @@ async function trace(
   } catch (error) {
     const code = error instanceof RpcError ? String(error.code) : undefined;
     attributes[Attribute.ErrorType] = code ?? (error instanceof Error ? error.name : OTHER_METHOD);
-    if (code) attributes[Attribute.StatusCode] = code;
+    if (code) attributes[Attribute.StatusCode] = attributes[Attribute.FormerStatusCode] = code;
     // A gateway may forward any method name that its callers invent. Unknown names are grouped to keep metrics bounded.
     if (error instanceof RpcError && error.code === MethodNotFoundError.code) {
       attributes[Attribute.Method] = OTHER_METHOD;

@@ -32,7 +32,7 @@ export const tracing: CallObserver = {
       () => api.context.with(api.trace.setSpan(parent, span), run),
       (duration) => {
         const { error } = call;
-        if (error) labels[Attribute.StatusCode] = `${error.code}`;
+        if (error) labels[Attribute.StatusCode] = labels[Attribute.FormerStatusCode] = `${error.code}`;
         if (error && !CALLERS_FAULTS.has(error.code)) {
           labels[Attribute.ErrorType] = `${error.code}`;
           span.setStatus({ code: api.SpanStatusCode.ERROR, message: error.message });
