@@ -1,16 +1,18 @@
-// npm run soak -- [calls] [restart] [scaling] [limits]. All traffic stays on loopback.
+// npm run soak -- [calls] [restart] [scaling] [limits] [crowds]. All traffic stays on loopback.
 import { exitOnSignals } from '../processes.js';
+import { crowds } from './crowds.js';
 import { mixedCalls } from './mixed-calls.js';
 import { pastLimits } from './past-limits.js';
 import { restartBehindNginx } from './restart.js';
 import { scaling } from './scaling.js';
 
-const MINUTES = 15;
+const MINUTES = 25;
 const PARTS: Record<string, () => Promise<void>> = {
   calls: mixedCalls,
   restart: restartBehindNginx,
   scaling,
   limits: pastLimits,
+  crowds,
 };
 
 exitOnSignals();
