@@ -1,0 +1,144 @@
+import { contractOf } from '../contract.js';
+import { isRecord } from '../messages.js';
+import type { Class } from '../types.js';
+import {
+  type ClassEntry,
+  IDENTITY_OPTIONS,
+  type NamedType,
+  type RpcTypes,
+  type TypeNode,
+  TYPES_VERSION,
+  type TypesData,
+} from './format.js';
+
+export const RUN_TYPES = 'Run "npx nestjs-jsonrpc types".';
+
+export type ResolvedNode = Exclude<TypeNode, { kind: 'ref' }>;
+type Identity = { [Option in (typeof IDENTITY_OPTIONS)[number]]?: string };
+
+const opened = new WeakMap<RpcTypes, TypesFile>();
+
+/** The `types` option, opened. */
+export class TypesFile {
+  private readonly types: ReadonlyMap<string, NamedType>;
+
+  private constructor(private readonly data: TypesData) {
+    this.types = new Map(data.types.map((named) => [named.name, named]));
+  }
+
+  static open(types: RpcTypes): TypesFile {
+    let file = opened.get(types);
+    if (!file) opened.set(types, (file = new TypesFile(checked(types))));
+    return file;
+  }
+
+  named(name: string): NamedType {
+    const named = this.types.get(name);
+    if (!named) throw new Error(`The types file is damaged: it lacks the type "${name}". ${RUN_TYPES}`);
+    return named;
+  }
+
+  resolve(node: TypeNode): ResolvedNode {
+    return node.kind === 'ref' ? this.resolve(this.named(node.name).type) : node;
+  }
+
+  /** The alternatives of a union, through any references. Any other type is its own only one. */
+  branches(node: TypeNode): ResolvedNode[] {
+    const resolved = this.resolve(node);
+    return resolved.kind === 'union' ? resolved.of.flatMap((branch) => this.branches(branch)) : [resolved];
+  }
+
+  /** Whether the type, or any type inside it, passes the test. */
+  contains(node: TypeNode, test: (node: ResolvedNode) => boolean, seen = new Set<TypeNode>()): boolean {
+    const resolved = this.resolve(node);
+    if (seen.has(resolved)) return false;
+    seen.add(resolved);
+    return test(resolved) || partsOf(resolved).some((part) => this.contains(part, test, seen));
+  }
+
+  /** Throws if the file does not have it. */
+  contract(type: Class): ClassEntry {
+    const options = contractOf(type) ?? {};
+    // An abstract class has no methods at run time, so a minified one is known by its options alone.
+    const isTelling = Boolean(options.namespace ?? options.path) || isMinified(type.name);
+    return this.find(this.data.contracts, type.name, options, (entry) => isTelling && 'namespace' in entry.options);
+  }
+
+  /** `keys` are the methods that it serves. Throws if the file does not have it. */
+  handler(name: string, options: Identity, keys: readonly string[]): ClassEntry {
+    const hasKeys = ({ methods }: ClassEntry): boolean =>
+      methods.every(({ key, isUncertain }) => isUncertain ?? keys.includes(key)) &&
+      keys.every((key) => methods.some((method) => method.key === key));
+    return this.find(this.data.handlers, name, options, hasKeys);
+  }
+
+  private find(
+    entries: ClassEntry[],
+    name: string,
+    options: Identity,
+    fits: (entry: ClassEntry) => boolean,
+  ): ClassEntry {
+    const agreeing = entries.filter((entry) =>
+      IDENTITY_OPTIONS.every(
+        (key) => entry.options[key] === undefined || entry.options[key] === (options[key] ?? null),
+      ),
+    );
+    const named = agreeing.filter((entry) => isRenamed(name, entry.name));
+    const fitting = named.filter(fits);
+    const choices = [fitting.filter((entry) => entry.name === name), fitting, named];
+    const found = choices.find((choice) => choice.length > 0) ?? agreeing.filter(fits);
+    if (found.length === 0) throw new Error(`The types file is out of date: it lacks ${name}. ${RUN_TYPES}`);
+    if (
+      found.every(
+        ({ methods }) => methods === found[0].methods || JSON.stringify(methods) === JSON.stringify(found[0].methods),
+      )
+    )
+      return found[0];
+    throw new Error(
+      `The types file has ${found.length} classes that could be ${name}. Give each a name or a namespace of its own, ` +
+        `and let a bundler keep the names of classes. ${RUN_TYPES}`,
+    );
+  }
+}
+
+/** Whether a name at run time is the one that was written, or what a compiler or bundler makes of it to avoid a clash. */
+export function isRenamed(actual: string, written: string): boolean {
+  const at = actual.lastIndexOf(written);
+  return at >= 0 && (at === 0 || actual[at - 1] === '_') && /^[$_]?\d*$/.test(actual.slice(at + written.length));
+}
+
+export function isMinified(name: string): boolean {
+  return name.length <= 3 || name.startsWith('_');
+}
+
+function checked(types: RpcTypes): TypesData {
+  const version: unknown = isRecord(types) ? types.version : undefined;
+  if (typeof version === 'number' && version > TYPES_VERSION) {
+    throw new Error(
+      `The types file has format ${version}, and this release of nestjs-jsonrpc reads up to ${TYPES_VERSION}. Upgrade nestjs-jsonrpc.`,
+    );
+  }
+  const data = types as TypesData;
+  if (version === TYPES_VERSION && [data.handlers, data.contracts, data.types].every(Array.isArray)) return data;
+  throw new TypeError(`The option "types" must be the rpcTypes that a types file exports. ${RUN_TYPES}`);
+}
+
+function partsOf(node: ResolvedNode): TypeNode[] {
+  switch (node.kind) {
+    case 'array':
+    case 'set':
+      return [node.items];
+    case 'tuple':
+      return node.rest ? [...node.items, node.rest] : node.items;
+    case 'map':
+      return [node.values];
+    case 'object':
+      return [...node.members.map(({ type }) => type), ...(node.others ? [node.others] : [])];
+    case 'union':
+      return node.of;
+    case 'toJSON':
+      return [node.of];
+    default:
+      return [];
+  }
+}
