@@ -1,5 +1,6 @@
 import { once } from 'node:events';
 import { connect, type Socket } from 'node:net';
+import { setTimeout as sleep } from 'node:timers/promises';
 
 export const WIRES = ['http', 'websocket', 'tcp'] as const;
 export type Wire = (typeof WIRES)[number];
@@ -21,7 +22,13 @@ export class RawCaller {
 
   static async connect(wire: Wire, { port, socketPath }: Address): Promise<RawCaller> {
     const socket = (wire === 'tcp' ? connect(socketPath) : connect(port, '127.0.0.1')).on('error', () => {});
-    await once(socket.setNoDelay(), 'connect');
+    const failure = await once(socket.setNoDelay(), 'connect').then(
+      () => undefined,
+      (error: NodeJS.ErrnoException) => error,
+    );
+    // A Unix socket whose queue is full says so, where TCP tries again by itself.
+    if (failure?.code === 'EAGAIN') return sleep(10).then(() => RawCaller.connect(wire, { port, socketPath }));
+    if (failure) throw failure;
     if (wire === 'websocket') {
       socket.write(`GET /rpc HTTP/1.1\r\nHost: localhost\r\n${UPGRADE}\r\n\r\n`);
       await once(socket, 'data');

@@ -34,7 +34,7 @@ function all(count: number, message: () => unknown, compress = false): Crowd {
 
 /** A large call and a large result must both get through again, once those who hog the room have been dropped. */
 async function afterwards(join: Join): Promise<string[]> {
-  await sleep(4000);
+  await sleep(6000);
   const outcomes = await each(await join(1), bytesOf(call(1, 'store', 'x'.repeat(MiB))));
   outcomes.push(...(await each(await join(1), bytesOf(call(1, 'read', 10 * MiB)))));
   return outcomes.map((outcome) => (outcome === 'result' ? outcome : `still ${outcome}`));

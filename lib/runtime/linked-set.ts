@@ -11,7 +11,12 @@ export interface LinkedNode<Value> {
  */
 export class LinkedSet<Value> {
   size = 0;
+  private first: LinkedNode<Value> | undefined;
   private last: LinkedNode<Value> | undefined;
+
+  get oldest(): Value | undefined {
+    return this.first?.value;
+  }
 
   get newest(): Value | undefined {
     return this.last?.value;
@@ -20,6 +25,7 @@ export class LinkedSet<Value> {
   add(value: Value): LinkedNode<Value> {
     const node = { value, previous: this.last, next: undefined };
     if (this.last) this.last.next = node;
+    else this.first = node;
     this.size++;
     return (this.last = node);
   }
@@ -28,6 +34,7 @@ export class LinkedSet<Value> {
   remove(node: LinkedNode<Value>): void {
     const { previous, next } = node;
     if (previous) previous.next = next;
+    else this.first = next;
     if (next) next.previous = previous;
     else this.last = previous;
     node.previous = node.next = undefined;

@@ -18,11 +18,14 @@ const MIN_CEILING = 32 * 2 ** 20;
 export interface IntakeSource {
   pause(): void;
   resume(): void;
-  /** Stops reading for good, and tells the caller that nothing has run. */
-  drop(error: RpcError): void;
+  /** Gives the message up, and tells the caller that nothing has run. Unless it has stalled, it may still be sending. */
+  drop(error: RpcError, hasStalled: boolean): void;
 }
 
-/** These are paused until there is room. The newest goes first, so a crowd that has stalled does not delay who comes later. */
+/**
+ * These are paused until there is room. The newest goes first, and the oldest is dropped first, so that a crowd which has
+ * stalled does not keep out who comes later.
+ */
 const waiting = new LinkedSet<Intake>();
 let reserved = 0;
 let isMakingRoom = false;
@@ -55,6 +58,10 @@ export class Intake implements Transfer {
     }
   }
 
+  private get ceiling(): number {
+    return Math.max(this.budget.limits.maxBytesInFlight, MIN_CEILING);
+  }
+
   /** Reports how many bytes are held now. With `isComplete`, reading has nothing more to wait for. */
   set(size: number, isComplete = false): void {
     const bytes = size > FREE_INTAKE ? size : 0;
@@ -76,23 +83,27 @@ export class Intake implements Transfer {
 
   progress(): number | undefined {
     if (this.node && performance.now() - this.pausedAt > this.budget.limits.timeout)
-      queueMicrotask(() => this.node && this.evict());
+      queueMicrotask(() => this.node && this.drop(false));
     return this.node || this.isExcused ? undefined : this.received;
   }
 
   evict(): void {
+    this.drop(true);
+  }
+
+  private drop(hasStalled: boolean): void {
     this.stopWaiting();
     this.set(0);
     this.budget.warn('Dropped a message that had not arrived in full');
-    this.source.drop(limitError(this.budget.limits, 'maxBytesInFlight'));
+    this.source.drop(limitError(this.budget.limits, 'maxBytesInFlight'), hasStalled);
   }
 
   private grow(isComplete: boolean): void {
-    const ceiling = Math.max(this.budget.limits.maxBytesInFlight, MIN_CEILING);
-    const isAlone = (): boolean => held.incoming === this.bytes;
+    const fits = (): boolean => held.incoming <= this.ceiling || held.incoming === this.bytes;
     const mayGoOn = this.bytes <= LARGE_BYTES || isComplete || this.node !== undefined;
     if (!mayGoOn && this.tryToReserve()) return;
-    if (!makeRoom(() => held.incoming <= ceiling || isAlone())) return this.evict();
+    while (!makeRoom(fits) && waiting.oldest) waiting.oldest.drop(false);
+    if (!fits()) return this.drop(false);
     if (mayGoOn || this.bytes === 0) return;
     this.setReserve(0);
     this.node = waiting.add(this);
@@ -104,7 +115,9 @@ export class Intake implements Transfer {
   private tryToReserve(): boolean {
     // Without a limit on a message's size, the reserve doubles.
     const last = Number.isFinite(this.expected) ? this.expected : this.bytes * 2;
-    const wanted = Math.max(this.bytes, this.bytes < FIRST_RESERVE ? Math.min(this.expected, FIRST_RESERVE) : last);
+    // In a crowd, the first reserves would fill the room with messages that cannot be finished.
+    const isFirst = this.bytes < FIRST_RESERVE && held.incoming < this.ceiling / 2;
+    const wanted = Math.max(this.bytes, isFirst ? Math.min(this.expected, FIRST_RESERVE) : last);
     const room = this.budget.limits.maxBytesInFlight * RESERVED_SHARE;
     const hasRoom = makeRoom(() => reserved === this.reserve || reserved - this.reserve + wanted <= room);
     if (hasRoom && this.bytes > 0) this.setReserve(wanted);

@@ -82,8 +82,8 @@ export class RouteServer {
     const { post } = this.route;
     if (read instanceof RefusedBody) {
       const reply = post!.refuse(read.status, read.error);
-      // The rest of the body may never come, and then the connection cannot be used again.
-      return read.status === 503 ? { ...reply, headers: { ...RETRY_LATER, connection: 'close' } } : reply;
+      if (read.status !== 503) return reply;
+      return { ...reply, headers: read.closesConnection ? { ...RETRY_LATER, connection: 'close' } : RETRY_LATER };
     }
     if (read) return post!.serve(read.body, caller);
     if (this.route.get && (verb === 'GET' || verb === 'HEAD')) return this.route.get(caller);

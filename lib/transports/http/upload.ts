@@ -12,6 +12,8 @@ export class RefusedBody {
   constructor(
     readonly status: number,
     readonly error: RpcError,
+    /** The rest of the body may never come, so the connection cannot be used again. */
+    readonly closesConnection = false,
   ) {}
 }
 
@@ -63,14 +65,14 @@ export class Upload implements IntakeSource {
     this.stream.resume();
   }
 
-  drop(error: RpcError): void {
-    this.refuse(new RefusedBody(503, error));
+  drop(error: RpcError, hasStalled: boolean): void {
+    this.refuse(new RefusedBody(503, error, hasStalled));
     this.stream.resume();
   }
 
   cut(): void {
     if (this.isDone) this.request.destroy();
-    else this.drop(limitError(this.parts.budget.limits, 'shutdownGrace'));
+    else this.drop(limitError(this.parts.budget.limits, 'shutdownGrace'), true);
   }
 
   private add(chunk: Buffer): void {

@@ -9,6 +9,8 @@ import { FREE_INTAKE } from '../../dispatch/memory/intake.js';
 const NORMAL = 1000;
 const GOING_AWAY = 1001;
 const TOO_BIG = 1009;
+/** The milliseconds that a client whose message was given up gets to read why. */
+const LINGER = 2000;
 /** The first byte of a frame that holds a whole text message. */
 const WHOLE_TEXT = '\x81';
 
@@ -50,9 +52,14 @@ export class WebSocketChannel implements Channel {
     return receiver._bufferedBytes + receiver._messageLength;
   }
 
-  /** While it closes, ws goes on collecting messages, which no budget counts any more. */
+  /**
+   * While it closes, ws goes on collecting messages, which no budget counts any more. So the rest is read past it. To
+   * destroy the socket at once would reset the connection, and lose the refusal of a client that still writes.
+   */
   dropIfUnwanted(): void {
-    if (this.isClosing && this.partialBytes > FREE_INTAKE) this.destroy();
+    if (!this.isClosing || this.partialBytes <= FREE_INTAKE || this.output.listenerCount('data') === 0) return;
+    this.output.removeAllListeners('data').resume().end();
+    setTimeout(() => this.destroy(), LINGER).unref();
   }
 
   send(text: string): void {
