@@ -1,81 +1,13 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { connect, type Options } from 'amqplib';
-import { RpcError, RpcHandler, RpcMethod, type RpcServerOptions } from 'nestjs-jsonrpc';
-import { amqp, amqpClient, type RpcAmqpOptions } from 'nestjs-jsonrpc/amqp';
+import { connect } from 'amqplib';
 import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vitest';
-import { clientOf, failureOf, outcomes } from '../client/servers.js';
-import { notification, request, startApp } from '../support/apps.js';
-import { eventually, rabbitMq, startWorker } from './brokers.js';
+import { failureOf, outcomes } from '../client/servers.js';
+import { notification, request } from '../support/apps.js';
+import { clientFor, jobs, makeQueue, numbers, quorum, rabbit, sorted, start, startBusy } from './amqp-jobs.js';
+import { eventually, startWorker } from './brokers.js';
 
-@RpcHandler()
-class JobsRpc {
-  readonly done: number[] = [];
-  readonly held: (() => void)[] = [];
-
-  @RpcMethod()
-  async job(number: number) {
-    await sleep(20);
-    this.done.push(number);
-    return number;
-  }
-
-  @RpcMethod()
-  hold() {
-    return new Promise<void>((resolve) => this.held.push(resolve));
-  }
-
-  @RpcMethod()
-  fail(code: number) {
-    throw new RpcError(code, 'No');
-  }
-}
-
-let rabbit: Awaited<ReturnType<typeof rabbitMq>>;
-beforeAll(async () => {
-  rabbit = await rabbitMq();
-  await rabbit.start();
-}, 120_000);
-afterAll(() => rabbit?.remove());
-
-const numbers = (count: number) => [...Array(count).keys()];
-const jobs = (count: number) => numbers(count).map((number) => notification('job', [number]));
-const sorted = (list: number[]) => list.toSorted((a, b) => a - b);
-const quorum = (limit: number) => ({ 'x-queue-type': 'quorum', 'x-delivery-limit': limit });
-const clientFor = (queue: string) => clientOf({ transport: amqpClient({ url: rabbit.url, queue }) });
-
-async function start(queue: string, rpc: RpcServerOptions = {}, options: Partial<RpcAmqpOptions> = {}) {
-  const transports = [amqp({ url: rabbit.url, queue, ...options })];
-  const app = await startApp({ rpc: { transports, ...rpc }, providers: [JobsRpc] });
-  const { done, held } = app.app.get(JobsRpc);
-  onTestFinished(() => held.forEach((release) => release()));
-  return { app, log: app.log, done, held };
-}
-
-/** A worker whose only slot is taken by a call over HTTP. */
-async function startBusy(queue: string, options: Partial<RpcAmqpOptions> = {}) {
-  const worker = await start(queue, { limits: { maxCallsInFlight: 1 } }, options);
-  await clientOf({ url: `${worker.app.origin}/rpc` }).notify('hold');
-  await eventually(() => expect(worker.held).toHaveLength(1));
-  return worker;
-}
-
-async function makeQueue(name: string, args: object = {}) {
-  const connection = await connect(rabbit.url);
-  onTestFinished(() => connection.close());
-  const channel = await connection.createConfirmChannel();
-  const dead: unknown[] = [];
-  await channel.assertQueue(`${name}.dead`);
-  await channel.consume(`${name}.dead`, (message) => dead.push(JSON.parse(`${message!.content}`)), { noAck: true });
-  await channel.assertQueue(name, { deadLetterExchange: '', deadLetterRoutingKey: `${name}.dead`, arguments: args });
-  return {
-    dead,
-    state: () => channel.checkQueue(name),
-    async send(messages: unknown[], options?: Options.Publish) {
-      for (const message of messages) channel.sendToQueue(name, Buffer.from(JSON.stringify(message)), options);
-      await channel.waitForConfirms();
-    },
-  };
-}
+beforeAll(() => rabbit.start(), 120_000);
+afterAll(() => rabbit.remove());
 
 describe('a busy AMQP worker', () => {
   it.each([
@@ -255,8 +187,8 @@ describe("a job that outlasts the broker's consumer timeout", () => {
       'eval',
       `application:set_env([{rabbit, [{consumer_timeout, ${timeout}}, {channel_tick_interval, ${tick}}]}]).`,
     );
-  beforeAll(async () => void (await setTimes(TIMEOUT, 200)));
-  afterAll(async () => void (await setTimes(1_800_000, 60_000)));
+  beforeAll(() => setTimes(TIMEOUT, 200).then(() => {}));
+  afterAll(() => setTimes(1_800_000, 60_000));
 
   it('runs once under consumerTimeout', async () => {
     const { send, state } = await makeQueue('long');
