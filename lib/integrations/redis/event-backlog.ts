@@ -17,7 +17,7 @@ export class EventBacklog {
   private bytes = 0;
   private spent = 0;
   private readThisTurn = 0;
-  private nextSlice: NodeJS.Immediate | undefined;
+  private isSliceOpen = false;
 
   constructor(private readonly deliver: (channel: string, text: Buffer) => void) {}
 
@@ -34,7 +34,8 @@ export class EventBacklog {
   }
 
   private drain(): void {
-    this.nextSlice ??= setImmediate(() => this.startSlice());
+    if (!this.isSliceOpen) setImmediate(() => this.endSlice());
+    this.isSliceOpen = true;
     while (!this.events.isEmpty && (this.spent < SLICE || this.bytes > MAX_BYTES)) {
       const [channel, text] = this.events.shift();
       this.bytes -= text.length + EVENT_OVERHEAD;
@@ -44,8 +45,8 @@ export class EventBacklog {
     }
   }
 
-  private startSlice(): void {
-    this.nextSlice = undefined;
+  private endSlice(): void {
+    this.isSliceOpen = false;
     if (this.readThisTurn < FULL_READ || this.events.isEmpty) this.spent = 0;
     this.readThisTurn = 0;
     if (!this.events.isEmpty) this.drain();

@@ -131,8 +131,11 @@ class RedisConnection implements BrokerConnection {
     clearInterval(this.heartbeat);
     this.subscriber.disconnect();
     this.backlog.clear();
+    // Each window of a burst would otherwise wait for a silent Redis in its turn.
+    const giveUp = setTimeout(() => this.publisher.disconnect(), COMMAND_TIMEOUT);
     // Unlike `disconnect`, this waits for the events that are on their way.
     await this.window.send(0, () => this.publisher.quit()).catch(() => this.publisher.disconnect());
+    clearTimeout(giveUp);
   }
 
   private async listen(channel: string): Promise<void> {
