@@ -58,7 +58,7 @@ async function createProxyAgent(
         openTunnel(options, callback);
         return takeSocket();
       });
-      return new Pool(origin, { ...settings, connect: watched });
+      return new Pool(origin, { ...NO_TIMEOUTS, connect: watched });
     },
   });
 }
