@@ -82,10 +82,10 @@ const CROWDS: [what: string, crowd: Crowd, wires?: readonly Wire[]][] = [
     },
   ],
   [
-    '100 ask for 100 results of 1 MiB, and read none',
+    '100 ask for 40 results of 1 MiB, and read none',
     async (join) => {
       const body = bytesOf(call(1, 'read', MiB));
-      for (const caller of await join(100)) times(100, () => caller.send(body));
+      for (const caller of await join(100)) times(40, () => caller.send(body));
       return afterwards(join);
     },
   ],

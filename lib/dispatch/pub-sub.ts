@@ -8,10 +8,7 @@ import type { Log } from './log.js';
 export abstract class RpcPubSub {
   /** Sends the data to every subscriber of the topic, on every instance that shares the `pubSub` option's broker. */
   abstract publish(topic: string, data: unknown): Promise<void>;
-  /**
-   * The topic's events from now on. Return it from an `@RpcSubscription`, whose guards decide who listens. It fails with
-   * `RpcTransportError` if the broker refuses the topic.
-   */
+  /** The topic's events from now on. Return it from an `@RpcSubscription`, whose guards decide who listens. */
   abstract topic<Event = unknown>(name: string): Observable<Event>;
 }
 
@@ -42,7 +39,26 @@ export class TopicRefusedError extends RpcTransportError {}
 
 interface TopicListener {
   next(event: SharedEvent): void;
-  error(error: TopicRefusedError): void;
+  /** A listener without this stays when the broker refuses its topic, and gets events once the broker allows them. */
+  error?(error: TopicRefusedError): void;
+}
+
+let isSubscribingForCaller = false;
+
+/**
+ * Makes the topics behind these events fail if the broker refuses them. Those that app code subscribes to do not: it
+ * may have no callback for an error, which RxJS would then throw at the process.
+ */
+export function failingOnRefusal<Event>(events: Observable<Event>): Observable<Event> {
+  return new Observable((subscriber) => {
+    const before = isSubscribingForCaller;
+    isSubscribingForCaller = true;
+    try {
+      return events.subscribe(subscriber);
+    } finally {
+      isSubscribingForCaller = before;
+    }
+  });
 }
 
 /** A topic's events. If a subscription returns it without operators, each event is serialised once for all subscribers. */
@@ -51,9 +67,10 @@ export class Topic<Event> extends Observable<Event> {
     super((subscriber) => {
       // Operators run in the subscriber's async context. In the publisher's, a filter by user would see the wrong one.
       const context = new AsyncResource('RpcTopic');
+      const fail = (error: Error): void => context.runInAsyncScope(() => subscriber.error(error));
       return listen({
         next: ({ value }) => context.runInAsyncScope(() => subscriber.next(value as Event)),
-        error: (error) => context.runInAsyncScope(() => subscriber.error(error)),
+        error: isSubscribingForCaller ? fail : undefined,
       });
     });
   }
@@ -63,6 +80,8 @@ export class PubSub extends RpcPubSub {
   private readonly topics = new Map<string, Set<TopicListener>>();
   private readonly queue: [topic: string, event: SharedEvent][] = [];
   private readonly joining = new Set<Promise<void>>();
+  /** The topics that have listeners although the broker has refused them. Each new listener asks it again. */
+  private readonly refused = new Set<string>();
   private broker: BrokerConnection | undefined;
 
   async use(broker: RpcPubSubBroker, log: Log): Promise<void> {
@@ -82,11 +101,12 @@ export class PubSub extends RpcPubSub {
   topic<Event = unknown>(name: string): Observable<Event> {
     return new Topic<Event>((listener) => {
       const listeners = this.topics.get(name) ?? new Set();
-      if (listeners.size === 0) this.join(name);
+      if (this.refused.delete(name) || listeners.size === 0) this.join(name);
       this.topics.set(name, listeners.add(listener));
       return () => {
         if (!listeners.delete(listener) || listeners.size > 0) return;
         this.topics.delete(name);
+        this.refused.delete(name);
         this.broker?.unsubscribe(name);
       };
     });
@@ -110,12 +130,8 @@ export class PubSub extends RpcPubSub {
   private refuse(topic: string, reason: string): void {
     const listeners = this.topics.get(topic);
     if (!listeners) return;
-    // The topic is forgotten first, so that a listener which subscribes again asks the broker again.
-    const refused = [...listeners];
-    listeners.clear();
-    this.topics.delete(topic);
-    this.broker?.unsubscribe(topic);
-    for (const listener of refused) listener.error(new TopicRefusedError(reason));
+    this.refused.add(topic);
+    for (const listener of Array.from(listeners)) listener.error?.(new TopicRefusedError(reason));
   }
 
   /** An event that a listener publishes waits for the current one, so that all listeners see the same order. */

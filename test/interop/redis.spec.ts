@@ -122,6 +122,19 @@ describe('redisPubSub', () => {
     expect(await redis.publish('rpc:shut', '1')).toBe(1);
   });
 
+  it("keeps the app's own listener to a refused topic, and still gives a caller no id for it", async () => {
+    const { redis, client, pubSub } = await startRestricted();
+    const events: unknown[] = [];
+    const own = pubSub.topic('shut').subscribe((event) => events.push(event));
+    for (const _ of [1, 2]) await expect(client.call('watch', ['shut'])).rejects.toMatchObject({ code: -32603 });
+    expect(own.closed).toBe(false);
+
+    await redis.call('ACL', 'SETUSER', 'app', '&rpc:shut');
+    await client.call('watch', ['shut']);
+    await redis.publish('rpc:shut', '1');
+    await eventually(() => expect(events).toEqual([1]));
+  });
+
   it('ends the subscriptions to a topic whose permission is taken away, and no others', async () => {
     const { redis, client, listeners } = await startRestricted();
     await redis.call('ACL', 'SETUSER', 'app', '&rpc:lent');

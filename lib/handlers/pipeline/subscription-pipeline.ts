@@ -4,7 +4,7 @@ import type { Call } from '../../dispatch/call.js';
 import { connectionOf } from '../../dispatch/connections/connection.js';
 import type { GuardRecheck } from '../../dispatch/connections/guard-recheck.js';
 import type { SharedEvent, Subscription } from '../../dispatch/connections/subscription.js';
-import { type PubSub, Topic, TopicRefusedError } from '../../dispatch/pub-sub.js';
+import { failingOnRefusal, type PubSub, Topic, TopicRefusedError } from '../../dispatch/pub-sub.js';
 import type { CallContext } from './call-context.js';
 import type { CallInstances } from './call-instances.js';
 import { eventsOf, inSubscribersContext } from './event-source.js';
@@ -91,7 +91,9 @@ export class SubscriptionPipeline extends MethodPipeline {
         return defer(() => {
           started();
           if (isDirect && events instanceof Topic) return listenTo(events).pipe(noteRefusal);
-          return this.checked(inSubscribersContext(context.withSafeTeardown(events)).pipe(noteRefusal));
+          return this.checked(
+            inSubscribersContext(context.withSafeTeardown(failingOnRefusal(events))).pipe(noteRefusal),
+          );
         });
       };
       const hasInterceptors = instances.interceptors.length > 0;
