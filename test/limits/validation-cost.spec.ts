@@ -1,0 +1,54 @@
+import { getHeapStatistics } from 'node:v8';
+import { type INestApplication, ValidationPipe } from '@nestjs/common';
+import { describe, expect, it } from 'vitest';
+import { startApp } from '../support/apps.js';
+import { OrdersRpc, work } from './orders.rpc.js';
+
+const valid = (length: number) => Array.from({ length }, () => ({ quantity: 1 }));
+const invalid = (length: number) => Array.from({ length }, () => ({}));
+
+/** A schema gets a value whole for as long as the heap can hold an issue for each element. This is past that. */
+const SCHEMA_LENGTH = Math.ceil(getHeapStatistics().heap_size_limit / 15_000);
+
+describe.each([
+  ['a DTO in a DTO', 'no pipe', 'nested', 20_000],
+  ['a DTO in a DTO', 'ValidationPipe', 'nested', 20_000],
+  ['a list of DTOs', 'no pipe', 'list', 20_000],
+  ['a list of DTOs', 'ValidationPipe', 'list', 20_000],
+  ['a zod schema', 'no pipe', 'schema', SCHEMA_LENGTH],
+])('the validation of %s with %s', (_, pipe, method, length) => {
+  const pointerTo = (index: number) => `/0${method === 'list' ? '' : '/lines'}/${index}/quantity`;
+
+  async function send(lines: object[]) {
+    const app = await startApp({
+      providers: [OrdersRpc],
+      configure: (nest: INestApplication) =>
+        pipe === 'ValidationPipe' && nest.useGlobalPipes(new ValidationPipe({ transform: true })),
+    });
+    work.lines = 0;
+    const { result, error } = await app.call(method, [method === 'list' ? lines : { lines }]);
+    const pointers = error?.data.errors?.map(({ pointer }: { pointer: string }) => pointer);
+    return { result, code: error?.code, pointers };
+  }
+
+  it('looks at few more elements of a large invalid array than it reports', async () => {
+    const { code, pointers } = await send(invalid(length));
+    expect([code, pointers]).toEqual([-32602, Array.from({ length: 100 }, (_, index) => pointerTo(index))]);
+    expect(work.lines).toBeGreaterThanOrEqual(100);
+    expect(work.lines).toBeLessThanOrEqual(1000);
+  });
+
+  it('points at the right elements where the faults come after many valid ones', async () => {
+    const { pointers } = await send([...valid(3000), ...invalid(length)]);
+    expect(pointers).toEqual(Array.from({ length: 100 }, (_, index) => pointerTo(3000 + index)));
+    expect(work.lines).toBeLessThanOrEqual(4000);
+  });
+
+  it('finds a single fault at the end of a large array', async () => {
+    expect(await send([...valid(3000), {}])).toMatchObject({ code: -32602, pointers: [pointerTo(3000)] });
+  });
+
+  it('gives the handler a large valid array whole', async () => {
+    expect(await send(valid(3000))).toMatchObject({ result: 3000 });
+  });
+});
