@@ -10,7 +10,10 @@ export class RepeatedWarnings {
 
   warn(message: string): void {
     const known = this.repeats.get(message);
-    if (known) return void known.count++;
+    if (known) {
+      known.count++;
+      return;
+    }
     this.log.warn(message);
     this.repeats.set(message, { count: 0, timer: setTimeout(() => this.sumUp(message), QUIET_TIME).unref() });
   }

@@ -1,7 +1,7 @@
 import type { Channel, ConsumeMessage } from 'amqplib';
 
 /** The channel's consumer. The broker fixes a consumer's prefetch when it starts, so a change replaces the consumer. */
-export class Intake {
+export class QueueIntake {
   private wanted = 0;
   private current = 0;
   private tag: string | undefined;

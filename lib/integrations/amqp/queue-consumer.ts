@@ -6,7 +6,7 @@ import type { BrokerUrl } from '../../runtime/broker-url.js';
 import { MAX_DELAY } from '../../runtime/timers.js';
 import { closeWithin, ensureQueue } from './connection.js';
 import { Delivery, type DeliverySource } from './delivery.js';
-import { Intake } from './intake.js';
+import { QueueIntake } from './intake.js';
 import { ReplyPublisher } from './reply-publisher.js';
 import { Scheduler } from './scheduler.js';
 
@@ -71,7 +71,7 @@ export class QueueConsumer {
         this.deliveries.delete(delivery);
       },
     };
-    const intake = new Intake(channel, queue, (message) => this.take(source, message), lose);
+    const intake = new QueueIntake(channel, queue, (message) => this.take(source, message), lose);
     this.scheduler = new Scheduler(intake, prefetch, backlog > 0);
     if (!endpoint.running.closing) await this.scheduler.updateIntake();
     if (this.isLost) throw await this.lost;

@@ -1,5 +1,5 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import type { Intake } from './intake.js';
+import type { QueueIntake } from './intake.js';
 
 /** A message from the queue, as the scheduler sees it. */
 export interface Job {
@@ -31,7 +31,7 @@ export class Scheduler {
   private wake: (() => void) | undefined;
 
   constructor(
-    private readonly intake: Intake,
+    private readonly intake: QueueIntake,
     private readonly prefetch: number,
     /** Takes one message at a time, until one that is no suspect has started. Suspects are at the head of the queue. */
     private isCautious: boolean,
