@@ -33,6 +33,7 @@ class WishListDto {
   lines!: WishDto[];
 }
 
+const wideSchema = z.object(Object.fromEntries(Array.from({ length: 100 }, (_, index) => [`f${index}`, z.string()])));
 const lineSchema = z.preprocess((line) => (work.lines++, line), z.object({ quantity: z.int() }));
 
 /** Each method takes lines in another way, and gives their number. */
@@ -46,6 +47,11 @@ export class OrdersRpc {
   @RpcMethod()
   list(@RpcParam({ type: [LineDto] }) lines: LineDto[]) {
     return lines.length;
+  }
+
+  @RpcMethod()
+  wide(@RpcParam({ schema: z.object({ lines: z.array(wideSchema) }) }) order: { lines: unknown[] }) {
+    return order.lines.length;
   }
 
   @RpcMethod()

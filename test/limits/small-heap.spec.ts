@@ -35,6 +35,11 @@ describe('a server with a heap of 256 MB', () => {
     expect(await call('nested', [{ quantity: 1 }])).toMatchObject({ result: 1 });
   });
 
+  it('reports the faults of elements that each lack a hundred members of their schema', async () => {
+    const call = await startWithHeap(256, 'no pipe');
+    for (const length of [1990, 13_000]) expect((await call('wide', empty(length))).error.code).toBe(-32602);
+  });
+
   it('answers each of a crowd that sends a million empty DTOs at once', async () => {
     const call = await startWithHeap(256, 'ValidationPipe');
     const replies = await Promise.all(Array.from({ length: 6 }, () => call('nested', empty(1_000_000))));

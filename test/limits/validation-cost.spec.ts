@@ -1,4 +1,3 @@
-import { getHeapStatistics } from 'node:v8';
 import { type INestApplication, ValidationPipe } from '@nestjs/common';
 import { describe, expect, it } from 'vitest';
 import { startApp } from '../support/apps.js';
@@ -7,15 +6,12 @@ import { OrdersRpc, work } from './orders.rpc.js';
 const valid = (length: number) => Array.from({ length }, () => ({ quantity: 1 }));
 const invalid = (length: number) => Array.from({ length }, () => ({}));
 
-/** A schema gets a value whole for as long as the heap can hold an issue for each element. This is past that. */
-const SCHEMA_LENGTH = Math.ceil(getHeapStatistics().heap_size_limit / 15_000);
-
 describe.each([
   ['a DTO in a DTO', 'no pipe', 'nested', 20_000],
   ['a DTO in a DTO', 'ValidationPipe', 'nested', 20_000],
   ['a list of DTOs', 'no pipe', 'list', 20_000],
   ['a list of DTOs', 'ValidationPipe', 'list', 20_000],
-  ['a zod schema', 'no pipe', 'schema', SCHEMA_LENGTH],
+  ['a zod schema', 'no pipe', 'schema', 40_000],
 ])('the validation of %s with %s', (_, pipe, method, length) => {
   const pointerTo = (index: number) => `/0${method === 'list' ? '' : '/lines'}/${index}/quantity`;
 

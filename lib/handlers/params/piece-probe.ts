@@ -6,8 +6,11 @@ import { countNodes, piecesOf } from '../../validation/value-pieces.js';
 
 /** Above so many nodes, a value is tried in pieces before a `ValidationPipe` gets it whole. */
 const DTO_NODES = 2000;
-/** The same for a schema or another pipe. These may have effects that should not happen twice, so it is as high as the heap allows. */
-const OTHER_NODES = Math.max(DTO_NODES, Math.floor(HEAP_BYTES / 20_000));
+/**
+ * The same for a schema or another pipe. These may have effects that should not happen twice, so it is as high as the heap
+ * allows where each node lacks a few hundred members.
+ */
+const OTHER_NODES = Math.max(DTO_NODES, Math.floor(HEAP_BYTES / 2 ** 18));
 /** Above so many nodes a value has a turn of its own, so that the calls of a batch do not all build their errors at once. */
 const TURN_NODES = 20;
 /** How many pieces are tried of a value that is too large in any case. Its faults are the more useful answer. */
