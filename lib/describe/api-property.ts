@@ -1,7 +1,8 @@
 import { apiExtraModels, type ApiOptions, apiSchema } from '../nest/swagger-metadata.js';
+import { enumValues } from '../protocol/enums.js';
 import { isRecord } from '../protocol/messages.js';
 import type { Class } from '../protocol/types.js';
-import { enumOf, enumValues, intersect, type JsonSchema, mapSubschemas, mapValues, orNull } from './json-schema.js';
+import { enumOf, intersect, type JsonSchema, mapSubschemas, mapValues, orNull } from './json-schema.js';
 
 const KEYWORDS =
   `title description default deprecated readOnly writeOnly format pattern minLength maxLength minimum maximum

@@ -76,15 +76,6 @@ export function enumOf(values: readonly unknown[]): JsonSchema {
   return { ...(shared && { type }), enum: [...new Set(values)] };
 }
 
-/** The members of a TypeScript enum, without the names that a numeric one maps its values back to. */
-export function enumValues(entity: object): unknown[] {
-  if (Array.isArray(entity)) return entity;
-  const members = entity as Record<string, unknown>;
-  const mapsBack = (key: string, value: unknown): boolean =>
-    typeof value === 'string' && typeof members[value] === 'number' && String(members[value]) === key;
-  return Object.entries(members).flatMap(([key, value]) => (mapsBack(key, value) ? [] : [value]));
-}
-
 /** The wanted name, or the first of `name2`, `name3`, ... that is free. */
 export function freeName(wanted: string, isTaken: (name: string) => boolean): string {
   let name = wanted;

@@ -1,11 +1,12 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { ValidatorOptions } from 'class-validator';
 import { apiSchema } from '../nest/swagger-metadata.js';
+import { enumValues, looksLikeEnum } from '../protocol/enums.js';
 import { isRecord } from '../protocol/messages.js';
 import type { Class, RpcSchema } from '../protocol/types.js';
 import { type Direction, standardJsonSchema } from '../validation/standard-json-schema.js';
 import { dtoSchema } from './dto-schema.js';
-import { freeName, type JsonSchema, mapSubschemas, SCHEMAS } from './json-schema.js';
+import { enumOf, freeName, type JsonSchema, mapSubschemas, SCHEMAS } from './json-schema.js';
 
 const BUILT_IN = new Map<unknown, JsonSchema>([
   [String, { type: 'string' }],
@@ -36,10 +37,11 @@ export class SchemaCatalog {
 
   constructor(private readonly validation: ValidatorOptions) {}
 
-  /** The schema of a class, of `[Class]` or of a Standard Schema. `hint` names a recursive schema that has no name. */
+  /** The schema of a class, of an enum, of `[Type]` or of a Standard Schema. `hint` names a recursive schema that has no name. */
   schemaOf(type: unknown, direction: Direction, hint = 'Schema'): JsonSchema {
     if (Array.isArray(type)) return { type: 'array', items: this.schemaOf(type[0], direction, hint) };
     if (isStandard(type)) return this.standard(type, direction, hint);
+    if (looksLikeEnum(type)) return enumOf(enumValues(type));
     if (typeof type !== 'function') return {};
     return structuredClone(BUILT_IN.get(type)) ?? { $ref: SCHEMAS + this.nameOf(type as Class, direction) };
   }
@@ -75,7 +77,7 @@ export class SchemaCatalog {
    * both.
    */
   private isSameInBothDirections(type: Class, seen: Set<Class>): boolean {
-    if (seen.has(type) || BUILT_IN.has(type)) return true;
+    if (typeof type !== 'function' || seen.has(type) || BUILT_IN.has(type)) return true;
     seen.add(type);
     const held: Class[] = [];
     const schemaOf = (nested: Class): JsonSchema => {

@@ -1,4 +1,5 @@
-import { enumOf, enumValues, type JsonSchema } from './json-schema.js';
+import { enumValues } from '../protocol/enums.js';
+import { enumOf, type JsonSchema } from './json-schema.js';
 
 const text = (keywords: JsonSchema = {}): JsonSchema => ({ type: 'string', ...keywords });
 const number = (keywords: JsonSchema = {}): JsonSchema => ({ type: 'number', ...keywords });

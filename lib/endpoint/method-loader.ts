@@ -2,6 +2,7 @@ import type { Method } from '../dispatch/call.js';
 import { withUnsubscribeMethods } from '../dispatch/connections/control-methods.js';
 import type { Log } from '../dispatch/log.js';
 import { MethodTable } from '../dispatch/methods/method-table.js';
+import { strayKeyWarnings } from '../handlers/contract-keys.js';
 import type { Handler } from '../handlers/handler.explorer.js';
 import type { HandlerMethod, MethodFactory } from '../handlers/method.factory.js';
 
@@ -14,6 +15,8 @@ export class MethodLoader {
   /** Registrations from the app's lifecycle hooks. The start waits for them, and fails if one does. */
   private readonly duringStart: Promise<void>[] = [];
   private readonly unchecked: string[] = [];
+  /** The handlers that were loaded since the last warnings. */
+  private readonly loaded: Handler[] = [];
 
   constructor(
     private readonly title: string,
@@ -62,7 +65,10 @@ export class MethodLoader {
   }
 
   private load(handler: Handler): Promise<void> {
-    const loaded = this.queue.then(async () => this.add(await this.factory.create(handler)));
+    const loaded = this.queue.then(async () => {
+      this.add(await this.factory.create(handler));
+      this.loaded.push(handler);
+    });
     this.queue = loaded.catch(() => {});
     return loaded;
   }
@@ -74,10 +80,11 @@ export class MethodLoader {
         `${this.title} has no methods. Mark a class with @RpcHandler(), its methods with @RpcMethod(), and list it in a module's providers.`,
       );
     }
+    for (const warning of strayKeyWarnings(this.loaded.splice(0))) this.log.warn(warning);
     if (this.unchecked.length === 0) return;
     this.log.warn(
-      `Nothing checks these params, since an interface, a union or a class without class-validator rules leaves nothing to check at run time: ${this.unchecked.splice(0).join(', ')}. ` +
-        'Use a DTO class or @RpcParam({ schema }), or say that any value is meant with @RpcParam({ type: Object }).',
+      `Nothing checks these params, since an interface, a union, an array's element type or a class without class-validator rules leaves nothing to check at run time: ${this.unchecked.splice(0).join(', ')}. ` +
+        'Use a DTO class, @RpcParam({ type: [Element] }) or @RpcParam({ schema }), or say that any value is meant with @RpcParam({ type: Object }).',
     );
   }
 

@@ -93,7 +93,7 @@ export class MethodFactory {
     const errors = new DeclaredErrors(definition);
     const parts = {
       definition,
-      binder: new ParamBinder(signature, names, params, this.dtos.checkOf),
+      binder: new ParamBinder(signature, names, params, this.dtos.checkOf, errors),
       resolver: await CallInstanceResolver.plan(definition, signature, instances, this.nest.moduleRef, guards),
       filterRunner: new FilterRunner(errors, log),
       log,

@@ -64,6 +64,7 @@ export class ClassHints {
       args.length || !type.length ? Reflect.construct(type, args) : Object.create(type.prototype)
     ) as object;
     for (const key of Object.keys(members)) if (key !== HINT) assignMember(instance, key, members[key]);
+    dropUnsetMembers(instance);
     return instance;
   }
 }
@@ -72,6 +73,12 @@ export class ClassHints {
 export function assignMember(instance: object, key: string, value: unknown): void {
   if (key === '__proto__' || (!Object.hasOwn(instance, key) && isMethod(instance, key))) return;
   Reflect.set(instance, key, value);
+}
+
+/** A class field starts as an own `undefined`. Left on a patch, it would wipe the stored value that the patch is spread over. */
+export function dropUnsetMembers(instance: object): void {
+  const members = instance as Record<string, unknown>;
+  for (const key in members) if (members[key] === undefined) Reflect.deleteProperty(members, key);
 }
 
 function isMethod(instance: object, key: string): boolean {

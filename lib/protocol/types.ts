@@ -14,5 +14,5 @@ type SchemaResult =
   | { readonly value: unknown; readonly issues?: undefined }
   | { readonly issues: readonly { message: string; path?: readonly (PropertyKey | { key: PropertyKey })[] }[] };
 
-/** A type at run time: `String`, `Number`, `Boolean`, `BigInt`, `Date`, `Object`, a DTO class, or `[Type]`. */
-export type RpcType = Class | BigIntConstructor | readonly [RpcType];
+/** A type at run time: `String`, `Number`, `Boolean`, `BigInt`, `Date`, `Object`, a DTO class, an enum, or `[Type]`. */
+export type RpcType = Class | BigIntConstructor | Readonly<Record<string, string | number>> | readonly [RpcType];

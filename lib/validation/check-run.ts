@@ -23,6 +23,7 @@ export class CheckRun {
   /** Each async rule that runs resolves to what is left to do for it. So none rejects while nobody waits for it. */
   private running: Promise<(() => void) | undefined>[] | undefined = undefined;
   private postponed: (() => void)[] | undefined = undefined;
+  private unconverted: Map<object, Set<string>> | undefined = undefined;
 
   /** `label` is what messages call the whole value. */
   constructor(private readonly label: string) {}
@@ -61,6 +62,28 @@ export class CheckRun {
   expect(expected: string): undefined {
     this.report(`${this.here().label} must be ${expected}`);
     return undefined;
+  }
+
+  /** Reports that the value has tripped a conversion. The error's own text is not for callers, and is left out. */
+  reportThrown(error: unknown): undefined {
+    if (!this.blamesValue(error)) throw error;
+    this.report(`${this.here().label} could not be converted`);
+    return undefined;
+  }
+
+  /** Whether an error of a conversion is a fault of the value. Otherwise it fails the call as it is. */
+  protected blamesValue(_error: unknown): boolean {
+    return false;
+  }
+
+  /** Notes a member that has its fault already. Its rules would only add that it is missing. */
+  markUnconverted(instance: object, member: string): void {
+    this.unconverted ??= new Map();
+    this.unconverted.set(instance, (this.unconverted.get(instance) ?? new Set<string>()).add(member));
+  }
+
+  unconvertedMembers(instance: object): ReadonlySet<string> | undefined {
+    return this.unconverted?.get(instance);
   }
 
   /** Takes out the faults after the first `count`, to be put back later or dropped. They still count toward the limit. */

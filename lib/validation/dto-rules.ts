@@ -1,23 +1,16 @@
-import {
-  getMetadataStorage,
-  type MetadataStorage,
-  type ValidationArguments,
-  ValidationTypes,
-  type ValidatorConstraintInterface,
-  type ValidatorOptions,
-} from 'class-validator';
+import { getMetadataStorage, ValidationTypes, type ValidatorOptions } from 'class-validator';
 import type { Class } from '../protocol/types.js';
-import { isThenable } from '../runtime/thenable.js';
 import type { CheckRun } from './check-run.js';
+import { CompiledRule, messageFrom, type Metadata } from './compiled-rule.js';
+import { NestedForm } from './nested-form.js';
+import { transformerStorage } from './transformer-storage.js';
 
-type Metadata = ReturnType<MetadataStorage['getTargetValidationMetadatas']>[number] & {
-  validateIf?: (object: object, value: unknown) => boolean;
-};
-type Constraint = ReturnType<MetadataStorage['getTargetValidatorConstraints']>[number];
 export type DtoInstance = Record<string, unknown>;
 
 /** These look only at a list's length, so they hold for one whose elements have not all been made. */
 const OF_LENGTH = ['isArray', 'arrayNotEmpty', 'arrayMinSize', 'arrayMaxSize'];
+/** These allow only the values that they list. */
+const OF_VALUES = ['isIn', 'isEnum', 'equals'];
 
 const withRules = new WeakMap<Class, boolean>();
 
@@ -34,13 +27,17 @@ export function readRules(type: Class, options: ValidatorOptions): Map<string, M
   const { always = false, strictGroups = false, groups } = options;
   const all = storage.getTargetValidationMetadatas(type, '', always, strictGroups, groups);
   const byMember = Object.entries(storage.groupByPropertyName(all));
-  return new Map(byMember.map(([name, metadata]) => [name, new MemberRules(name, metadata, options)]));
+  return new Map(byMember.map(([name, metadata]) => [name, new MemberRules(type, name, metadata, options)]));
 }
 
 /** All that class-validator's decorators say of one member. */
 export class MemberRules {
   /** From `@ValidateNested`. */
   readonly nested: Metadata | undefined;
+  /** Whether what is nested must be an object or a list. */
+  readonly form: NestedForm | undefined;
+  readonly isOptional: boolean;
+  readonly listsValues: boolean;
   /** Whether its rules apply may depend on other members. */
   readonly isConditional: boolean;
   private readonly conditions: ((object: object, value: unknown) => unknown)[];
@@ -49,6 +46,7 @@ export class MemberRules {
   private readonly rules: CompiledRule[];
 
   constructor(
+    owner: Class,
     readonly name: string,
     metadata: Metadata[],
     private readonly options: ValidatorOptions,
@@ -66,6 +64,9 @@ export class MemberRules {
     this.nested = ofType(ValidationTypes.NESTED_VALIDATION).at(-1);
     this.presence = rulesOf(ValidationTypes.IS_DEFINED);
     this.rules = rulesOf(ValidationTypes.CUSTOM_VALIDATION);
+    this.isOptional = conditions.length > 0;
+    this.listsValues = this.rules.some((rule) => OF_VALUES.includes(rule.name));
+    this.form = this.nested && nestedForm(owner, name, metadata);
   }
 
   /** Reports the rules that the member breaks. Returns whether what is nested in it is to be checked too. */
@@ -129,94 +130,16 @@ export class MemberRules {
 
 const NONE: readonly never[] = [];
 
-/** One decorator of class-validator, or one of the app's own. */
-class CompiledRule {
-  readonly name: string;
-  readonly isEach: boolean;
-  private readonly own: ValidatorConstraintInterface | undefined;
-  /** It has returned a promise. The flag that an app may set on it is often missing. */
-  private isAsync = false;
-
-  constructor(
-    private readonly metadata: Metadata,
-    private readonly constraint: Constraint,
-    private readonly options: ValidatorOptions,
-  ) {
-    this.name = constraint.name || metadata.type;
-    this.isEach = metadata.each;
-    // class-validator wraps a plain validator in a class without dependencies, so its slow container need not be asked.
-    const { target } = constraint;
-    const isWrapper =
-      target.name === 'CustomConstraint' && /^class CustomConstraint \{\s*validate\(/.test(String(target));
-    this.own = isWrapper ? new (target as new () => ValidatorConstraintInterface)() : undefined;
-  }
-
-  /** Returns the message if the value breaks the rule. An async rule reports to the run instead, once it knows. */
-  check(object: DtoInstance, value: unknown, run: CheckRun): string | undefined {
-    const { propertyName: property, constraints, validateIf } = this.metadata;
-    if (validateIf && !validateIf(object, value)) return undefined;
-    const args = { targetName: object.constructor?.name, property, object, value, constraints };
-    const items = this.isEach ? elementsOf(value) : undefined;
-    if (items === undefined) return this.holds(value, args, run, undefined) ? undefined : this.message(args);
-    const reported = { isDone: false };
-    for (const item of items) {
-      if (this.holds(item, args, run, reported)) continue;
-      reported.isDone = true;
-      return this.message(args);
-    }
-    return undefined;
-  }
-
-  /** The items of one list share `reported`, since they make one fault together. */
-  private holds(
-    item: unknown,
-    args: ValidationArguments,
-    run: CheckRun,
-    reported: { isDone: boolean } | undefined,
-  ): boolean {
-    if (this.isAsync && run.isCrowded) {
-      run.postpone(() => reported?.isDone || this.holds(item, args, run, reported) || this.report(args, run, reported));
-      return true;
-    }
-    const verdict: unknown = this.validator.validate(item, args);
-    if (typeof verdict === 'boolean' || !isThenable(verdict)) return Boolean(verdict);
-    this.isAsync = true;
-    run.await(verdict, () => this.report(args, run, reported));
-    return true;
-  }
-
-  private report(args: ValidationArguments, run: CheckRun, reported: { isDone: boolean } | undefined): void {
-    if (!reported?.isDone) run.report(this.message(args));
-    if (reported) reported.isDone = true;
-  }
-
-  private get validator(): ValidatorConstraintInterface {
-    return this.own ?? this.constraint.instance;
-  }
-
-  private message(args: ValidationArguments): string {
-    const byDefault = (): string | undefined =>
-      this.options.dismissDefaultMessages ? '' : this.validator.defaultMessage?.(args);
-    return messageFrom(this.metadata.message || byDefault(), args);
-  }
-}
-
-function elementsOf(value: unknown): Iterable<unknown> | undefined {
-  return Array.isArray(value) || value instanceof Set ? value : value instanceof Map ? value.values() : undefined;
-}
-
-/** Fills in class-validator's tokens. What the caller sent is put in as it is, and never read for further tokens. */
-function messageFrom(template: Metadata['message'] | undefined, args: ValidationArguments): string {
-  const { value, property, targetName, constraints } = args;
-  const text: unknown = typeof template === 'function' ? template(args) : (template ?? '');
-  return String(text).replace(/\$(?:constraint(\d+)|value|property|target)/g, (token, position: string | undefined) => {
-    if (token === '$property') return property;
-    if (token === '$target') return targetName;
-    if (token === '$value') return ['string', 'number', 'boolean'].includes(typeof value) ? String(value) : token;
-    if (!Array.isArray(constraints) || Number(position) > constraints.length) return token;
-    const constraint: unknown = constraints[Number(position) - 1];
-    return Array.isArray(constraint)
-      ? constraint.join(', ')
-      : String(typeof constraint === 'symbol' ? constraint.description : constraint);
+function nestedForm(owner: Class, member: string, metadata: readonly Metadata[]): NestedForm {
+  // `PartialType` and its like copy what `@Type` has stored, and not the compiler's metadata.
+  const typed = transformerStorage.findTypeMetadata(owner, member) as { reflectedType: unknown } | undefined;
+  const declared: unknown =
+    Reflect.getMetadata('design:type', owner.prototype as object, member) ?? typed?.reflectedType;
+  const ofArrays = metadata.filter(({ name = '' }) => name === 'isArray' || name.startsWith('array'));
+  return new NestedForm({
+    declared,
+    isDto: typeof declared === 'function' && declared !== Object && hasRules(declared as Class),
+    hasListRule: ofArrays.length > 0 || metadata.some(({ each }) => each),
+    hasRowRule: ofArrays.some(({ each }) => each),
   });
 }

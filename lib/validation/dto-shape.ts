@@ -19,7 +19,7 @@ export interface Slot {
 
 /** Which keys a DTO takes and how, as class-transformer would have it. */
 export class DtoShape {
-  /** The keys under `@Expose`, which are set even if they were not sent. */
+  /** The keys under `@Expose`, whose `@Transform` runs even if they were not sent. */
   readonly exposed: readonly string[];
   private readonly excluded: readonly string[];
   private readonly takesOnlyExposed: boolean;
@@ -50,7 +50,9 @@ export class DtoShape {
     const { type } = this;
     if (key === '__proto__' || key === 'constructor' || this.excluded.includes(key)) return null;
     if (this.takesOnlyExposed && !this.exposed.includes(key)) return null;
-    if (transformerStorage.findExposeMetadata(type, key)?.options?.groups?.length) return null;
+    const { groups, name = key } = transformerStorage.findExposeMetadata(type, key)?.options ?? {};
+    // A member that `@Expose` renames is taken by its new name alone.
+    if (groups?.length || (this.exposed.includes(name) && !this.exposed.includes(key))) return null;
     const member = transformerStorage.findExposeMetadataByCustomName(type, key)?.propertyName ?? key;
     if (isReadOnly(type, member)) return null;
     const transforms = transformerStorage
@@ -83,20 +85,11 @@ export const CONVERSIONS = new Map<unknown, (value: unknown) => unknown>([
   [Number, Number],
   [Boolean, Boolean],
   [Date, (value) => new Date(value as string)],
-  [Buffer, (value) => Buffer.from(value as string)],
+  [Buffer, toBuffer],
 ]);
 
-/** A value without a type, less the keys by which it could pass for a class or change a prototype. It is copied only if it has one. */
-export function withoutUnsafeKeys(value: unknown): unknown {
-  if (typeof value !== 'object' || value === null || !hasUnsafeKey(value)) return value;
-  if (Array.isArray(value)) return value.map(withoutUnsafeKeys);
-  const safe = Object.entries(value).filter(([key]) => !(key in Object.prototype));
-  return Object.fromEntries(safe.map(([key, member]) => [key, withoutUnsafeKeys(member)]));
-}
-
-function hasUnsafeKey(value: unknown): boolean {
-  if (Array.isArray(value)) return value.some(hasUnsafeKey);
-  if (!isPlain(value)) return false;
-  for (const key in value) if (key in Object.prototype || hasUnsafeKey(value[key])) return true;
-  return false;
+/** `Buffer.from` would take any object with a `length` for a list, and allocate that many bytes. */
+function toBuffer(value: unknown): Buffer {
+  if (isPlain(value) && 'length' in value) throw new TypeError('A Buffer cannot be made from this object');
+  return Buffer.from(value as string);
 }

@@ -1,10 +1,14 @@
+import { type Enum, enumValues, isEnumType, looksLikeEnum } from '../protocol/enums.js';
 import type { Class, RpcSchema, RpcType } from '../protocol/types.js';
 import { either, type OptionRule } from '../runtime/option-rules.js';
 import type { Check } from './check-run.js';
 
 export const isType: OptionRule = [
-  'a class, or a class in brackets for an array',
-  (value) => typeof value === 'function' || (Array.isArray(value) && value.length === 1 && isType[1](value[0])),
+  'a class, an enum, or one of them in brackets for an array',
+  (value) =>
+    typeof value === 'function' ||
+    looksLikeEnum(value) ||
+    (Array.isArray(value) && value.length === 1 && isType[1](value[0])),
 ];
 export const isSchema: OptionRule = ['a Standard Schema', (value) => asSchema(value) !== undefined];
 export const isTypeOrSchema: OptionRule = either(isType, isSchema);
@@ -42,7 +46,18 @@ export function isDtoClass(type: RpcType | undefined): type is Class {
 
 export function typeCheck(type: RpcType | undefined, dtoCheck: (type: Class) => Check): Check {
   if (Array.isArray(type)) return arrayCheck(typeCheck(type[0] as RpcType, dtoCheck));
+  if (isEnumType(type)) return enumCheck(type);
   return BUILT_IN.get(type) ?? dtoCheck(type as Class);
+}
+
+function enumCheck(type: Enum): Check {
+  const members = new Set(enumValues(type));
+  const expected = `one of the following values: ${[...members].join(', ')}`;
+  return (value, run) => {
+    if (members.has(value)) return value;
+    const number = toNumber(unbox(value));
+    return members.has(number) ? number : run.expect(expected);
+  };
 }
 
 function arrayCheck(element: Check): Check {

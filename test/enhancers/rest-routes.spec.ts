@@ -175,6 +175,7 @@ describe('a REST route that is a method too', () => {
     expect((await startApp({ controllers: [Tags] })).log.warnings).toEqual([
       expect.stringContaining('Tags.replace takes "id" by name and its body as an array'),
       expect.stringContaining('cannot give Tags.search the member "range"'),
+      expect.stringContaining('replace(the elements of params)'),
     ]);
   });
 

@@ -118,6 +118,24 @@ const flatten = (errors: v.ValidationError[], parent = ''): string[] =>
     return [...Object.values(constraints).map((message) => `${pointer}: ${message}`), ...flatten(children, pointer)];
   });
 
+/**
+ * The libraries' instance, with the two corrections that we make on purpose: a member that was left out is no own
+ * `undefined`, and a dictionary keeps the names that objects inherit. We also refuse what they let pass, such as a list
+ * for an object or an unknown subtype. The arbitraries make none of those, and dto-values.spec.ts has them.
+ */
+function corrected(value: any, sent: any): any {
+  if (value instanceof Map) for (const [key, item] of value) corrected(item, sent[key]);
+  if (typeof value !== 'object' || value === null) return value;
+  if (Object.getPrototypeOf(value) === Object.prototype) {
+    return JSON.parse(JSON.stringify(sent), (key, member) => (key === '__proto__' ? undefined : member));
+  }
+  for (const [key, member] of Object.entries(value)) {
+    if (member === undefined) delete value[key];
+    else value[key] = corrected(member, sent[key === 'userId' ? 'user_id' : key]);
+  }
+  return value;
+}
+
 let received: unknown;
 
 @RpcHandler()
@@ -143,7 +161,7 @@ describe('the check of a DTO', () => {
     const seen = { valid: 0, invalid: 0 };
     const property = fc.asyncProperty(order, async (value) => {
       const reply = JSON.parse((await server.handle(JSON.stringify(request('take', [value]))))!);
-      const instance = plainToInstance(Order, JSON.parse(JSON.stringify(value)) as object);
+      const instance = corrected(plainToInstance(Order, JSON.parse(JSON.stringify(value)) as object), value);
       const expected = flatten(await v.validate(instance, validation), '/0');
       seen[expected.length > 0 ? 'invalid' : 'valid']++;
       // The faults of async rules come last.

@@ -2,6 +2,7 @@ import { assignMember } from '../../protocol/class-hints.js';
 import { contractMethod, type RpcContractMethod, type RpcContractOptions, wireName } from '../../protocol/contract.js';
 import { isRecord } from '../../protocol/messages.js';
 import type { Class } from '../../protocol/types.js';
+import { keepingInheritedKeys } from '../../runtime/inherited-keys.js';
 import type { ClientCall } from '../calls/client-call.js';
 import type { RpcCallOptions, RpcClientOptions } from '../options.js';
 
@@ -23,7 +24,7 @@ export function contractCall(
       const value = args[index];
       if (value === undefined) return;
       if (typeof each === 'string') named.push([each, value]);
-      else headers = { ...headers, [each.header]: value as string };
+      else headers = { ...headers, [each.header]: (value instanceof Date ? value.toISOString() : value) as string };
     });
     params = Object.fromEntries(named);
   } else {
@@ -52,7 +53,7 @@ export function reviveResult(
   if (Array.isArray(value)) return element === Array ? value : value.map((each) => reviveResult(element, each, revive));
   if (element === Date) return typeof value === 'string' || typeof value === 'number' ? new Date(value) : value;
   if (!isRecord(value) || value instanceof element) return value;
-  return revive(element as new () => unknown, value);
+  return keepingInheritedKeys(value, (plain) => revive(element as new () => unknown, plain));
 }
 
 function shallowInstance(type: new () => unknown, plain: unknown): unknown {

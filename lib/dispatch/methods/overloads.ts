@@ -1,3 +1,4 @@
+import { eraseEnum } from '../../protocol/enums.js';
 import { InvalidParamsError } from '../../protocol/errors.js';
 import type { Params } from '../../protocol/messages.js';
 import type { RpcType } from '../../protocol/types.js';
@@ -18,7 +19,8 @@ const KINDS = new Map<unknown, JsonKind | undefined>([
 ]);
 
 /** The JSON type that a declared type arrives as, or `undefined` where any may. */
-function kindOf(type: RpcType | undefined): JsonKind | undefined {
+function kindOf(declared: RpcType | undefined): JsonKind | undefined {
+  const type = eraseEnum(declared);
   if (Array.isArray(type)) return 'array';
   return KINDS.has(type) ? KINDS.get(type) : 'object';
 }

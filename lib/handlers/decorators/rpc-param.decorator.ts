@@ -8,7 +8,7 @@ export interface RpcParamOptions {
   optional?: boolean;
   /** `null` is a value. Otherwise it counts as absent for an optional param, and is refused for a typed one. */
   nullable?: boolean;
-  /** The type to enforce: `[Dto]` for an array, or `Object` to say that any value is meant. */
+  /** The type to enforce: a class, an enum, `[Dto]` for an array, or `Object` to say that any value is meant. */
   type?: RpcType;
   /** A Standard Schema (Zod, Valibot and others), in place of the type. The handler gets its output. */
   schema?: RpcSchema;

@@ -1,6 +1,7 @@
 import { getMetadataStorage } from 'class-validator';
 import type { ParamDescription } from '../../dispatch/methods/method-description.js';
 import { apiProperties } from '../../nest/swagger-metadata.js';
+import { fromMetadata } from '../../protocol/enums.js';
 import { isRecord } from '../../protocol/messages.js';
 import { resolvePointer } from '../../protocol/pointer.js';
 import type { Class, RpcSchema, RpcType } from '../../protocol/types.js';
@@ -54,8 +55,8 @@ function classMembers(type: Class): DeclaredMember[] {
   const exposed = transformerStorage.getExposedMetadatas(type);
   const keys = [...rules, ...exposed].flatMap(({ propertyName }) => propertyName ?? []);
   return [...new Set([...keys, ...apiProperties(type).keys(), ...fieldsOf(type)])].flatMap((key) => {
-    const declared: unknown = Reflect.getMetadata('design:type', type.prototype as object, key);
-    const memberType = typeof declared === 'function' && declared !== Object ? (declared as Class) : undefined;
+    const declared = fromMetadata(Reflect.getMetadata('design:type', type.prototype as object, key));
+    const memberType = declared === Object ? undefined : declared;
     const isNested = rules.some((rule) => rule.propertyName === key && rule.type === 'nestedValidation');
     // class-transformer takes a renamed member by either name.
     const names = new Set([key, exposed.find(({ propertyName }) => propertyName === key)?.options.name ?? key]);

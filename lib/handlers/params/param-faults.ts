@@ -1,7 +1,9 @@
 import { HttpException } from '@nestjs/common';
+import { RpcError } from '../../protocol/errors.js';
 import { CheckRun } from '../../validation/check-run.js';
 import type { Fault } from '../../validation/param-path.js';
 import { asHttpException, makePassFor } from '../error-stand-ins.js';
+import type { DeclaredErrors } from '../pipeline/declared-errors.js';
 import type { PipeRejection } from './pipe-rejection.js';
 
 /** The first rejection by a pipe among a call's faults. Its exception is the one that a route would have thrown. */
@@ -26,8 +28,16 @@ export class ParamFaults extends CheckRun {
   private first: { exception: unknown; revise: (written: unknown) => void } | undefined = undefined;
 
   /** `isLarge` says that the call's message is large enough for its validation to hold up other callers. */
-  constructor(readonly isLarge: boolean) {
+  constructor(
+    readonly isLarge: boolean,
+    private readonly declared: DeclaredErrors,
+  ) {
     super('params');
+  }
+
+  /** An error that says how to answer it was thrown on purpose. */
+  protected override blamesValue(error: unknown): boolean {
+    return !(error instanceof RpcError || error instanceof HttpException) && this.declared.codeFor(error) === undefined;
   }
 
   /** `place` moves a fault that was found in a piece of the value, or drops it. */

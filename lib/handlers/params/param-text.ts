@@ -1,3 +1,4 @@
+import { enumValues, isEnumType } from '../../protocol/enums.js';
 import type { RpcType } from '../../protocol/types.js';
 
 /** A param as a route would have it in its URL. */
@@ -8,10 +9,11 @@ export function toParamText(value: unknown): ParamText {
   return Array.isArray(value) ? value.map(toText) : toText(value);
 }
 
-/** The number or boolean that a text spells exactly, if the param is declared as one. Any other value is kept. */
+/** The number, boolean or enum's member that a text spells exactly, if the param is declared as one. Any other value is kept. */
 export function fromParamText(value: unknown, type: RpcType | undefined): unknown {
   if (Array.isArray(value) && Array.isArray(type)) return value.map((item) => fromParamText(item, type[0] as RpcType));
   if (typeof value !== 'string') return value;
+  if (isEnumType(type)) return memberSpelled(value, enumValues(type));
   if (type === Number) return String(Number(value)) === value ? Number(value) : value;
   if (type === BigInt) return /^(?:0|-?[1-9]\d{0,999})$/.test(value) ? BigInt(value) : value;
   return type === Boolean && (value === 'true' || value === 'false') ? value === 'true' : value;
@@ -27,6 +29,10 @@ export function isStructured(value: unknown): boolean {
     !Object.hasOwn(prototype, 'toString') ||
     prototype === Object.prototype
   );
+}
+
+function memberSpelled(text: string, members: readonly unknown[]): unknown {
+  return members.includes(text) ? text : (members.find((member) => String(member) === text) ?? text);
 }
 
 function toText(value: unknown): string {

@@ -90,5 +90,8 @@ export function uncheckedParams({ wire }: Signature, hasAppPipes: boolean): stri
     if (!isDtoClass(valueType)) return valueType === undefined;
     return !hasRules(valueType) && !(hasAppPipes && schemaOfClass(valueType));
   };
-  return wire.filter(isUnchecked).map(({ name }) => name);
+  return wire.flatMap((param) => {
+    if (isUnchecked(param)) return param.name;
+    return param.type === Array && !param.isExplicit && param.pipes.length === 0 ? `the elements of ${param.name}` : [];
+  });
 }

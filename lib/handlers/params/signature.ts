@@ -3,11 +3,14 @@ import type { ApplicationConfig } from '@nestjs/core';
 import type { NamedParam, ParamDescription } from '../../dispatch/methods/method-description.js';
 import { RpcCall } from '../../dispatch/rpc-call.js';
 import { type RouteArgument, routeArguments } from '../../nest/route-arguments.js';
+import { eraseEnum, fromMetadata } from '../../protocol/enums.js';
 import type { RpcType } from '../../protocol/types.js';
 import { checkOptions, isBoolean, isString, type OptionRules } from '../../runtime/option-rules.js';
+import { schemaDefault } from '../../validation/schema-default.js';
 import { isSchema, isType } from '../../validation/type-check.js';
 import { type ParamMark, PARAMS, type Pipe, type RpcParamOptions } from '../decorators/rpc-param.decorator.js';
 import type { MethodDefinition } from '../method-definition.js';
+import { type TypedHeader, typedHeader } from './header-params.js';
 import { headerParam, type InjectedParam, nestParam } from './injected-params.js';
 import { readParameters, type WrittenParameter } from './parameter-names.js';
 import { type UrlArgument, urlArgument, type UrlFacts } from './url-arguments.js';
@@ -18,6 +21,8 @@ export interface WireParam extends ParamDescription {
   pipes: readonly Pipe[];
   /** It has a `DefaultValuePipe`, so its pipes run even if the call leaves it out. */
   hasDefaultPipe: boolean;
+  /** Gives the value of an optional param that is left out, where its schema may have a default. */
+  schemaDefault: (() => Promise<unknown>) | undefined;
   /** It has a `type` or `schema` option, which may also say that any value is meant. */
   isExplicit: boolean;
   /** It is declared by `@Body()`. */
@@ -27,11 +32,14 @@ export interface WireParam extends ParamDescription {
 export interface Signature {
   wire: WireParam[];
   injected: InjectedParam[];
+  /** The injected params that are converted from a header's text. */
+  headers: TypedHeader[];
   urlArguments: UrlArgument[];
   /** The params that a call gives to `urlArguments`. They have no position. */
   named: NamedParam[];
   /** The one wire param is the whole `params` value. */
   whole: boolean;
+  contract: MethodDefinition['contract'];
 }
 
 const PARAM_RULES: OptionRules<RpcParamOptions> = {
@@ -52,7 +60,9 @@ const LITERAL_TYPES: Record<string, RpcType | undefined> = {
 /** Works out which parameters the caller supplies and which are injected, or throws where that cannot be known. */
 export function readSignature(definition: MethodDefinition, config: ApplicationConfig, urls: UrlFacts): Signature {
   const { declaredOn, key, source, mark, contract } = definition;
-  const types = Reflect.getOwnMetadata('design:paramtypes', declaredOn, key) as (RpcType | undefined)[] | undefined;
+  const types = (Reflect.getOwnMetadata('design:paramtypes', declaredOn, key) as unknown[] | undefined)?.map(
+    fromMetadata,
+  );
   const written = writtenParameters(definition, types?.length);
   const routeArgs = routeArguments(declaredOn, key, config);
   const marks = PARAMS.get(declaredOn, key)?.slice(0, types?.length) ?? [];
@@ -61,7 +71,15 @@ export function readSignature(definition: MethodDefinition, config: ApplicationC
     (_, index) => routeArgs[index] ?? marks[index]?.kind === 'context',
   );
 
-  const signature: Signature = { wire: [], injected: [], urlArguments: [], named: [], whole: false };
+  const signature: Signature = {
+    wire: [],
+    injected: [],
+    headers: [],
+    urlArguments: [],
+    named: [],
+    whole: false,
+    contract,
+  };
   for (let index = 0; index < count; index++) {
     const routeArg = routeArgs[index];
     const paramMark = marks[index] ?? (takesOnlyBody ? asParamMark(routeArg) : undefined);
@@ -75,9 +93,11 @@ export function readSignature(definition: MethodDefinition, config: ApplicationC
     } else if (routeArg && !paramMark) {
       const argument = urlArgument(index, routeArg, types?.[index], urls);
       if (argument) signature.urlArguments.push(argument);
-      else signature.injected.push(nestParam(index, routeArg, types?.[index]));
+      else signature.injected.push(nestParam(index, routeArg, eraseEnum(types?.[index])));
     } else if (typeof listed === 'object' && !paramMark) {
       signature.injected.push(headerParam(index, listed.header));
+      const typed = typedHeader(index, listed.header, declaredType(types?.[index], written?.[index]));
+      if (typed) signature.headers.push(typed);
     } else {
       signature.whole ||= paramMark?.kind === 'params';
       const param = wireParam(source, index, paramMark, written?.[index], types?.[index]);
@@ -135,13 +155,14 @@ function wireParam(
     checkDeclared(`The param "${name}" of ${source}`, declared);
   const { rest = false, hasDefault = false, defaultValue } = written ?? {};
   const hasDefaultPipe = pipes.some((pipe) => pipe instanceof DefaultValuePipe);
-  const literalType = Array.isArray(defaultValue) ? Array : LITERAL_TYPES[typeof defaultValue];
-  const type = options.type ?? (declared === Object ? undefined : declared) ?? literalType;
+  const type = options.type ?? declaredType(declared, written);
+  const hasOwnDefault = hasDefault || hasDefaultPipe || rest;
+  const optional = options.optional ?? hasOwnDefault;
   return {
     index,
     name,
     rest,
-    optional: options.optional ?? (hasDefault || hasDefaultPipe || rest),
+    optional,
     nullable: options.nullable ?? false,
     // For a rest parameter, compilers give the type of one element.
     type: rest && !Array.isArray(type) ? (type && type !== Array ? [type] : undefined) : type,
@@ -150,8 +171,17 @@ function wireParam(
     defaultValue,
     pipes,
     hasDefaultPipe,
+    schemaDefault: options.schema && optional && !hasOwnDefault ? schemaDefault(options.schema) : undefined,
     isExplicit: options.type !== undefined || options.schema !== undefined,
   };
+}
+
+/** Where the metadata has no type, a literal default tells it. */
+function declaredType(declared: RpcType | undefined, written: WrittenParameter | undefined): RpcType | undefined {
+  const literal = written?.defaultValue;
+  return (
+    (declared === Object ? undefined : declared) ?? (Array.isArray(literal) ? Array : LITERAL_TYPES[typeof literal])
+  );
 }
 
 /** Throws for a type that no caller could ever send. */

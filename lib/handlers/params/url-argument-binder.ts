@@ -1,4 +1,5 @@
 import type { ArgumentMetadata, PipeTransform } from '@nestjs/common';
+import { eraseEnum } from '../../protocol/enums.js';
 import type { Class } from '../../protocol/types.js';
 import type { Check } from '../../validation/check-run.js';
 import type { ParamPath } from '../../validation/param-path.js';
@@ -32,7 +33,7 @@ export class UrlArgumentBinder {
 
     const metadata = {
       type: part === 'query' ? 'query' : 'param',
-      metatype: type ?? Object,
+      metatype: eraseEnum(type) ?? Object,
       data: name,
       schema,
     } as ArgumentMetadata;

@@ -2,7 +2,7 @@ import type { NamedParam } from '../../dispatch/methods/method-description.js';
 import type { ControllerRoute } from '../../nest/controller-routes.js';
 import type { RouteArgument } from '../../nest/route-arguments.js';
 import { type PathParameter, RoutePattern } from '../../nest/route-pattern.js';
-import type { Class, RpcSchema, RpcType } from '../../protocol/types.js';
+import type { RpcSchema, RpcType } from '../../protocol/types.js';
 import { isDtoClass } from '../../validation/type-check.js';
 import type { Pipe } from '../decorators/rpc-param.decorator.js';
 import { declaredMembers } from './declared-members.js';
@@ -47,11 +47,11 @@ export function routeParameters(routes: readonly ControllerRoute[]): PathParamet
 export function urlArgument(
   index: number,
   { type: paramtype, data, schema, pipes }: RouteArgument,
-  declared: unknown,
+  declared: RpcType | undefined,
   { ofRoute, ofEndpoint }: UrlFacts,
 ): UrlArgument | undefined {
   if (!ofRoute || (paramtype !== 'param' && paramtype !== 'query')) return undefined;
-  const type = typeof declared === 'function' && declared !== Object ? (declared as Class) : undefined;
+  const type = declared === Object ? undefined : declared;
   const name = typeof data === 'string' && data !== '' ? data : undefined;
   const members =
     name === undefined ? declaredMembers({ type, schema }).filter(({ isObject }) => !isObject) : [{ name, type }];

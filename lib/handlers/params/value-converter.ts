@@ -1,5 +1,7 @@
 import { type ArgumentMetadata, type PipeTransform, ValidationPipe } from '@nestjs/common';
+import { eraseEnum } from '../../protocol/enums.js';
 import type { Class, RpcSchema, RpcType } from '../../protocol/types.js';
+import { isPlain } from '../../runtime/plain-data.js';
 import { isTurnOver, takeTurn } from '../../runtime/turns.js';
 import type { Check } from '../../validation/check-run.js';
 import { isDtoValue } from '../../validation/dto-check.js';
@@ -36,7 +38,8 @@ export class ValueConverter {
   ) {
     const { type, schema } = declared;
     this.check = schema ? undefined : typeCheck(type, (dto) => (this.dtoCheck = dtoCheck(dto)));
-    const known = isDtoClass(type) || KNOWN_TO_PIPES.has(type) ? type! : Object;
+    const erased = eraseEnum(type);
+    const known = isDtoClass(erased) || KNOWN_TO_PIPES.has(erased) ? erased! : Object;
     this.metatype = schema ? Object : Array.isArray(type) ? Array : known;
   }
 
@@ -88,6 +91,8 @@ export class ValueConverter {
     faults: ParamFaults,
   ): Promise<unknown> {
     const byClass: PipeTransform[] = [];
+    // A class hint makes an instance too, which nothing has checked.
+    const hinted = new Set(this.declared.pipes.length > 0 ? [sent].flat(Infinity).filter(isInstance) : []);
     let list = sent;
     for (const pipe of pipes) {
       let hasAskedForType = false;
@@ -103,19 +108,21 @@ export class ValueConverter {
       if (isValidationPipe(pipe) || (hasAskedForType && value === list)) byClass.push(pipe);
       list = value;
     }
-    return this.convertElements(this.declared.type!, list, byClass, faults);
+    return this.convertElements(this.declared.type!, list, byClass, hinted, faults);
   }
 
   private async convertElements(
     type: RpcType,
     value: unknown,
     pipes: readonly PipeTransform[],
+    hinted: ReadonlySet<unknown>,
     faults: ParamFaults,
   ): Promise<unknown> {
     if (!Array.isArray(type)) {
       const dto = type as Class;
       // A pipe of the parameter's own, such as `ParseArrayPipe`, has made and checked it.
-      if (value instanceof dto && this.declared.pipes.length > 0 && pipes.some(isValidationPipe)) return value;
+      const isMadeByPipe = value instanceof dto && this.declared.pipes.length > 0 && !hinted.has(value);
+      if (isMadeByPipe && pipes.some(isValidationPipe)) return value;
       faults.spend(128);
       return this.convertDto(dto, value, pipes, { type: 'body', metatype: dto } as ArgumentMetadata, faults);
     }
@@ -124,7 +131,7 @@ export class ValueConverter {
     for (let index = 0; index < value.length && !faults.isFull; index++) {
       if (faults.isLarge && isTurnOver()) await takeTurn();
       faults.enter(index);
-      converted.push(await this.convertElements(type[0] as RpcType, value[index], pipes, faults));
+      converted.push(await this.convertElements(type[0] as RpcType, value[index], pipes, hinted, faults));
       faults.leave();
     }
     return converted;
@@ -146,6 +153,10 @@ async function isInvalidInPieces(schema: RpcSchema, value: unknown, faults: Para
   // A schema's output is a copy of its input.
   if (found.length === 0) faults.spend(countNodes(value, Infinity) * 48);
   return found.length > 0;
+}
+
+function isInstance(value: unknown): boolean {
+  return isDtoValue(value) && !isPlain(value);
 }
 
 function isValidationPipe(pipe: PipeTransform): boolean {

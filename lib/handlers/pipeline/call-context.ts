@@ -21,8 +21,10 @@ export interface ContextSource {
   readonly definition: MethodDefinition;
   readonly binder: {
     readonly names: DeclaredNames;
-    byName(params: Params | undefined): Record<string, unknown>;
-    body(params: Params | undefined): unknown;
+    readonly sent: {
+      byName(params: Params | undefined): Record<string, unknown>;
+      body(params: Params | undefined): unknown;
+    };
   };
   readonly log: Log;
 }
@@ -85,7 +87,11 @@ export class CallContext implements ExecutionContext, RequestOwner {
 
   getRequest<T = CallRequest>(): T {
     const { caller, params } = this.call;
-    return (this.request ??= requestView(caller.request, this.source.binder.body(params), this) as CallRequest) as T;
+    return (this.request ??= requestView(
+      caller.request,
+      this.source.binder.sent.body(params),
+      this,
+    ) as CallRequest) as T;
   }
 
   getResponse<T = object>(): T {
@@ -99,7 +105,7 @@ export class CallContext implements ExecutionContext, RequestOwner {
   makeUrlPart(part: UrlPart): object {
     const { binder } = this.source;
     const { caller, params } = this.call;
-    this.shownParams ??= new ShownParams(binder.names, binder.byName(params), caller.request as object);
+    this.shownParams ??= new ShownParams(binder.names, binder.sent.byName(params), caller.request as object);
     return this.shownParams.make(part);
   }
 

@@ -1,5 +1,6 @@
 import { Call, type Method } from '../../dispatch/call.js';
 import type { MethodTable } from '../../dispatch/methods/method-table.js';
+import { eraseEnum, looksLikeEnum } from '../../protocol/enums.js';
 import { InvalidParamsError } from '../../protocol/errors.js';
 import { MULTICALL } from './write-value.js';
 
@@ -77,5 +78,6 @@ function signatures({ params, notes }: Method): string[][] {
 
 function typeName(type: unknown): string {
   if (Array.isArray(type)) return 'array';
+  if (looksLikeEnum(type)) return eraseEnum(type) === Object ? 'undef' : typeName(eraseEnum(type));
   return TYPES.get(type) ?? (typeof type === 'function' && !('~standard' in type) ? 'struct' : 'undef');
 }
