@@ -238,6 +238,6 @@ function asCollection(items: unknown[], declared: unknown): unknown {
   const isSet = declared === Set || prototype instanceof Set;
   if (!isSet && !('push' in Object(prototype))) return items;
   const collection = Reflect.construct(declared, []) as Set<unknown> & unknown[];
-  for (const item of items) void (isSet ? collection.add(item) : collection.push(item));
+  for (const item of items) collection[isSet ? 'add' : 'push'](item);
   return collection;
 }
