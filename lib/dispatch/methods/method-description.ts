@@ -1,4 +1,6 @@
 import type { Class, RpcSchema, RpcType } from '../../protocol/types.js';
+import type { ObjectNode, TypeNode } from '../../protocol/types-file/format.js';
+import type { TypesFile } from '../../protocol/types-file/types-file.js';
 
 /** A call and its result, for the description. */
 export interface RpcExample {
@@ -32,7 +34,10 @@ export interface ParamDescription {
   /** Missing where the compiler emitted no usable type. */
   type?: RpcType;
   schema?: RpcSchema;
+  /** Its type in the types file, where that decides. For a rest param it is that of the whole array. */
+  node?: TypeNode;
   description?: string;
+  deprecated?: boolean;
   /** The default value, if it is written as a literal. */
   defaultValue?: unknown;
 }
@@ -69,6 +74,13 @@ export interface MethodDescription {
   readonly takesWholeParams?: boolean;
   /** The result's type according to the contract or the compiler. `notes.result` takes precedence. */
   readonly declaredResult?: RpcType;
+  /** The file that `resultNode` and each param's `node` come from. */
+  readonly types?: TypesFile;
+  /** The type of the result, or of each event, in the types file. `notes.result` takes precedence. */
+  readonly resultNode?: TypeNode;
+  readonly resultDescription?: string;
+  /** Finds the class of a type in the params whose class-validator rules decide. */
+  readonly classOf?: (node: ObjectNode) => Class | undefined;
   readonly errors: readonly ErrorDescription[];
   readonly subscription?: SubscriptionNames;
   readonly timeout?: number;
