@@ -14,6 +14,7 @@ export {
   RpcTimeoutError,
   RpcTransportError,
 } from './protocol/errors.js';
+export type { RpcTypes } from './protocol/types-file/format.js';
 export { childProcess, type RpcChildProcessOptions } from './client/node/child-process.js';
 export { RpcClient } from './client/node/client.js';
 export type {

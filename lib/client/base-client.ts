@@ -1,10 +1,11 @@
 import type { Observable } from 'rxjs';
-import { contractMethod, type RpcContractMethod } from '../protocol/contract.js';
+import { contractMethod } from '../protocol/contract.js';
 import type { Class } from '../protocol/types.js';
+import { encodeCollections, encodeValue } from '../protocol/types-file/encode.js';
 import { CallPipeline } from './calls/call-pipeline.js';
-import type { ClientCall } from './calls/client-call.js';
 import { subscription } from './connection/subscription.js';
-import { contractCall, reviveResult } from './contracts/contract-call.js';
+import { type ContractSetup, planCall, type PlannedCall } from './contracts/contract-call.js';
+import { ContractTypes } from './contracts/contract-types.js';
 import { contractProxy, describeContract } from './contracts/proxy.js';
 import {
   checkClientOptions,
@@ -33,10 +34,12 @@ export abstract class BaseClient {
   // These use `#`, not `private`, so that logging a client does not print its credentials.
   readonly #pipeline: CallPipeline;
   readonly #reviver: () => RpcClientOptions['revive'];
+  readonly #types?: ContractTypes;
 
   /** @internal */
   protected constructor(options: RpcClientOptions, platform: Platform) {
     checkClientOptions(options);
+    if (options.types !== undefined) this.#types = new ContractTypes(options.types);
     this.#pipeline = new CallPipeline(options, platform);
     this.#reviver = () => options.revive ?? platform.reviver?.();
   }
@@ -86,11 +89,11 @@ export abstract class BaseClient {
   /** An object whose methods call the server, typed by a class under `@RpcContract`. */
   proxy<Api>(contract: Class<Api>): Api {
     const described = describeContract(contract);
+    const setup = this.#setupFor(contract);
     return contractProxy(contract, (key, args, options) => {
-      const { subscription: subscribes, result } = contractMethod(described, key);
-      const call = contractCall(described, key, args, options);
-      if (!subscribes) return this.#revived(this.#pipeline.call(call), result);
-      const revive = result && ((event: unknown): unknown => reviveResult(result, event, this.#reviver()));
+      const subscribes = contractMethod(described, key).subscription;
+      const { call, revive } = planCall(described, setup, key, args, options);
+      if (!subscribes) return revived(this.#pipeline.call(call), revive);
       return subscription(this.#pipeline, call, subscribes === true ? undefined : subscribes.unsubscribe, revive);
     });
   }
@@ -105,8 +108,9 @@ export abstract class BaseClient {
     return this.#pipeline.close();
   }
 
-  #revived(result: Promise<unknown>, type: RpcContractMethod['result']): Promise<unknown> {
-    return type ? result.then((value) => reviveResult(type, value, this.#reviver())) : result;
+  #setupFor(contract: Class): ContractSetup {
+    const encode = this.#pipeline.transports.main.takesValues ? encodeCollections : encodeValue;
+    return { types: this.#types?.of(contract), encode, reviver: this.#reviver };
   }
 
   #typedBatch(
@@ -115,12 +119,12 @@ export abstract class BaseClient {
     options?: RpcBatchOptions,
   ): Promise<unknown> {
     const described = describeContract(contract);
-    const planned = new Map<unknown, { call: ClientCall; result: RpcContractMethod['result'] }>();
+    const setup = this.#setupFor(contract);
+    const planned = new Map<unknown, PlannedCall>();
     const recorder = contractProxy(contract, (key, args, own) => {
-      const { subscription: subscribes, result } = contractMethod(described, key);
-      assertUsage(!subscribes, `${key} is a subscription, and cannot be in a batch`);
+      assertUsage(!contractMethod(described, key).subscription, `${key} is a subscription, and cannot be in a batch`);
       const token = {};
-      planned.set(token, { call: contractCall(described, key, args, own), result });
+      planned.set(token, planCall(described, setup, key, args, own));
       return token;
     });
     const mistake = 'the function given to batch() must return an array of the calls made on its argument, not awaited';
@@ -140,6 +144,10 @@ export abstract class BaseClient {
       plans.map(({ call }) => call),
       options,
     );
-    return Promise.allSettled(results.map((result, index) => this.#revived(result, plans[index].result)));
+    return Promise.allSettled(results.map((result, index) => revived(result, plans[index].revive)));
   }
+}
+
+function revived(result: Promise<unknown>, revive: PlannedCall['revive']): Promise<unknown> {
+  return revive ? result.then(revive) : result;
 }

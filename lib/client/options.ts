@@ -3,6 +3,7 @@ import { Code, type RpcErrorClass } from '../protocol/errors.js';
 import type { RpcFraming } from '../protocol/framing.js';
 import { isErrorCode, type RpcBatchMode, type RpcJson } from '../protocol/messages.js';
 import type { MaybePromise } from '../protocol/types.js';
+import type { RpcTypes } from '../protocol/types-file/format.js';
 import {
   checkOption,
   checkOptions,
@@ -125,6 +126,8 @@ export interface RpcClientOptions {
   ids?: 'counter' | 'uuid' | (() => string | number);
   /** Replaces the built-in `JSON`, for instance to keep big numbers whole. */
   json?: RpcJson;
+  /** The `rpcTypes` that `nestjs-jsonrpc types` writes. Contracts then send and return values as they are typed. */
+  types?: RpcTypes;
   /** Makes the instances for a contract's `result`. Default: class-transformer's `plainToInstance`, on Node. */
   revive?(this: void, type: new (...args: never[]) => unknown, plain: unknown): unknown;
   /** Speaks JSON-RPC 1.0 or 1.1. `classes` travel with `__jsonclass__` hints, on Node. */
@@ -169,6 +172,7 @@ const RULES: OptionRules<RpcClientOptions> = {
   autoBatch: isAnything,
   ids: orUnset(either(oneOf('counter', 'uuid'), isFunction)),
   json: isAnything,
+  types: isAnything,
   revive: isAnything,
   legacy: isAnything,
   maxResponseBytes: isAboveZero,

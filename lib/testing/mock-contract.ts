@@ -1,8 +1,10 @@
-import { defer, type Observable, type ObservableInput } from 'rxjs';
+import { defer, map, type Observable, type ObservableInput } from 'rxjs';
 import { contractProxy, describeContract } from '../client/contracts/proxy.js';
 import type { RpcCallOptions } from '../client/options.js';
 import { contractMethod } from '../protocol/contract.js';
 import type { Class, MaybePromise } from '../protocol/types.js';
+import type { RpcTypes } from '../protocol/types-file/format.js';
+import { MockWire } from './mock-wire.js';
 
 type Answers<Api> = {
   [Key in keyof Api]?: Api[Key] extends (...args: infer Args) => infer Result
@@ -20,7 +22,8 @@ export interface RpcMockCall {
 }
 
 /**
- * Stands in for a remote service. `calls` lists each call in order, and a method without an answer rejects.
+ * Stands in for a remote service. `calls` lists each call in order, and a method without an answer rejects. With
+ * `types`, arguments and results pass through JSON as on the wire, and one of the wrong type fails its call.
  *
  * ```ts
  * const users = mockContract(UsersApi, { find: (id) => ({ id, name: 'Ada' }) });
@@ -30,11 +33,17 @@ export interface RpcMockCall {
 export function mockContract<Api>(
   contract: Class<Api>,
   answers: NoInfer<Answers<Api>> = {},
+  options: RpcTypes | { types?: RpcTypes } = {},
 ): Api & { readonly calls: RpcMockCall[] } {
   const described = describeContract(contract);
+  // Anything but `{ types }` is taken for the file itself, so that a wrong argument is refused and not ignored.
+  const isOptions = Object.keys(options).every((key) => key === 'types');
+  const types = isOptions ? (options as { types?: RpcTypes }).types : (options as RpcTypes);
+  const wire = types === undefined ? undefined : new MockWire(contract, types);
   const calls: RpcMockCall[] = [];
-  const invoke = (method: string, args: unknown[], options: RpcCallOptions | undefined): unknown => {
+  const invoke = (method: string, sent: unknown[], options: RpcCallOptions | undefined): unknown => {
     const answer = (): unknown => {
+      const args = wire ? wire.passArguments(method, sent) : sent;
       calls.push(options ? { method, args, options } : { method, args });
       options?.signal?.throwIfAborted();
       const given = (answers as Record<string, unknown>)[method];
@@ -43,8 +52,13 @@ export function mockContract<Api>(
         `${contract.name}.${method} was called, and is not set up. Add it to mockContract's second argument`,
       );
     };
-    if (contractMethod(described, method).subscription) return defer(() => answer() as ObservableInput<unknown>);
-    return new Promise((resolve) => resolve(answer()));
+    const pass = wire && ((result: unknown): unknown => wire.passResult(method, result));
+    if (contractMethod(described, method).subscription) {
+      const events = defer(() => answer() as ObservableInput<unknown>);
+      return pass ? events.pipe(map(pass)) : events;
+    }
+    const result = new Promise((resolve) => resolve(answer()));
+    return pass ? result.then(pass) : result;
   };
   return contractProxy(contract, invoke, { calls }) as Api & { calls: RpcMockCall[] };
 }

@@ -72,6 +72,7 @@ export class CallPipeline {
   call(call: ClientCall, position?: BatchPosition): Promise<unknown> {
     const { method, signal, params, timeout = this.#timeout } = call;
     if (this.#closing) return Promise.reject(closedError());
+    if (call.failure) return Promise.reject(call.failure);
     const mistake =
       (typeof method !== 'string' && "a method's name must be a string") ||
       (params !== undefined && typeof params !== 'object' && 'params must be an array or an object') ||

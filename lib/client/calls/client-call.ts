@@ -7,6 +7,8 @@ export interface ClientCall extends RpcClientCall, Omit<RpcCallOptions, 'headers
   readonly path?: string;
   /** Set only if the caller chose the id. */
   readonly id?: RpcId;
+  /** Set if the call could not be built. It then fails with this error, and is not sent. */
+  readonly failure?: unknown;
   /** Set if the call opens a subscription. Its result is then the subscription's id. */
   readonly subscriber?: SubscriptionListener;
 }

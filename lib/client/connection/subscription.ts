@@ -35,7 +35,13 @@ export function subscription(
         wasOpen = true;
         failures = 0;
       },
-      next: (event) => observer.next(revive(event)),
+      next(event) {
+        try {
+          observer.next(revive(event));
+        } catch (error) {
+          fail(error);
+        }
+      },
       complete,
       error: fail,
       lost(error) {

@@ -4,11 +4,63 @@ import { isRecord } from '../../protocol/messages.js';
 import type { Class } from '../../protocol/types.js';
 import type { ClientCall } from '../calls/client-call.js';
 import type { RpcCallOptions, RpcClientOptions } from '../options.js';
+import type { FindMethodTypes, MethodTypes } from './contract-types.js';
 
 type Revive = NonNullable<RpcClientOptions['revive']>;
 
+/** A call of a contract's method, and how to read its result or each of its events. */
+export interface PlannedCall {
+  call: ClientCall;
+  revive?: (value: unknown) => unknown;
+}
+
+/** What a client knows beside a contract's own options. */
+export interface ContractSetup {
+  types?: FindMethodTypes;
+  encode: (value: unknown) => unknown;
+  reviver: () => Revive | undefined;
+}
+
+/** Never throws, so that a call which cannot be built fails as any other does, and alone in its batch. */
+export function planCall(
+  contract: RpcContractOptions,
+  { types, encode, reviver }: ContractSetup,
+  key: string,
+  args: unknown[],
+  options?: RpcCallOptions,
+): PlannedCall {
+  const method = contractMethod(contract, key);
+  let typed: MethodTypes | undefined;
+  try {
+    typed = types?.(key);
+    if (typed?.encodesArguments) args = encode(args) as unknown[];
+  } catch (failure) {
+    return { call: { method: key, failure } };
+  }
+  if (typed && method.params) {
+    // A header is not written by JSON, and the text of a Date is not ISO 8601.
+    const isHeader = (index: number): boolean => typeof method.params?.[index] === 'object';
+    args = args.map((arg, index) => (arg instanceof Date && isHeader(index) ? arg.toJSON() : arg));
+  }
+  return { call: contractCall(contract, key, args, options), revive: resultReviver(method, typed, reviver) };
+}
+
+/** The class comes first: its `@Transform` expects JSON, and class-transformer would turn a Set back into an array. */
+export function resultReviver(
+  { result, notification }: RpcContractMethod,
+  types: MethodTypes | undefined,
+  reviver: ContractSetup['reviver'],
+): PlannedCall['revive'] {
+  const decode = notification ? undefined : types?.decode;
+  if (!result) return decode;
+  return (value) => {
+    const instance = reviveResult(result, value, reviver());
+    return decode ? decode(instance) : instance;
+  };
+}
+
 /** Builds the call to send when a contract's method is invoked with these arguments. */
-export function contractCall(
+function contractCall(
   contract: RpcContractOptions,
   key: string,
   args: unknown[],
@@ -43,7 +95,7 @@ export function contractCall(
 }
 
 /** Converts a result to the class that its contract declares. The server's data never chooses the class. */
-export function reviveResult(
+function reviveResult(
   type: NonNullable<RpcContractMethod['result']>,
   value: unknown,
   revive: Revive = shallowInstance,

@@ -1,15 +1,13 @@
-import { createRequire } from 'node:module';
 import { ClassHints } from '../../protocol/class-hints.js';
 import { BaseClient } from '../base-client.js';
 import { assertUsage, type RpcClientOptions } from '../options.js';
 import type { Platform } from '../platform.js';
 import { withoutCallerContext } from './without-caller-context.js';
+import { defaultReviver } from './default-reviver.js';
 import { HttpTransport } from './http.js';
 import { observe } from './observe.js';
 import { socketConnector } from './socket.js';
 import { nodeWebSocketConnector } from './web-socket.js';
-
-let transformer: { plainToInstance?: RpcClientOptions['revive'] } | undefined;
 
 const node: Platform = {
   open(url, options) {
@@ -31,15 +29,7 @@ const node: Platform = {
   defer: (task) => queueMicrotask(() => process.nextTick(task)),
   observe,
   ClassHints,
-  reviver() {
-    try {
-      transformer ??= createRequire(import.meta.url)('class-transformer') as typeof transformer;
-    } catch {
-      // Without class-transformer no class can have its decorators, so a shallow copy is enough.
-      transformer = {};
-    }
-    return transformer?.plainToInstance;
-  },
+  reviver: defaultReviver,
 };
 
 /**
