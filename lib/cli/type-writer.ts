@@ -70,6 +70,7 @@ export class TypeWriter {
     if (value === undefined || value === true) return { ...UNKNOWN };
     if (value === false) return { tsType: 'never' };
     if (!isRecord(value)) throw this.service.fault(at, `expected a schema, found ${kindOf(value)}`);
+    if (isRecord(value.not) && Object.keys(value.not).length === 0) return { tsType: 'never' };
     if (depth > MAX_DEPTH) throw this.service.fault(at, `schemas are nested more than ${MAX_DEPTH} deep`);
 
     const parts = [this.ownShape(value, at, depth)];
@@ -109,6 +110,12 @@ export class TypeWriter {
   private objectShape(schema: JsonSchema, at: string, depth: number): JsonSchema {
     const { properties, required, additionalProperties: others, patternProperties } = schema;
     if (!isRecord(properties) || Object.keys(properties).length === 0) {
+      const patterns = isRecord(patternProperties) ? Object.keys(patternProperties) : [];
+      if (patterns.length === 1 && !others) {
+        const value = (patternProperties as JsonSchema)[patterns[0]];
+        const member = this.rebuild({ value, at: pointerTo(`${at}/patternProperties`, patterns[0]) }, depth);
+        return { type: 'object', additionalProperties: member };
+      }
       const value = patternProperties ? true : others;
       return { type: 'object', additionalProperties: this.rebuild({ value, at: `${at}/additionalProperties` }, depth) };
     }
@@ -133,12 +140,15 @@ export class TypeWriter {
     const items = positions.map((position) => this.rebuild(position, depth));
     const restKey = schema.prefixItems ? 'items' : 'additionalItems';
     const rest = schema[restKey] && this.rebuild({ value: schema[restKey], at: `${at}/${restKey}` }, depth);
-    return {
-      type: 'array',
-      items,
-      minItems: items.length,
-      ...(rest ? { additionalItems: rest } : { maxItems: items.length }),
+    const tuple = (length: number): JsonSchema => {
+      if (length === 0) return { tsType: '[]' };
+      const end = rest && length === items.length ? { additionalItems: rest } : { maxItems: length };
+      return { type: 'array', items: items.slice(0, length), minItems: length, ...end };
     };
+    // The library's own union of lengths lacks its parentheses inside an array.
+    const least = typeof schema.minItems === 'number' ? schema.minItems : items.length;
+    const lengths = [...items.keys()].filter((length) => length >= least);
+    return union([...lengths, items.length].map(tuple));
   }
 
   private leadsTo(alias: string, { value, at }: Located, seen: Set<string>): boolean {

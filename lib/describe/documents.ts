@@ -4,6 +4,7 @@ export interface ContentDescriptor {
   name: string;
   description?: string;
   required?: boolean;
+  deprecated?: boolean;
   schema: JsonSchema;
   /** Marks a rest param. `schema` then describes one element. */
   'x-rest'?: true;

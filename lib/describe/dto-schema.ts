@@ -60,7 +60,7 @@ export function dtoSchema(type: Class, view: DtoView): JsonSchema {
 }
 
 /** The name of a property in JSON, or `undefined` where class-transformer leaves it out. */
-function wireKey(type: Class, key: string, direction: Direction): string | undefined {
+export function wireKey(type: Class, key: string, direction: Direction): string | undefined {
   const applies = (mark?: { options?: { toClassOnly?: boolean; toPlainOnly?: boolean } }): boolean => {
     const { toClassOnly = false, toPlainOnly = false } = mark?.options ?? {};
     return mark !== undefined && (toClassOnly === toPlainOnly || toClassOnly === (direction === 'input'));

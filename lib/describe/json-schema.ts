@@ -52,6 +52,14 @@ export function intersect(...schemas: JsonSchema[]): JsonSchema {
   return apart.length > 0 ? { ...merged, allOf: apart } : merged;
 }
 
+/** A schema for the values that any of these allows. */
+export function anyOf(schemas: JsonSchema[]): JsonSchema {
+  const distinct = schemas.filter(
+    (schema, at) => schemas.findIndex((other) => isDeepStrictEqual(other, schema)) === at,
+  );
+  return distinct.length > 1 ? { anyOf: distinct } : (distinct[0] ?? {});
+}
+
 /** The same schema, allowing `null` too. */
 export function orNull(schema: JsonSchema): JsonSchema {
   const { type, enum: values } = schema;

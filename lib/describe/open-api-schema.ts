@@ -4,7 +4,7 @@ import { enumOf, intersect, type JsonSchema, mapSubschemas } from './json-schema
 const IN_3_0 = new Set(
   `$ref title description default deprecated readOnly writeOnly type format enum pattern minLength maxLength minimum maximum
   multipleOf items minItems maxItems uniqueItems properties required additionalProperties minProperties maxProperties allOf
-  anyOf oneOf not`.split(/\s+/),
+  anyOf oneOf not x-type x-minimum x-maximum`.split(/\s+/),
 );
 
 /** Converts a schema for OpenAPI 3.1. It uses JSON Schema 2020-12, which writes tuples differently from draft 7. */
@@ -21,6 +21,8 @@ export function toOpenApi30(schema: JsonSchema): JsonSchema {
   const result = Object.fromEntries(Object.entries(source).filter(([keyword]) => IN_3_0.has(keyword)));
   // Leaving a keyword out widens a schema, but under `not` it would narrow it.
   if (isRecord(schema.not) && 'contains' in schema.not) delete result.not;
+  if ('patternProperties' in source) delete result.additionalProperties;
+  if (source.contentEncoding === 'base64') result.format ??= 'byte';
   if ('const' in source) Object.assign(result, enumOf([source.const]));
   if (Array.isArray(source.examples)) result.example = source.examples[0];
   for (const [inclusive, exclusive] of [

@@ -1,13 +1,15 @@
-import { isDeepStrictEqual } from 'node:util';
+import { isRecord } from '../protocol/messages.js';
 import { resolvePointer } from '../protocol/pointer.js';
 import type { ExamplePairing, MethodObject, RpcOpenApiDocument, RpcOpenRpcDocument } from './documents.js';
-import { freeName, intersect, type JsonSchema, mapSubschemas, mapValues, SCHEMAS } from './json-schema.js';
+import { anyOf, freeName, intersect, type JsonSchema, mapSubschemas, mapValues, SCHEMAS } from './json-schema.js';
 import { toOpenApi30, toOpenApi31 } from './open-api-schema.js';
 import { sampleValue } from './sample-value.js';
 
 const BEARER = { bearer: { type: 'http', scheme: 'bearer' } };
 const VERSION = { type: 'string', enum: ['2.0'] };
 const ID = { anyOf: [{ type: 'integer' }, { type: 'string' }] };
+/** Stands in an example for a result of unknown type, where `null` would read as "returns nothing". */
+const UNKNOWN_RESULT = '(not described)';
 
 type Convert = (schema: JsonSchema) => JsonSchema;
 
@@ -80,7 +82,8 @@ function operation(method: MethodObject, description: RpcOpenRpcDocument, conver
     'method',
     ...(needsParams ? ['params'] : []),
   ]);
-  const success = envelope({ id: ID, result: anyOf(signatures.map(({ result }) => result.schema)) }, ['id', 'result']);
+  const results = signatures.map(({ result }) => intersect(result.schema, { description: result.description }));
+  const success = envelope({ id: ID, result: anyOf(results) }, ['id', 'result']);
   const error = {
     type: 'object',
     properties: { code: { type: 'integer' }, message: { type: 'string' }, data: {} },
@@ -132,14 +135,10 @@ function envelope(members: Record<string, JsonSchema>, required: string[]): Json
   return { type: 'object', properties: { jsonrpc: VERSION, ...members }, required: ['jsonrpc', ...required] };
 }
 
-function anyOf(schemas: JsonSchema[]): JsonSchema {
-  return schemas.every((schema) => isDeepStrictEqual(schema, schemas[0])) ? schemas[0] : { anyOf: schemas };
-}
-
 /** Params are shown by name whenever the method accepts that, because names are easier to read than positions. */
 function paramsSchema({ params, 'x-params': whole }: MethodObject): JsonSchema {
   if (whole) return whole;
-  const schemas = params.map(({ schema, description }) => intersect(schema, { description }));
+  const schemas = params.map(({ schema, description, deprecated }) => intersect(schema, { description, deprecated }));
   const required = params.filter((param) => param.required).map(({ name }) => name);
   if (params.at(-1)?.['x-rest']) {
     const rest = schemas.pop();
@@ -152,15 +151,31 @@ function paramsSchema({ params, 'x-params': whole }: MethodObject): JsonSchema {
 
 /** The method's own examples, or one that is made up from its schemas. */
 function examplesOf(method: MethodObject, description: RpcOpenRpcDocument) {
-  const sample = (schema: JsonSchema): unknown =>
-    sampleValue(schema, (ref) => resolvePointer(description, ref.slice(1)));
-  const params = method.params.map(({ name, schema }) => ({ name, value: sample(schema) }));
-  const pairings: ExamplePairing[] = method.examples?.length ? method.examples : [{ name: 'Example', params }];
-  return pairings.map(({ name, params: given, result }) => ({
-    name,
-    params: method.params.at(-1)?.['x-rest']
+  const resolve = (ref: string): unknown => resolvePointer(description, ref.slice(1));
+  const sample = (schema: JsonSchema): unknown => sampleValue(schema, resolve);
+  const paramsOf = (given: ExamplePairing['params']): unknown =>
+    method.params.at(-1)?.['x-rest']
       ? given.map(({ value }) => value)
-      : Object.fromEntries(given.map((param) => [param.name, param.value])),
-    result: result ? result.value : sample(method.result.schema),
-  }));
+      : Object.fromEntries(given.map((param) => [param.name, param.value]));
+  const { schema } = method.result;
+  const sampleResult = sample(schema) ?? (isOpen(schema, resolve) ? UNKNOWN_RESULT : null);
+  if (method.examples?.length) {
+    return method.examples.map(({ name, params, result }) => ({
+      name,
+      params: paramsOf(params),
+      result: result ? result.value : sampleResult,
+    }));
+  }
+  // The listed params of a union or a tuple do not say which of them go together, so the whole is sampled. It can lack
+  // a param that the method's REST route takes from its URL.
+  const whole = method['x-params'] && sample(method['x-params']);
+  const listed = method.params.map(({ name, schema }) => ({ name, value: sample(schema) }));
+  const isComplete = isRecord(whole) && listed.every(({ name }, at) => !method.params[at].required || name in whole);
+  const fits = method.paramStructure === 'by-name' ? isComplete : typeof whole === 'object' && whole !== null;
+  return [{ name: 'Example', params: fits ? whole : paramsOf(listed), result: sampleResult }];
+}
+
+function isOpen(schema: JsonSchema, resolve: (ref: string) => unknown): boolean {
+  const target = typeof schema.$ref === 'string' ? (resolve(schema.$ref) as JsonSchema) : schema;
+  return !['type', 'enum', 'const', '$ref', 'allOf', 'anyOf', 'oneOf'].some((keyword) => keyword in target);
 }

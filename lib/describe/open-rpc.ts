@@ -1,16 +1,14 @@
 import type { ValidatorOptions } from 'class-validator';
 import type { Method } from '../dispatch/call.js';
-import type {
-  ErrorDescription,
-  NamedParam,
-  ParamDescription,
-  RpcExample,
-} from '../dispatch/methods/method-description.js';
-import { isRecord, UNSUBSCRIBE } from '../protocol/messages.js';
+import type { ErrorDescription, RpcExample } from '../dispatch/methods/method-description.js';
+import { UNSUBSCRIBE } from '../protocol/messages.js';
+import { encodeValue } from '../protocol/types-file/encode.js';
 import type { ContentDescriptor, ExamplePairing, MethodObject, RpcOpenRpcDocument } from './documents.js';
-import { freeName, intersect, type JsonSchema, orNull } from './json-schema.js';
+import { freeName, type JsonSchema } from './json-schema.js';
+import { NodeSchemas } from './node-schema.js';
+import { describeParams } from './open-rpc-params.js';
 import type { RpcOpenRpcOptions } from './options.js';
-import { componentName, SchemaCatalog } from './schema-catalog.js';
+import { componentName, SchemaCatalog, schemaNameHint } from './schema-catalog.js';
 
 type ErrorComponents = Map<string, { code: number; message: string }>;
 
@@ -49,12 +47,10 @@ function plainNumbers(_key: string, value: unknown): unknown {
   return Number.isSafeInteger(Number(value)) ? Number(value) : String(value);
 }
 
-function schemaNameHint(method: string, part: string): string {
-  return `${method} ${part}`.replace(/(?:^|[^A-Za-z\d]+)(.?)/g, (_match, initial: string) => initial.toUpperCase());
-}
-
 /** A return type with no known members is ignored, because it may be a wrapper such as `Observable`. */
-function resultSchema({ name, notes, declaredResult }: Method, catalog: SchemaCatalog): JsonSchema {
+function resultSchema({ name, notes, declaredResult, types, resultNode }: Method, catalog: SchemaCatalog): JsonSchema {
+  const typed = !notes.result && types && resultNode && new NodeSchemas(catalog, types, 'output').of(resultNode);
+  if (typed && Object.keys(typed).length > 0) return typed;
   const type = notes.result ?? (catalog.knows(declaredResult) ? declaredResult : undefined);
   return catalog.schemaOf(type, 'output', schemaNameHint(name, 'result'));
 }
@@ -65,9 +61,9 @@ function methodObject(
   catalog: SchemaCatalog,
   errors: ErrorComponents,
 ): MethodObject {
-  const { name, notes, subscription } = method;
-  const inBody = method.takesWholeParams ? wholeParams(method, catalog) : listedParams(method, catalog);
-  const described = withNamedParams(inBody, method, catalog);
+  const { name, notes, subscription, resultDescription: description } = method;
+  const described = describeParams(method, catalog);
+  const examples = method.types ? (encodeValue(notes.examples) as typeof notes.examples) : notes.examples;
   const thrown = [...new Set(method.errors.map((error) => errorName(error, errors)))];
   return {
     name,
@@ -76,88 +72,17 @@ function methodObject(
     tags: notes.tags?.map((tag) => ({ name: tag })),
     deprecated: notes.deprecated || undefined,
     ...described,
-    result: subscription ? { name: 'subscription', schema: { type: 'string' } } : { name: 'result', schema: result },
+    result: subscription
+      ? { name: 'subscription', schema: { type: 'string' } }
+      : { name: 'result', description, schema: result },
     errors: thrown.length > 0 ? thrown.map((key) => ({ $ref: `#/components/errors/${key}` })) : undefined,
-    examples: notes.examples?.map((example, index) => pairing(example, index, described.params)),
+    examples: examples?.map((example, index) => pairing(example, index, described.params)),
     'x-subscription': subscription && {
       notification: subscription.notification,
       unsubscribe: subscription.unsubscribe ?? UNSUBSCRIBE,
-      event: { name: 'event', schema: result },
+      event: { name: 'event', description, schema: result },
     },
   };
-}
-
-/** Adds the params that the method's REST route takes from its URL. They have no position, so all go by name. */
-function withNamedParams(
-  described: DescribedParams,
-  { name: method, namedParams = [] }: Method,
-  catalog: SchemaCatalog,
-): DescribedParams {
-  if (namedParams.length === 0) return described;
-  const named = namedParams.map((param) => namedParam(method, param, catalog));
-  const listed = described.params.filter((param) => !param['x-rest']);
-  const isRequired = (name: string): boolean =>
-    [...named, ...listed].some((param) => param.name === name && param.required);
-  const params = [...named.filter(({ name }) => !listed.some((param) => param.name === name)), ...listed].map(
-    (param) => ({ ...param, required: isRequired(param.name) }),
-  );
-  params.sort((first, second) => Number(second.required) - Number(first.required));
-  return { paramStructure: 'by-name', params };
-}
-
-function namedParam(method: string, param: NamedParam, catalog: SchemaCatalog): ContentDescriptor {
-  const { name, optional, memberOf } = param;
-  const { properties, required } = memberOf
-    ? catalog.resolve(catalog.schemaOf(memberOf, 'input', schemaNameHint(method, name)))
-    : ({} as JsonSchema);
-  const own =
-    isRecord(properties) && isRecord(properties[name]) ? properties[name] : paramSchema(method, param, catalog);
-  const schema =
-    Object.keys(own).length > 0 ? own : { anyOf: ['string', 'number', 'boolean'].map((type) => ({ type })) };
-  return { name, required: !optional || (Array.isArray(required) && required.includes(name)), schema };
-}
-
-type DescribedParams = Pick<MethodObject, 'paramStructure' | 'params' | 'x-params'>;
-
-function listedParams({ name: method, params }: Method, catalog: SchemaCatalog): DescribedParams {
-  const lastRequired = params.findLastIndex(({ optional, rest }) => !optional && !rest);
-  const described = params.map((param, index): ContentDescriptor => {
-    const { name, description, optional, nullable, defaultValue } = param;
-    const schema = paramSchema(method, param, catalog);
-    if (param.rest) return { name, description, required: false, schema: itemsOf(schema, catalog), 'x-rest': true };
-    // OpenRPC has no optional param before a required one. There `null` stands for absence, as the server reads it.
-    const required = index <= lastRequired;
-    const typed = nullable || (optional && required) ? orNull(schema) : schema;
-    return { name, description, required, schema: intersect(typed, { default: defaultValue }) };
-  });
-  return { paramStructure: params.at(-1)?.rest ? 'by-position' : 'either', params: described };
-}
-
-/** The members of a DTO that stands for the whole `params` are the method's params. */
-function wholeParams({ name: method, params: [param] }: Method, catalog: SchemaCatalog): DescribedParams {
-  const whole = paramSchema(method, param, catalog);
-  const { type, properties, required } = catalog.resolve(whole);
-  if (type !== 'object') {
-    const rest = { name: param.name, required: false, schema: itemsOf(whole, catalog), 'x-rest': true } as const;
-    return { paramStructure: type === 'array' ? 'by-position' : 'either', params: [rest], 'x-params': whole };
-  }
-  const params = Object.entries((properties ?? {}) as Record<string, JsonSchema>).map(([name, schema]) => ({
-    name,
-    description: typeof schema.description === 'string' ? schema.description : undefined,
-    required: Array.isArray(required) && required.includes(name),
-    schema,
-  }));
-  params.sort((first, second) => Number(second.required) - Number(first.required));
-  return { paramStructure: 'by-name', params, 'x-params': whole };
-}
-
-function paramSchema(method: string, { name, type, schema }: ParamDescription, catalog: SchemaCatalog): JsonSchema {
-  return catalog.schemaOf(schema ?? type, 'input', schemaNameHint(method, name));
-}
-
-function itemsOf(list: JsonSchema, catalog: SchemaCatalog): JsonSchema {
-  const { items } = catalog.resolve(list);
-  return isRecord(items) ? items : {};
 }
 
 /** Errors are components because an error object has no room for a name, which a generated class needs. */

@@ -1,5 +1,6 @@
 import { isRecord } from '../protocol/messages.js';
 import { intersect, type JsonSchema } from './json-schema.js';
+import { sampleText } from './sample-text.js';
 
 const FORMATS = new Map<unknown, string>([
   ['date-time', '2030-01-31T12:00:00.000Z'],
@@ -17,9 +18,11 @@ const FORMATS = new Map<unknown, string>([
 const MAX_VALUES = 500;
 const MAX_LENGTH = 1024;
 
-/** Makes up a value for a schema: the schema's own example where it has one. Patterns are not solved. */
+/** Makes up a value for a schema: the schema's own example where it has one. */
 export function sampleValue(root: unknown, resolve: (ref: string) => unknown): unknown {
   let budget = MAX_VALUES;
+  /** Off for a second try, where no value has all its required parts. */
+  let isExact = true;
 
   // Returns `undefined` for a recursive value, so that the caller can leave it out.
   function sample(schema: unknown, within: readonly string[]): unknown {
@@ -27,6 +30,7 @@ export function sampleValue(root: unknown, resolve: (ref: string) => unknown): u
     if (Array.isArray(schema.examples) && schema.examples.length > 0) return schema.examples[0];
     if ('const' in schema) return schema.const;
     if (schema.default !== undefined) return schema.default;
+    if (isRecord(schema.not) && Object.keys(schema.not).length === 0) return undefined;
     if (Array.isArray(schema.enum)) return schema.enum[0];
 
     const { $ref, allOf, anyOf, oneOf, ...own } = schema;
@@ -56,7 +60,10 @@ export function sampleValue(root: unknown, resolve: (ref: string) => unknown): u
     const implied = schema.properties ? 'object' : schema.items ? 'array' : undefined;
     switch ([schema.type].flat().find((type) => type !== 'null') ?? implied) {
       case 'string':
-        return FORMATS.get(schema.format) ?? text(schema);
+        if (schema['x-type'] === 'bigint') {
+          return String(BigInt(number({ minimum: schema['x-minimum'], maximum: schema['x-maximum'] }, true)));
+        }
+        return schema.contentEncoding === 'base64' ? 'Ynl0ZXM=' : (FORMATS.get(schema.format) ?? text(schema));
       case 'integer':
         return number(schema, true);
       case 'number':
@@ -64,9 +71,15 @@ export function sampleValue(root: unknown, resolve: (ref: string) => unknown): u
       case 'boolean':
         return true;
       case 'array': {
-        if (Array.isArray(schema.items)) return schema.items.map((item) => sample(item, within) ?? null);
+        if (Array.isArray(schema.items)) {
+          const items = schema.items.map((item) => sample(item, within));
+          const gap = items.indexOf(undefined);
+          if (gap < 0 || !isExact) return items.map((item) => item ?? null);
+          return gap < Number(schema.minItems ?? items.length) ? undefined : items.slice(0, gap);
+        }
         const item = schema.maxItems === 0 ? undefined : sample(schema.items, within);
         const length = Math.min(Number(schema.minItems) || (item === null ? 0 : 1), MAX_LENGTH);
+        if (item === undefined && isExact && schema.minItems) return undefined;
         return item === undefined ? [] : Array.from({ length }, () => item);
       }
       case 'object': {
@@ -74,6 +87,7 @@ export function sampleValue(root: unknown, resolve: (ref: string) => unknown): u
         const members = Object.entries(isRecord(schema.properties) ? schema.properties : {});
         const wanted = members.filter(([name]) => budget-- > 0 || required.includes(name));
         const values = wanted.map(([name, member]) => [name, sample(member, within)] as const);
+        if (isExact && values.some(([name, value]) => value === undefined && required.includes(name))) return undefined;
         return Object.fromEntries(values.filter(([, value]) => value !== undefined));
       }
       default:
@@ -81,11 +95,16 @@ export function sampleValue(root: unknown, resolve: (ref: string) => unknown): u
     }
   }
 
+  const exact = sample(root, []);
+  if (exact !== undefined) return exact;
+  budget = MAX_VALUES;
+  isExact = false;
   return sample(root, []) ?? null;
 }
 
-function text({ minLength = 0, maxLength = Infinity }: JsonSchema): string {
-  return 'string'.padEnd(Math.min(Number(minLength), MAX_LENGTH), 'x').slice(0, Number(maxLength));
+function text({ minLength = 0, maxLength = Infinity, pattern }: JsonSchema): string {
+  const matching = typeof pattern === 'string' ? sampleText(pattern, Number(minLength), Number(maxLength)) : undefined;
+  return matching ?? 'string'.padEnd(Math.min(Number(minLength), MAX_LENGTH), 'x').slice(0, Number(maxLength));
 }
 
 function number(schema: JsonSchema, whole: boolean): number {

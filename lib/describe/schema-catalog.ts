@@ -3,6 +3,7 @@ import type { ValidatorOptions } from 'class-validator';
 import { apiSchema } from '../nest/swagger-metadata.js';
 import { isRecord } from '../protocol/messages.js';
 import type { Class, RpcSchema } from '../protocol/types.js';
+import type { NamedType } from '../protocol/types-file/format.js';
 import { type Direction, standardJsonSchema } from '../validation/standard-json-schema.js';
 import { dtoSchema } from './dto-schema.js';
 import { freeName, type JsonSchema, mapSubschemas, SCHEMAS } from './json-schema.js';
@@ -28,20 +29,51 @@ export function componentName(wanted: string): string {
   return wanted.normalize('NFKD').replace(/[^\w.-]/g, '') || 'Unnamed';
 }
 
+/** A name for a schema that has none, from where it stands. */
+export function schemaNameHint(method: string, part: string): string {
+  return `${method} ${part}`.replace(/(?:^|[^A-Za-z\d]+)(.?)/g, (_match, initial: string) => initial.toUpperCase());
+}
+
+interface NamedSchemaSource {
+  isSameInBothDirections(): boolean;
+  build(): JsonSchema;
+}
+
 /** Gives the schemas of types, and collects the named ones that they refer to. */
 export class SchemaCatalog {
   readonly schemas = new Map<string, JsonSchema>();
-  private readonly names = { input: new Map<Class, string>(), output: new Map<Class, string>() };
+  private readonly names = {
+    input: new Map<Class | NamedType, string>(),
+    output: new Map<Class | NamedType, string>(),
+  };
+  /** The names of the types file's types that are described as results. */
+  private readonly resultNames = new Set<string>();
   private readonly hoisted: { source: unknown; name: string }[] = [];
 
   constructor(private readonly validation: ValidatorOptions) {}
+
+  get refusesUnknownMembers(): boolean {
+    return this.validation.forbidNonWhitelisted === true;
+  }
 
   /** The schema of a class, of `[Class]` or of a Standard Schema. `hint` names a recursive schema that has no name. */
   schemaOf(type: unknown, direction: Direction, hint = 'Schema'): JsonSchema {
     if (Array.isArray(type)) return { type: 'array', items: this.schemaOf(type[0], direction, hint) };
     if (isStandard(type)) return this.standard(type, direction, hint);
     if (typeof type !== 'function') return {};
-    return structuredClone(BUILT_IN.get(type)) ?? { $ref: SCHEMAS + this.nameOf(type as Class, direction) };
+    return structuredClone(BUILT_IN.get(type)) ?? this.classSchema(type as Class, direction);
+  }
+
+  /** A reference to the component for a named type of the types file. */
+  namedSchema(named: NamedType, direction: Direction, source: NamedSchemaSource): JsonSchema {
+    if (direction === 'output') this.resultNames.add(named.name);
+    return { $ref: SCHEMAS + this.nameOf(named, named.name, direction, source) };
+  }
+
+  /** The component that describes a class in params, if one has been made. */
+  inputComponent(type: Class): JsonSchema | undefined {
+    const name = this.names.input.get(type);
+    return name === undefined ? undefined : this.schemas.get(name);
   }
 
   /** Whether the type is a built-in one, or a class that describes its members. */
@@ -56,17 +88,30 @@ export class SchemaCatalog {
     return (typeof schema.$ref === 'string' && this.schemas.get(schema.$ref.slice(SCHEMAS.length))) || schema;
   }
 
-  private nameOf(type: Class, direction: Direction): string {
+  private classSchema(type: Class, direction: Direction): JsonSchema {
+    const own = apiSchema(type).name ?? type.name;
+    // As a result, the same class may have been described from the types file.
+    const isTaken = direction === 'input' && this.resultNames.has(own) && !this.names.output.has(type);
+    const schemaOf = (nested: Class): JsonSchema => this.schemaOf(nested, direction);
+    const name = this.nameOf(type, isTaken ? `${own}Input` : own, direction, {
+      isSameInBothDirections: () => this.isSameInBothDirections(type, new Set()),
+      build: () => dtoSchema(type, { direction, validation: this.validation, schemaOf }),
+    });
+    return { $ref: SCHEMAS + name };
+  }
+
+  private nameOf(type: Class | NamedType, wanted: string, direction: Direction, source: NamedSchemaSource): string {
     const known = this.names[direction].get(type);
     if (known !== undefined) return known;
     const otherDirectionName = this.names[direction === 'input' ? 'output' : 'input'].get(type);
-    if (otherDirectionName !== undefined && this.isSameInBothDirections(type, new Set())) return otherDirectionName;
-
+    if (otherDirectionName !== undefined && source.isSameInBothDirections()) {
+      this.names[direction].set(type, otherDirectionName);
+      return otherDirectionName;
+    }
     const suffix = otherDirectionName === undefined ? '' : direction === 'input' ? 'Input' : 'Output';
-    const name = this.reserve((apiSchema(type).name ?? type.name) + suffix);
+    const name = this.reserve(wanted + suffix);
     this.names[direction].set(type, name);
-    const schemaOf = (nested: Class): JsonSchema => this.schemaOf(nested, direction);
-    this.schemas.set(name, dtoSchema(type, { direction, validation: this.validation, schemaOf }));
+    this.schemas.set(name, source.build());
     return name;
   }
 
