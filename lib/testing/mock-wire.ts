@@ -7,7 +7,7 @@ import { InvalidParamsError } from '../protocol/errors.js';
 import { pointerTo } from '../protocol/pointer.js';
 import type { Class } from '../protocol/types.js';
 import { orUndefined, TypeMismatch } from '../protocol/types-file/decode.js';
-import { encodeValue } from '../protocol/types-file/encode.js';
+import { encodeValue, needsEncoding } from '../protocol/types-file/encode.js';
 import type { ParamEntry, RpcTypes } from '../protocol/types-file/format.js';
 
 /** Does to a mock's arguments and results what the way to a server and back would do. */
@@ -24,30 +24,24 @@ export class MockWire {
 
   /** The arguments as a handler would get them. Throws the server's error for one of the wrong type. */
   passArguments(key: string, args: unknown[]): unknown[] {
-    const { signatures, encodesArguments } = this.methods(key);
+    const { entry, encodesArguments } = this.methods(key);
     const names = contractMethod(this.described, key).params;
     const given = args.slice(0, args.findLastIndex((arg) => arg !== undefined) + 1);
     // By position an `undefined` becomes `null`. By name it is left out.
     const sent = given.map((arg) =>
       names && arg === undefined ? arg : throughJson(encodesArguments ? encodeValue(arg) : arg),
     );
-    const failures: unknown[] = [];
-    for (const { params } of signatures) {
-      try {
-        return this.decodeArguments(params, sent, names);
-      } catch (error) {
-        failures.push(error);
-      }
-    }
-    throw failures[0];
+    return this.decodeArguments(entry.params, sent, names);
   }
 
   /** A result or an event as a client would give it. */
   passResult(key: string, result: unknown): unknown {
     const method = contractMethod(this.described, key);
     if (method.notification) return undefined;
-    const received = throughJson(encodeValue(result));
-    const revive = resultReviver(method, this.methods(key), defaultReviver);
+    const typed = this.methods(key);
+    const isEncoded = needsEncoding(this.types.decoder.file, typed.entry.result);
+    const received = throughJson(isEncoded ? encodeValue(result) : result);
+    const revive = resultReviver(method, typed, defaultReviver);
     return revive ? revive(received) : received;
   }
 

@@ -1,13 +1,12 @@
 import type { Class } from '../../protocol/types.js';
 import { type DecoderOptions, TypeDecoder, TypeMismatch } from '../../protocol/types-file/decode.js';
 import { needsEncoding } from '../../protocol/types-file/encode.js';
-import type { ClassEntry, MethodEntry, RpcTypes, TypeNode } from '../../protocol/types-file/format.js';
+import type { ClassEntry, MethodEntry, RpcTypes } from '../../protocol/types-file/format.js';
 import { RUN_TYPES, TypesFile } from '../../protocol/types-file/types-file.js';
 
 /** What the types file says of one method of a contract. */
 export interface MethodTypes {
-  /** More than one where the method is overloaded. */
-  readonly signatures: readonly MethodEntry[];
+  readonly entry: MethodEntry;
   readonly encodesArguments: boolean;
   /** Revives a result or an event. Missing where the type has nothing to revive. */
   readonly decode?: (value: unknown) => unknown;
@@ -42,15 +41,12 @@ export class ContractTypes {
 
   #compile(contract: ClassEntry, key: string): MethodTypes {
     const source = `${contract.name}.${key}`;
-    const signatures = contract.methods.filter((method) => method.key === key);
-    if (signatures.length === 0) throw new Error(`The types file is out of date: it lacks ${source}. ${RUN_TYPES}`);
-    const result: TypeNode = { kind: 'union', of: signatures.map((signature) => signature.result) };
-    const decode = this.decoder.compile(result);
+    const entry = contract.methods.find((method) => method.key === key);
+    if (!entry) throw new Error(`The types file is out of date: it lacks ${source}. ${RUN_TYPES}`);
+    const decode = this.decoder.compile(entry.result);
     return {
-      signatures,
-      encodesArguments: signatures.some(({ params }) =>
-        params.some(({ type }) => type && needsEncoding(this.decoder.file, type)),
-      ),
+      entry,
+      encodesArguments: entry.params.some(({ type }) => type && needsEncoding(this.decoder.file, type)),
       decode:
         decode &&
         ((value) => {
