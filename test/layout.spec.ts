@@ -48,7 +48,8 @@ function mayImport(file: string, specifier: string): boolean {
   const to = folderOf(target);
   if (to === from) return plugInOf(target) === plugInOf(file);
   if (to === 'integrations') return file === `${plugInOf(target)}.ts`;
-  if (to === 'cli' || to === 'testing') return file === `${to}.ts`;
+  if (to === 'cli') return file === 'plugin.ts';
+  if (to === 'testing') return file === 'testing.ts';
   const allowed = MAY_IMPORT[from] ?? [];
   return allowed === 'anything' || allowed.includes(to);
 }

@@ -1,9 +1,9 @@
-import { mkdir, readFile, realpath, rename, rm, writeFile } from 'node:fs/promises';
-import { dirname } from 'node:path';
+import { readFile } from 'node:fs/promises';
 import type { ServerAccess } from './connect.js';
 import { HEADER, writeContracts } from './contract-writer.js';
 import { CommandError, Exit, systemCause } from './failure.js';
 import { readService } from './read-document.js';
+import { replaceFile } from './replace-file.js';
 
 export interface GenerateOptions extends ServerAccess {
   out?: string;
@@ -26,7 +26,7 @@ export async function generate(source: string, { out, check, ...access }: Genera
   if (present?.trim() && !present.includes(HEADER)) {
     throw new CommandError(Exit.File, `${out} was not written by this command: delete it, or give another --out`);
   }
-  await replace(out, text);
+  replaceFile(out, text);
 }
 
 /**
@@ -38,19 +38,5 @@ async function contentOf(file: string): Promise<string | undefined> {
   } catch (error) {
     if ((error as NodeJS.ErrnoException).code === 'ENOENT') return undefined;
     throw new CommandError(Exit.File, `cannot read ${file}: ${systemCause(error)}`);
-  }
-}
-
-/** Writes a temporary file and renames it, so that a reader never sees a half-written file. */
-async function replace(file: string, text: string): Promise<void> {
-  const target = await realpath(file).catch(() => file);
-  const draft = `${target}.${process.pid}.tmp`;
-  try {
-    await mkdir(dirname(target), { recursive: true });
-    await writeFile(draft, text);
-    await rename(draft, target);
-  } catch (error) {
-    await rm(draft, { force: true }).catch(() => undefined);
-    throw new CommandError(Exit.File, `cannot write ${file}: ${systemCause(error)}`);
   }
 }

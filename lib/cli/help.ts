@@ -5,6 +5,7 @@ export const HELP = {
   main: `Usage: nestjs-jsonrpc <command> [options]
 
 Commands:
+  types                                   writes the types of the app's handlers and contracts to a file
   generate <file or URL> --out <file.ts>  writes contracts, types and error classes from an OpenRPC document
   call <url> [method] [params]            makes a call; without a method, lists them
   mock <file or URL>                      serves a document's examples on loopback
@@ -17,9 +18,22 @@ Exit codes:
   0  done
   1  the server answered with an error, or --check found the file out of date
   2  wrong usage
-  3  a document is missing or broken, or a file cannot be written
+  3  a document or the app's source is missing or broken, or a file cannot be written
   4  the server is out of reach or gave no JSON-RPC reply, or the port is taken
   5  anything else, such as a missing package`,
+
+  types: `Usage: nestjs-jsonrpc types [options]
+
+Reads the types of every handler and contract from the app's source, and writes them to a file for the option "types".
+
+Options:
+  -p, --project <tsconfig>      what to read (default: tsconfig.build.json, else tsconfig.json)
+  -o, --out <file.ts>           where to write (default: src/rpc-types.ts)
+      --check                   writes nothing, and exits with 1 where the file is out of date
+  -w, --watch                   writes the file again after each change
+
+Example:
+  nestjs-jsonrpc types -p apps/shop/tsconfig.app.json --check`,
 
   generate: `Usage: nestjs-jsonrpc generate <file or URL> [options]
 

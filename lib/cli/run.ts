@@ -1,6 +1,6 @@
 import { validateHeaderName, validateHeaderValue } from 'node:http';
 import { createRequire } from 'node:module';
-import { parseArgs } from 'node:util';
+import { parseArgs, type ParseArgsConfig } from 'node:util';
 import { messageOf, RpcError, RpcTimeoutError, RpcTransportError } from '../protocol/errors.js';
 import { MAX_DELAY } from '../runtime/timers.js';
 import { CommandError, Exit, printableLine } from './failure.js';
@@ -17,6 +17,15 @@ const OPTIONS = {
   notify: { type: 'boolean' },
   subscribe: { type: 'boolean' },
   port: { type: 'string', short: 'p' },
+} as const;
+
+/** `types` reaches no server, and gives `-p` another meaning. */
+const TYPES_OPTIONS = {
+  help: OPTIONS.help,
+  project: { type: 'string', short: 'p' },
+  out: OPTIONS.out,
+  check: OPTIONS.check,
+  watch: { type: 'boolean', short: 'w' },
 } as const;
 
 const COMMANDS = {
@@ -38,15 +47,17 @@ export async function run(args: string[]): Promise<number> {
 }
 
 async function runCommand(args: string[]): Promise<void> {
-  const { values, positionals } = parse(args);
+  if (args[0] === 'types') return runTypes(args.slice(1));
+  const { values, positionals } = parse(args, OPTIONS);
   if (positionals[0] === 'help') return runCommand([...positionals.slice(1), '--help']);
   const [name, source, ...rest] = positionals;
   const command = Object.keys(COMMANDS).find((known): known is keyof typeof COMMANDS => known === name);
   if (values.version)
     return console.log((createRequire(import.meta.url)('../../package.json') as { version: string }).version);
   if (values.help) return console.log(HELP[command ?? 'main']);
+  if (name === 'types') throw usage('the options of types come after its name');
   if (command === undefined)
-    throw usage(`${name ? `"${name}" is no command` : 'no command'}: use generate, call or mock`);
+    throw usage(`${name ? `"${name}" is no command` : 'no command'}: use types, generate, call or mock`);
 
   const { needs, maxArguments, options } = COMMANDS[command];
   const foreign = Object.keys(values).find((option) => ![...options, 'header', 'timeout'].includes(option));
@@ -67,9 +78,17 @@ async function runCommand(args: string[]): Promise<void> {
   return rest.length === 0 ? list(source, access) : call(source, rest[0], rest[1], { ...values, ...access });
 }
 
-function parse(args: string[]) {
+async function runTypes(args: string[]): Promise<void> {
+  const { values, positionals } = parse(args, TYPES_OPTIONS);
+  if (values.help) return console.log(HELP.types);
+  if (positionals.length > 0) throw usage(`types takes no argument: name a tsconfig with -p, not "${positionals[0]}"`);
+  if (values.check && values.watch) throw usage('--check and --watch do not go together');
+  (await import('./types/command.js')).typesCommand(values);
+}
+
+function parse<Options extends ParseArgsConfig['options']>(args: string[], options: Options) {
   try {
-    return parseArgs({ args, options: OPTIONS, allowPositionals: true });
+    return parseArgs({ args, options, allowPositionals: true });
   } catch (error) {
     throw usage(
       messageOf(error)
