@@ -10,6 +10,8 @@ import type { TypesTarget } from './targets.js';
 
 /** An editor or a checkout changes several files in a row. */
 const SETTLE_MS = 100;
+/** A file that does not exist can only be polled. */
+const POLL_MS = 250;
 
 /** Keeps a types file up to date until the process ends. A failure is printed, and the next change is awaited. */
 export function watchTarget(target: TypesTarget): void {
@@ -23,7 +25,7 @@ export function watchTarget(target: TypesTarget): void {
     timer = setTimeout(refresh, SETTLE_MS);
   };
   const watchFile = (file: string): void => {
-    if (!watchers.has(file)) watchers.set(file, ts.sys.watchFile!(file, schedule));
+    if (!watchers.has(file)) watchers.set(file, ts.sys.watchFile!(file, schedule, POLL_MS));
   };
   const watchFolder = (folder: string): void => {
     const onChange = (path: string): unknown =>

@@ -2,7 +2,7 @@ import type TS from 'typescript';
 import { ts } from '../compiler.js';
 import { baseTypesOf } from '../shapes/checker-types.js';
 import { type AppSource, writtenName } from '../source/app-source.js';
-import { calledBy, follow, returnedBy, type SourceValue } from '../source/values.js';
+import { calledBy, followNames, returnedBy, type SourceValue } from '../source/values.js';
 
 /** A class, with the arguments of the mixin that made it. */
 export interface ChainLink extends SourceValue {
@@ -30,7 +30,7 @@ export function classChain(source: AppSource, node: TS.ClassLikeDeclaration): Ch
 
 /** The class that an expression gives. A mixin is followed through its source, since its type often hides the class. */
 export function classOf(source: AppSource, given: SourceValue, calls = 0): ChainLink | undefined {
-  const value = follow(source, given);
+  const value = followNames(source, given);
   const { node, args } = value;
   if (ts.isClassLike(node)) return { node, args };
   if (!ts.isCallExpression(node) || calls > MAX_CALLS) return undefined;
@@ -40,7 +40,8 @@ export function classOf(source: AppSource, given: SourceValue, calls = 0): Chain
       .map((returned) => classOf(source, { node: returned, args: called.args }, calls + 1))
       .find(Boolean);
   }
-  const isNestMixin = writtenName(follow(source, { node: node.expression, args }).node as TS.Declaration) === 'mixin';
+  const isNestMixin =
+    writtenName(followNames(source, { node: node.expression, args }).node as TS.Declaration) === 'mixin';
   return isNestMixin && node.arguments.length === 1
     ? classOf(source, { node: node.arguments[0], args }, calls + 1)
     : undefined;

@@ -2,7 +2,7 @@ import type TS from 'typescript';
 import { ts } from '../compiler.js';
 import { type AppSource, isDeclaredOnly, OWN_PACKAGE, writtenName } from '../source/app-source.js';
 import { mayUseOwnPackage } from '../source/decorators.js';
-import { follow, isOwnExport, type SourceValue } from '../source/values.js';
+import { followNames, isOwnExport, type SourceValue } from '../source/values.js';
 import { classesIn, classOf } from './class-chain.js';
 
 export interface FoundClasses {
@@ -43,7 +43,7 @@ function takesContract(source: AppSource, { expression, arguments: given }: TS.C
 }
 
 function listedClasses(source: AppSource, given: SourceValue, seen = new Set<TS.Node>()): TS.ClassLikeDeclaration[] {
-  const value = follow(source, given);
+  const value = followNames(source, given);
   const { node, args } = value;
   if (seen.has(node) || ts.isObjectLiteralExpression(node)) return [];
   seen.add(node);

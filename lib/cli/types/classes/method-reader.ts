@@ -2,7 +2,7 @@ import type TS from 'typescript';
 import type { MethodEntry, ParamEntry, TypeNode } from '../../../protocol/types-file/format.js';
 import { ts } from '../compiler.js';
 import { branchesOf, isUndefinedType, memberDeclarations, signaturesOf } from '../shapes/checker-types.js';
-import { type Definitions, type Direction, unionOf } from '../shapes/definitions.js';
+import { type Definitions, type WireDirection, unionOf } from '../shapes/definitions.js';
 import { TypeReader } from '../shapes/type-reader.js';
 import type { TypeScope, WrittenType } from '../shapes/written-types.js';
 import { type AppSource, isDeclaredOnly } from '../source/app-source.js';
@@ -15,7 +15,7 @@ import type { ServedClass, ServedMethod } from './served-classes.js';
 /** The type of a param or of a result, which is settled once every type has been read. */
 export interface TypeUse {
   type: TypeNode;
-  direction: Direction;
+  direction: WireDirection;
   /** A type that cannot cross the wire is then recorded as such, and is no fault. */
   mayBeUnreadable: boolean;
   method: string;

@@ -11,7 +11,7 @@ import {
   mayUseOwnPackage,
   ownDecorator,
 } from '../source/decorators.js';
-import { isTextValue, optionOf, type OptionValue, textOf } from '../source/values.js';
+import { isTextValue, optionOf, type OptionValue, constantText } from '../source/values.js';
 import { type ChainLink, classChain, classOf, instanceTypeOf } from './class-chain.js';
 import { searchClasses } from './class-search.js';
 
@@ -81,7 +81,8 @@ function handlerOf(
   };
   if (mark) {
     const expose = optionOf(source, options, 'expose');
-    const exposure = expose === 'absent' ? undefined : { upTo: owner, isCertain: textOf(source, expose) === 'all' };
+    const exposure =
+      expose === 'absent' ? undefined : { upTo: owner, isCertain: constantText(source, expose) === 'all' };
     return { ...entry, methods: handlerMethods(source, chain, exposure) };
   }
 
@@ -101,7 +102,7 @@ function identityOf(source: AppSource, options: OptionValue): ClassEntry['option
   return Object.fromEntries(
     IDENTITY_OPTIONS.map((name) => {
       const value = name === 'namespace' && isTextValue(source, options) ? options : optionOf(source, options, name);
-      return [name, value === 'absent' ? null : textOf(source, value)];
+      return [name, value === 'absent' ? null : constantText(source, value)];
     }),
   );
 }
@@ -201,5 +202,7 @@ function publicMethods(source: AppSource, node: TS.ClassLikeDeclaration): TS.Sym
 
 function keyOf(source: AppSource, member: TS.ClassElement): string | undefined {
   const { name } = member;
-  return name && ts.isComputedPropertyName(name) ? textOf(source, { node: name.expression }) : writtenName(member);
+  return name && ts.isComputedPropertyName(name)
+    ? constantText(source, { node: name.expression })
+    : writtenName(member);
 }

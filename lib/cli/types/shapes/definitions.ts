@@ -2,7 +2,7 @@ import type TS from 'typescript';
 import type { Comment, TypeNode } from '../../../protocol/types-file/format.js';
 import type { LimitTag } from '../source/doc-comments.js';
 
-export type Direction = 'params' | 'result';
+export type WireDirection = 'params' | 'result';
 
 /** A type that has been met. Until the file is put together, a `ref` names one of these by its number. */
 export interface Definition extends Comment {
@@ -11,7 +11,7 @@ export interface Definition extends Comment {
   /** It has no declared name, so it is written out where it is used unless it contains itself. */
   isInline: boolean;
   type: TypeNode;
-  direction?: Direction;
+  direction?: WireDirection;
   declaration?: TS.Node;
   /** The tags that are still to be applied to `type`. */
   tags?: LimitTag[];
@@ -44,7 +44,7 @@ export class Definitions {
 
   define(
     identity: string,
-    direction: Direction,
+    direction: WireDirection,
     describe: () => Omit<Definition, 'type'>,
     read: () => TypeNode,
   ): TypeNode {

@@ -3,9 +3,9 @@ import { ts } from '../compiler.js';
 import { sortedBy } from '../order.js';
 import { type AppSource, hasModifier, writtenName } from '../source/app-source.js';
 import { type AppliedDecorator, decoratorsOf } from '../source/decorators.js';
-import { follow, optionOf } from '../source/values.js';
+import { followNames, optionOf } from '../source/values.js';
 import { baseTypesOf, memberDeclarations } from './checker-types.js';
-import type { Direction } from './definitions.js';
+import type { WireDirection } from './definitions.js';
 
 export interface WireMember {
   symbol: TS.Symbol;
@@ -19,7 +19,7 @@ export interface WireMember {
 export function wireMembers(
   source: AppSource,
   type: TS.Type,
-  direction: Direction,
+  direction: WireDirection,
 ): { members: WireMember[]; ruled: string[] } {
   const owner = type.getSymbol()?.declarations?.find(ts.isClassLike);
   const transformer = (applied: AppliedDecorator[], name: string): AppliedDecorator | undefined =>
@@ -59,7 +59,7 @@ export function wireMembers(
   return { members, ruled };
 }
 
-function isData({ declarations = [] }: TS.Symbol, direction: Direction, isExposed: boolean): boolean {
+function isData({ declarations = [] }: TS.Symbol, direction: WireDirection, isExposed: boolean): boolean {
   const [first] = declarations;
   if (!first) return true;
   if (hasModifier(first, ts.ModifierFlags.NonPublicAccessibilityModifier)) return false;
@@ -75,10 +75,10 @@ function isRule({ name, from }: AppliedDecorator): boolean {
   return from.uses.includes('class-validator') && /^Is[A-Z]/.test(name);
 }
 
-function holdsFor(source: AppSource, { args }: AppliedDecorator, direction: Direction): boolean {
+function holdsFor(source: AppSource, { args }: AppliedDecorator, direction: WireDirection): boolean {
   const isSet = (name: string): boolean => {
     const value = optionOf(source, args[0] ?? 'absent', name);
-    return typeof value === 'object' && follow(source, value).node.kind === ts.SyntaxKind.TrueKeyword;
+    return typeof value === 'object' && followNames(source, value).node.kind === ts.SyntaxKind.TrueKeyword;
   };
   const [toClass, toPlain] = [isSet('toClassOnly'), isSet('toPlainOnly')];
   return toClass === toPlain || toClass === (direction === 'params');

@@ -19,7 +19,10 @@ export class TypeCatalog {
       const recursive = [...reached].filter(
         (each) => each.isInline && isTurn(each) && this.reach([each.type], ({ isInline }) => isInline).has(each),
       );
-      for (const definition of recursive) definition.isInline = false;
+      for (const definition of recursive) {
+        definition.isInline = false;
+        if (definition.name === 'Object') definition.name = 'Recursive';
+      }
     }
     this.name(this.groupEqual([...reached].filter(({ isInline }) => !isInline)));
   }

@@ -13,7 +13,7 @@ import {
   obstacleOf,
   signaturesOf,
 } from './checker-types.js';
-import { type Definitions, unionOf, type Direction } from './definitions.js';
+import { type Definitions, unionOf, type WireDirection } from './definitions.js';
 import { type WireMember, wireMembers } from './members.js';
 import { patternOf, primitiveNode, unbranded, UNRESOLVED } from './primitives.js';
 import type { TypeScope, WrittenType, WrittenTypes } from './written-types.js';
@@ -21,7 +21,7 @@ import type { TypeScope, WrittenType, WrittenTypes } from './written-types.js';
 /** What reading an object needs, for the types inside it. */
 export interface PartReader {
   readonly source: AppSource;
-  readonly direction: Direction;
+  readonly direction: WireDirection;
   readonly written: WrittenTypes;
   readonly definitions: Definitions;
   read(types: readonly TS.Type[], written: WrittenType[]): TypeNode;

@@ -1,6 +1,6 @@
 import type { TypeNode } from '../../../protocol/types-file/format.js';
 import { sortedBy } from '../order.js';
-import { type Definition, type Definitions, type Direction, eachPart } from './definitions.js';
+import { type Definition, type Definitions, type WireDirection, eachPart } from './definitions.js';
 
 export interface Obstacle {
   /** The way from a param or a result to it, such as `.lines[].format`. */
@@ -30,7 +30,7 @@ export class ObstacleSearch {
   constructor(private readonly definitions: Definitions) {}
 
   /** Gives each one once, by its shortest path. In params, a class with rules is left to them. */
-  find(root: TypeNode, direction: Direction): Obstacle[] {
+  find(root: TypeNode, direction: WireDirection): Obstacle[] {
     const found: Obstacle[] = [];
     const seen = new Set<Definition>();
     const queue = [{ node: root, path: '' }];
@@ -51,7 +51,7 @@ export class ObstacleSearch {
   }
 
   /** The type itself, or `unreadable` in place of the whole if any part of it is. */
-  readable(type: TypeNode, direction: Direction): TypeNode {
+  readable(type: TypeNode, direction: WireDirection): TypeNode {
     const [first] = this.find(type, direction);
     if (!first) return type;
     return {

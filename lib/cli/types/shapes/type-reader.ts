@@ -5,7 +5,7 @@ import { idOf } from '../order.js';
 import { type AppSource, isInstalled } from '../source/app-source.js';
 import { typeCommentOf } from '../source/doc-comments.js';
 import { branchesOf, isUndefinedType, namesMissingType, objectFlagsOf } from './checker-types.js';
-import { type Definitions, type Direction, unionOf } from './definitions.js';
+import { type Definitions, type WireDirection, unionOf } from './definitions.js';
 import { builtInNode, type PartReader, readObject } from './object-reader.js';
 import { primitiveNode, unbranded, UNRESOLVED } from './primitives.js';
 import { namingDeclaration, wantedName } from './type-names.js';
@@ -18,7 +18,7 @@ export class TypeReader implements PartReader {
   constructor(
     readonly source: AppSource,
     readonly definitions: Definitions,
-    readonly direction: Direction,
+    readonly direction: WireDirection,
   ) {
     this.written = new WrittenTypes(source);
   }

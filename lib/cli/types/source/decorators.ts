@@ -8,7 +8,7 @@ import {
   type PackageFacts,
   writtenName,
 } from './app-source.js';
-import { calledBy, follow, implementationOf, isOwnExport, type SourceValue } from './values.js';
+import { calledBy, followNames, implementationOf, isOwnExport, type SourceValue } from './values.js';
 
 /** A function of a package that a decorator calls, itself or through the app's own functions. */
 export interface AppliedDecorator {
@@ -59,7 +59,7 @@ class DecoratorSearch {
 
   /** Reads an expression whose value is a decorator, or a list of them. */
   decorator(written: SourceValue, isConditional: boolean): void {
-    const value = follow(this.source, written);
+    const value = followNames(this.source, written);
     const { node, args } = value;
     const inner = (child: TS.Node, isBranch = false): void =>
       this.decorator({ node: child, args }, isConditional || isBranch);
@@ -81,7 +81,7 @@ class DecoratorSearch {
       ts.isIdentifier(node) &&
       (ts.isReturnStatement(node.parent) || (ts.isArrowFunction(node.parent) && node.parent.body === node))
     ) {
-      const returned = follow(this.source, { node, args });
+      const returned = followNames(this.source, { node, args });
       if (!ts.isParameter(returned.node)) this.decorator(returned, isConditional);
     }
     const branches =
@@ -100,11 +100,11 @@ class DecoratorSearch {
       // What a rest parameter takes is not bound to it.
       const rest = called.node.parameters.findIndex((parameter) => parameter.dotDotDotToken);
       for (const each of rest < 0 ? [] : given.slice(rest)) {
-        if (ts.isCallExpression(follow(this.source, each).node)) this.decorator(each, isConditional);
+        if (ts.isCallExpression(followNames(this.source, each).node)) this.decorator(each, isConditional);
       }
       return;
     }
-    const callee = follow(this.source, { node: call.expression, args: value.args });
+    const callee = followNames(this.source, { node: call.expression, args: value.args });
     if (ts.isCallExpression(callee.node)) return this.decorator(callee, isConditional);
     if (!isDecorator && !isDeclaredOnly(callee.node) && !isOwnExport(this.source, callee.node)) return;
     if (writtenName(callee.node as TS.Declaration) !== 'applyDecorators')

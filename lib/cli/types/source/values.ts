@@ -14,7 +14,7 @@ export type OptionValue = SourceValue | 'absent' | undefined;
 const MAX_STEPS = 40;
 
 /** Follows names to what they stand for, as far as that can be done without running the app. */
-export function follow(source: AppSource, start: SourceValue): SourceValue {
+export function followNames(source: AppSource, start: SourceValue): SourceValue {
   let value = start;
   for (let steps = 0; steps < MAX_STEPS; steps++) {
     const next = step(source, value);
@@ -45,7 +45,7 @@ export function calledBy(
   call: TS.CallExpression,
   { args }: SourceValue,
 ): (SourceValue & { node: TS.FunctionLikeDeclaration }) | undefined {
-  const callee = follow(source, { node: call.expression, args });
+  const callee = followNames(source, { node: call.expression, args });
   const node = implementationOf(source, callee.node);
   if (!node) return undefined;
   const bound = new Map(callee.args);
@@ -89,20 +89,20 @@ export function returnedBy({ body }: TS.FunctionLikeDeclaration): TS.Node[] {
 
 function isAbsent(source: AppSource, value: OptionValue): boolean {
   if (typeof value !== 'object') return value === 'absent';
-  const { node, args } = follow(source, value);
+  const { node, args } = followNames(source, value);
   return args?.get(node) === 'absent' || (ts.isIdentifier(node) && node.text === 'undefined');
 }
 
 export function isTextValue(source: AppSource, value: OptionValue): boolean {
   if (typeof value !== 'object' || isAbsent(source, value)) return false;
-  const { node } = follow(source, value);
+  const { node } = followNames(source, value);
   if (ts.isStringLiteralLike(node) || ts.isObjectLiteralExpression(node)) return ts.isStringLiteralLike(node);
   return (source.checker.getTypeAtLocation(node).flags & ts.TypeFlags.StringLike) !== 0;
 }
 
-export function textOf(source: AppSource, value: OptionValue): string | undefined {
+export function constantText(source: AppSource, value: OptionValue): string | undefined {
   if (typeof value !== 'object') return undefined;
-  const { node } = follow(source, value);
+  const { node } = followNames(source, value);
   if (ts.isStringLiteralLike(node)) return node.text;
   const type = source.checker.getTypeAtLocation(node);
   return type.isStringLiteral() ? type.value : undefined;
@@ -112,7 +112,7 @@ export function textOf(source: AppSource, value: OptionValue): string | undefine
 export function optionOf(source: AppSource, options: OptionValue, name: string): OptionValue {
   if (typeof options !== 'object') return options;
   if (isAbsent(source, options)) return 'absent';
-  const { node, args } = follow(source, options);
+  const { node, args } = followNames(source, options);
   if (!ts.isObjectLiteralExpression(node)) return isTextValue(source, options) ? 'absent' : undefined;
   for (const property of node.properties.toReversed()) {
     if (ts.isSpreadAssignment(property)) {
