@@ -1,6 +1,7 @@
 import { AsyncResource } from 'node:async_hooks';
 import { Observable } from 'rxjs';
 import { RpcTransportError } from '../protocol/errors.js';
+import { encodeValue } from '../protocol/types-file/encode.js';
 import type { SharedEvent } from './connections/subscription.js';
 import type { Log } from './log.js';
 
@@ -77,6 +78,8 @@ export class Topic<Event> extends Observable<Event> {
 }
 
 export class PubSub extends RpcPubSub {
+  /** By the types file, some events hold values that the broker's JSON would refuse or garble. */
+  encodesEvents = false;
   private readonly topics = new Map<string, Set<TopicListener>>();
   private readonly queue: [topic: string, event: SharedEvent][] = [];
   private readonly joining = new Set<Promise<void>>();
@@ -94,7 +97,7 @@ export class PubSub extends RpcPubSub {
   }
 
   async publish(topic: string, data: unknown): Promise<void> {
-    if (this.broker) await this.broker.publish(topic, data);
+    if (this.broker) await this.broker.publish(topic, this.encodesEvents ? encodeValue(data) : data);
     else this.deliver(topic, data);
   }
 

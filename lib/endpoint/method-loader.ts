@@ -38,6 +38,7 @@ export class MethodLoader {
   /** Waits for the objects that were registered during the start, and logs the warnings. */
   async finish(): Promise<void> {
     await Promise.all(this.duringStart.splice(0));
+    this.factory.checkContracts(this.loaded);
     this.phase = 'started';
     this.warn();
   }
@@ -84,7 +85,7 @@ export class MethodLoader {
     if (this.unchecked.length === 0) return;
     this.log.warn(
       `Nothing checks these params, since an interface, a union, an array's element type or a class without class-validator rules leaves nothing to check at run time: ${this.unchecked.splice(0).join(', ')}. ` +
-        'Use a DTO class, @RpcParam({ type: [Element] }) or @RpcParam({ schema }), or say that any value is meant with @RpcParam({ type: Object }).',
+        'Run "npx nestjs-jsonrpc types", and pass its rpcTypes as the option "types". Or use a DTO class, @RpcParam({ type: [Element] }) or @RpcParam({ schema }), or say that any value is meant with @RpcParam({ type: Object }).',
     );
   }
 

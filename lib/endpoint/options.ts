@@ -7,6 +7,7 @@ import type { RpcPubSubBroker } from '../dispatch/pub-sub.js';
 import type { RpcParamsPolicy } from '../handlers/params/param-binder.js';
 import type { RpcHintedClasses } from '../protocol/class-hints.js';
 import { isRecord, type RpcJson } from '../protocol/messages.js';
+import type { RpcTypes } from '../protocol/types-file/format.js';
 import {
   checkOptions,
   either,
@@ -36,7 +37,11 @@ export interface RpcServerOptions {
   params?: RpcParamsPolicy;
   /** Options of class-validator for DTOs, over `{ whitelist: true }`; `false` to make instances without validating. */
   validation?: ValidatorOptions | boolean;
-  /** Checks each result against `@RpcMethod({ result })`. An invalid one is -32603, with its cause in the log. */
+  /** The `rpcTypes` that `nestjs-jsonrpc types` has written. TypeScript's own types are then checked, described and revived. */
+  types?: RpcTypes;
+  /** Sends only the members that a result's type declares. Needs `types`. */
+  stripResults?: boolean;
+  /** Checks each result against `@RpcMethod({ result })`, or else its type in `types`. An invalid one is -32603, with its cause in the log. */
   validateResults?: boolean;
   /** In place of the built-in `JSON`, for instance to keep big numbers whole. */
   json?: RpcJson;
@@ -94,6 +99,8 @@ const RULES: OptionRules<RpcServerOptions> = {
   limits: isObject,
   params: isObject,
   validation: isSwitch,
+  types: isObject,
+  stripResults: isBoolean,
   validateResults: isBoolean,
   json: hasFunctions('an object with parse and stringify', 'parse', 'stringify'),
   exclude: isList(isText),
@@ -153,6 +160,9 @@ export function checkServerOptions(where: string, options: RpcServerOptions): vo
     throw new TypeError(`${where}: "name" cannot come from useFactory. Put it beside useFactory.`);
   }
   checkOptions(where, options, RULES);
+  if (options.stripResults && !options.types) {
+    throw new TypeError(`${where}: "stripResults" needs "types". Run "npx nestjs-jsonrpc types", and pass its rpcTypes.`);
+  }
   for (const [name, rules] of Object.entries(NESTED_RULES)) {
     const nested = options[name as keyof RpcServerOptions];
     if (isRecord(nested)) checkOptions(`${where}, under "${name}"`, nested, rules);

@@ -76,6 +76,8 @@ export class ServedEndpoint {
       params,
       validation: validationOf(options),
       validateResults,
+      types: options.types,
+      stripResults: options.stripResults ?? false,
       pubSub,
       log,
       recheck: options.recheckGuards ? new GuardRecheck(parts.running, options.recheckGuards) : undefined,

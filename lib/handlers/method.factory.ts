@@ -5,9 +5,10 @@ import type { Log } from '../dispatch/log.js';
 import type { PubSub } from '../dispatch/pub-sub.js';
 import type { NestContainer } from '../nest/container.js';
 import { checkNestRelease } from '../nest/release-check.js';
+import type { MethodEntry, RpcTypes } from '../protocol/types-file/format.js';
 import { DtoChecks } from '../validation/dto-check.js';
 import { resultCheck } from '../validation/result-check.js';
-import { controllerOf, type Handler } from './handler.explorer.js';
+import { controllerOf, findHandlers, type Handler } from './handler.explorer.js';
 import { defineMethods, type MethodDefinition } from './method-definition.js';
 import { declaredNames } from './params/declared-names.js';
 import { ParamBinder, type RpcParamsPolicy } from './params/param-binder.js';
@@ -19,13 +20,17 @@ import { CallInstanceResolver } from './pipeline/call-instances.js';
 import { DeclaredErrors } from './pipeline/declared-errors.js';
 import { FilterRunner } from './pipeline/filter-runner.js';
 import { HandlerInstances } from './pipeline/handler-instances.js';
-import { MethodPipeline } from './pipeline/method-pipeline.js';
+import { MethodPipeline, type PipelineParts } from './pipeline/method-pipeline.js';
 import { SubscriptionPipeline } from './pipeline/subscription-pipeline.js';
+import { EndpointTypes } from './types/endpoint-types.js';
+import { checkContractsAreServed, methodEntries } from './types/method-entries.js';
 
 export interface MethodSettings {
   params: RpcParamsPolicy;
   validation: ValidatorOptions | false;
   validateResults: boolean;
+  types: RpcTypes | undefined;
+  stripResults: boolean;
   pubSub: PubSub;
   log: Log;
   recheck: GuardRecheck | undefined;
@@ -50,6 +55,7 @@ export interface HandlerMethod extends Method {
 /** Works out at start-up all that a handler's methods need for a call. */
 export class MethodFactory {
   private readonly dtos: DtoChecks;
+  private readonly types: EndpointTypes | undefined;
 
   constructor(
     private readonly nest: NestContainer,
@@ -57,6 +63,14 @@ export class MethodFactory {
   ) {
     checkNestRelease(nest);
     this.dtos = new DtoChecks(settings.validation);
+    this.types = settings.types && new EndpointTypes(settings.types, settings.stripResults, this.dtos.checkOf);
+  }
+
+  /** Throws if the types file shows that a contract of these handlers has a method which none serves. */
+  checkContracts(handlers: readonly Handler[]): void {
+    const { types, nest, settings } = this;
+    const all = (): Handler[] => findHandlers(nest.modules).handlers;
+    if (types) checkContractsAreServed(types.file, handlers, all, (name) => settings.excludes(name));
   }
 
   async create(handler: Handler, builtIn: BuiltInOptions = {}): Promise<HandlerMethod[]> {
@@ -64,11 +78,13 @@ export class MethodFactory {
     const controller = controllerOf(handler, this.nest);
     const ofEndpoint = this.settings.pathParameters();
     const methods: HandlerMethod[] = [];
-    for (const definition of defineMethods(handler)) {
+    const definitions = defineMethods(handler);
+    const entries = this.types && methodEntries(this.types.file, handler, definitions);
+    for (const definition of definitions) {
       if (!builtIn.reserved) checkNames(definition);
       if (this.settings.excludes(definition.name)) continue;
       const ofRoute = routeParameters(controller?.ofMethod(definition.key) ?? []);
-      methods.push(await this.createOne(definition, instances, { ofRoute, ofEndpoint }, builtIn));
+      methods.push(await this.createOne(definition, instances, { ofRoute, ofEndpoint }, builtIn, entries?.get(definition.key)));
     }
     return methods;
   }
@@ -78,11 +94,13 @@ export class MethodFactory {
     instances: HandlerInstances,
     urls: UrlFacts,
     { guards }: BuiltInOptions,
+    entry: MethodEntry | undefined,
   ): Promise<HandlerMethod> {
     const { params, validation, validateResults, pubSub, recheck, log } = this.settings;
     const { name, source, mark } = definition;
+    const types = this.types!;
     const { timeout, safe, overload, notification = name, unsubscribe, name: _, ...notes } = mark?.options ?? {};
-    const signature = readSignature(definition, this.nest.config, urls);
+    const signature = readSignature(definition, this.nest.config, urls, entry && { entry, types: types.params });
     // The path of an app's own controller that calls `handleHttp` is known only once a call comes through it.
     const warnedOf = new Set(urls.ofEndpoint.keys());
     const names: DeclaredNames = declaredNames(signature, urls, (param) => {
@@ -91,13 +109,16 @@ export class MethodFactory {
       warnedOf.add(param);
     });
     const errors = new DeclaredErrors(definition);
-    const parts = {
+    const policy = { ...params, refusesUndeclared: validation !== false && validation.forbidNonWhitelisted === true };
+    const checkResult = (): PipelineParts['checkResult'] => (notes.result ? resultCheck(notes.result, validation) : entry && types.resultCheck(entry));
+    const parts: PipelineParts = {
       definition,
-      binder: new ParamBinder(signature, names, params, this.dtos.checkOf, errors),
+      binder: new ParamBinder(signature, names, policy, this.dtos.checkOf, errors),
       resolver: await CallInstanceResolver.plan(definition, signature, instances, this.nest.moduleRef, guards),
       filterRunner: new FilterRunner(errors, log),
       log,
-      checkResult: validateResults && notes.result ? resultCheck(notes.result, validation) : undefined,
+      checkResult: validateResults ? checkResult() : undefined,
+      ...(entry && types.resultSteps(entry)),
     };
     const pipeline = mark?.isSubscription
       ? new SubscriptionPipeline(parts, notification, pubSub, recheck)
@@ -117,7 +138,8 @@ export class MethodFactory {
       safe,
       overload,
       unchecked: uncheckedParams(signature, parts.resolver.hasPipes),
-      warnings: signatureWarnings(definition, signature, names, urls),
+      ...(entry && types.describe(entry, notes)),
+      warnings: [...signatureWarnings(definition, signature, names, urls), ...(entry ? types.warnings(source, entry) : [])],
       log: pipeline.log,
       invoke: (call) => pipeline.invoke(call),
       runGuards: (call) => pipeline.runGuards(call),

@@ -1,5 +1,5 @@
 import { type PipeTransform, ValidationPipe } from '@nestjs/common';
-import type { ValidationError } from 'class-validator';
+import type { ValidationError, ValidatorOptions } from 'class-validator';
 import { requireMembers } from './members.js';
 
 /** The protected members of `ValidationPipe` that decide how it fails. */
@@ -28,8 +28,13 @@ export function withValidationErrors(
   return Object.create(pipe, { exceptionFactory: { value: exceptionFactory } }) as PipeTransform;
 }
 
+export function forbidsUnknownMembers(pipe: PipeTransform): boolean {
+  const { validatorOptions } = pipe as { validatorOptions?: ValidatorOptions };
+  return pipe instanceof ValidationPipe && validatorOptions?.forbidNonWhitelisted === true;
+}
+
 /** Throws if the app's pipe lacks a member that a view needs. Without `isDetailedOutputDisabled`, hidden messages would go out. */
 export function checkValidationPipe(pipe: unknown): void {
   if (!(pipe instanceof ValidationPipe)) return;
-  requireMembers(pipe, 'ValidationPipe', ['exceptionFactory', 'isDetailedOutputDisabled'], 'report invalid params');
+  requireMembers(pipe, 'ValidationPipe', ['exceptionFactory', 'isDetailedOutputDisabled', 'validatorOptions'], 'report invalid params');
 }

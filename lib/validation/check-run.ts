@@ -13,6 +13,8 @@ const COST_STEP = 2 ** 20;
 export class CheckRun {
   /** The estimated bytes of the instances that it has made. */
   cost = 0;
+  /** What becomes of the members that a type of the types file does not declare. */
+  undeclared: 'drop' | 'count' | 'refuse' = 'drop';
   private nextCostCheck = COST_STEP;
   /** The way to the value that is being checked. A `ParamPath` is made of it only for a fault. */
   private readonly keys: (string | number)[] = [];
@@ -62,6 +64,13 @@ export class CheckRun {
   expect(expected: string): undefined {
     this.report(`${this.here().label} must be ${expected}`);
     return undefined;
+  }
+
+  noteUndeclared(key: string): void {
+    if (this.undeclared !== 'refuse') return;
+    this.enter(key);
+    this.report(`property ${key} should not exist`);
+    this.leave();
   }
 
   /** Reports that the value has tripped a conversion. The error's own text is not for callers, and is left out. */

@@ -117,7 +117,7 @@ export class DtoChecks {
   private convert(value: unknown, target: Target, run: CheckRun): unknown {
     if (Array.isArray(value)) return this.convertEach(value, target, run);
     const { discriminator, nested } = target;
-    const isObject = isDtoValue(value);
+    const isObject = isDtoValue(value) && !(value instanceof Set || value instanceof Map);
     const subtype = discriminator && isObject ? subtypeOf(value, discriminator) : undefined;
     const type = subtype ?? target.type;
     const conversion = CONVERSIONS.get(type);

@@ -1,6 +1,6 @@
 import type { ValidatorOptions } from 'class-validator';
 import type { RpcSchema, RpcType } from '../protocol/types.js';
-import { CheckRun } from './check-run.js';
+import { type Check, CheckRun } from './check-run.js';
 import { DtoChecks } from './dto-check.js';
 import { checkSchema } from './schema-check.js';
 import { asSchema, typeCheck } from './type-check.js';
@@ -13,6 +13,11 @@ export function resultCheck(
   const schema = asSchema(declared);
   const dtos = new DtoChecks({ ...(validation || undefined), whitelist: false });
   const check = schema ? undefined : typeCheck(declared as RpcType, dtos.checkOf);
+  return enforcing(check, schema);
+}
+
+/** The same for a check that is compiled already. */
+export function enforcing(check: Check | undefined, schema?: RpcSchema): (result: unknown) => Promise<unknown> {
   return async (result) => {
     const run = new CheckRun('result');
     check?.(result, run);

@@ -1,4 +1,4 @@
-import { type Enum, enumValues, isEnumType, looksLikeEnum } from '../protocol/enums.js';
+import { enumValues, isEnumType, looksLikeEnum } from '../protocol/enums.js';
 import type { Class, RpcSchema, RpcType } from '../protocol/types.js';
 import { either, type OptionRule } from '../runtime/option-rules.js';
 import type { Check } from './check-run.js';
@@ -26,7 +26,7 @@ function simple(expected: string, convert: (value: unknown) => unknown): Check {
   return (value, run) => convert(value) ?? run.expect(expected);
 }
 
-const BUILT_IN = new Map<unknown, Check>([
+export const BUILT_IN = new Map<unknown, Check>([
   [undefined, ANYTHING],
   [Object, ANYTHING],
   [String, (value, run) => (typeof value === 'string' ? value : run.expect('a string'))],
@@ -46,12 +46,12 @@ export function isDtoClass(type: RpcType | undefined): type is Class {
 
 export function typeCheck(type: RpcType | undefined, dtoCheck: (type: Class) => Check): Check {
   if (Array.isArray(type)) return arrayCheck(typeCheck(type[0] as RpcType, dtoCheck));
-  if (isEnumType(type)) return enumCheck(type);
+  if (isEnumType(type)) return valuesCheck(enumValues(type));
   return BUILT_IN.get(type) ?? dtoCheck(type as Class);
 }
 
-function enumCheck(type: Enum): Check {
-  const members = new Set(enumValues(type));
+export function valuesCheck(values: readonly unknown[]): Check {
+  const members = new Set(values);
   const expected = `one of the following values: ${[...members].join(', ')}`;
   return (value, run) => {
     if (members.has(value)) return value;
@@ -74,7 +74,7 @@ function arrayCheck(element: Check): Check {
 }
 
 /** A lossless `json` gives each number as an object, whose `valueOf` throws where digits would be lost. */
-function unbox(value: unknown): unknown {
+export function unbox(value: unknown): unknown {
   if (typeof value !== 'object' || value === null || value instanceof Date) return value;
   try {
     return value.valueOf();
@@ -95,7 +95,7 @@ function toBigInt(value: unknown): unknown {
 const ISO_DATE = /^(\d{4}-\d\d-\d\d)(?:T(\d\d:\d\d(?::\d\d(?:\.\d{1,9})?)?)(Z|[+-]\d\d(?::?\d\d)?)?)?$/;
 
 /** A time without an offset is UTC, so that the server's own zone never changes a result. */
-function toDate(value: unknown): unknown {
+export function toDate(value: unknown): unknown {
   if (value instanceof Date) return Number.isNaN(value.getTime()) ? undefined : value;
   const match = typeof value === 'string' ? ISO_DATE.exec(value) : null;
   if (!match) return undefined;

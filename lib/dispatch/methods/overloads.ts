@@ -1,6 +1,7 @@
 import { eraseEnum } from '../../protocol/enums.js';
 import { InvalidParamsError } from '../../protocol/errors.js';
 import type { Params } from '../../protocol/messages.js';
+import { jsonKindsOf } from '../../protocol/types-file/json-kinds.js';
 import type { RpcType } from '../../protocol/types.js';
 import type { Method } from '../call.js';
 import type { ParamDescription } from './method-description.js';
@@ -23,6 +24,13 @@ function kindOf(declared: RpcType | undefined): JsonKind | undefined {
   const type = eraseEnum(declared);
   if (Array.isArray(type)) return 'array';
   return KINDS.has(type) ? KINDS.get(type) : 'object';
+}
+
+/** The JSON types but `null` that a param takes, or `undefined` where it takes any. */
+function kindsOf({ types }: Method, { type, node }: ParamDescription): string[] | undefined {
+  if (types && node) return types.branches(node).flatMap(jsonKindsOf).filter((kind) => kind !== 'null');
+  const kind = kindOf(type);
+  return kind && [kind];
 }
 
 /**
@@ -52,8 +60,8 @@ export function areDistinct(first: Method, second: Method): boolean {
       .some((param) => {
         const twin = allParams(other).find(({ name }) => name === param.name);
         if (!twin) return true;
-        const [kind, twinKind] = [kindOf(param.type), kindOf(twin.type)];
-        return kind !== undefined && twinKind !== undefined && kind !== twinKind;
+        const [kinds, twinKinds] = [kindsOf(one, param), kindsOf(other, twin)];
+        return kinds !== undefined && twinKinds !== undefined && !kinds.some((kind) => twinKinds.includes(kind));
       });
   return rulesOut(first, second) || rulesOut(second, first);
 }
@@ -79,21 +87,22 @@ function countMisfits({ params: placed, namedParams = [] }: Method, params: Para
   return Object.keys(params).length - known.length + missing.length;
 }
 
-function fitsTypes({ params: declared }: Method, params: Params): boolean {
-  return declared.every((param, position) => {
-    if (!Array.isArray(params)) return !Object.hasOwn(params, param.name) || fitsType(param, params[param.name]);
-    if (!param.rest) return position >= params.length || fitsType(param, params[position]);
+function fitsTypes(method: Method, params: Params): boolean {
+  return method.params.every((param, position) => {
+    if (!Array.isArray(params)) return !Object.hasOwn(params, param.name) || fitsType(method, param, params[param.name]);
+    if (!param.rest) return position >= params.length || fitsType(method, param, params[position]);
     const type = Array.isArray(param.type) ? (param.type[0] as RpcType) : undefined;
-    return params.slice(position).every((value) => fitsType({ ...param, type }, value));
+    return params.slice(position).every((value) => fitsType(method, { ...param, type, node: undefined }, value));
   });
 }
 
-function fitsType({ type, optional, nullable }: ParamDescription, value: unknown): boolean {
-  const kind = kindOf(type);
-  if (kind === undefined) return true;
+function fitsType(method: Method, param: ParamDescription, value: unknown): boolean {
+  const { type, optional, nullable } = param;
+  const kinds = kindsOf(method, param);
+  if (kinds === undefined) return true;
   if (value === null) return optional || nullable;
   if (value instanceof Date) return type === Date;
-  return kind === (Array.isArray(value) ? 'array' : isNumeric(value) ? 'number' : typeof value);
+  return kinds.includes(Array.isArray(value) ? 'array' : isNumeric(value) ? 'number' : typeof value);
 }
 
 /** A lossless `json` gives a number as a `bigint`, or as an instance of its own class. */

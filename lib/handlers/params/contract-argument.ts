@@ -1,7 +1,8 @@
 import { isRecord, type Params } from '../../protocol/messages.js';
 import { standardJsonSchema } from '../../validation/standard-json-schema.js';
 import { type DeclaredNames, ownValue } from './shown-params.js';
-import type { Signature, WireParam } from './signature.js';
+import type { Signature } from './signature.js';
+import type { WireParam } from './wire-param.js';
 
 /**
  * A contract's proxy cannot know that a handler takes all params as one value, and sends that value as an argument:
@@ -39,7 +40,8 @@ export function contractArgument(signature: Signature, names: DeclaredNames): Co
   return { keyIn, unwrap };
 }
 
-function formOf({ type, schema, isRestBody }: WireParam, names: DeclaredNames): 'object' | 'list' | undefined {
+function formOf({ type, schema, isRestBody, typed }: WireParam, names: DeclaredNames): 'object' | 'list' | undefined {
+  if (typed?.form) return typed.form;
   if (schema) {
     const { type: jsonType, items } = standardJsonSchema(schema, 'input');
     if (jsonType === 'array') return isRecord(items) && items.type && items.type !== 'array' ? 'list' : undefined;

@@ -16,10 +16,10 @@ export function declaredNames(
       .map(({ name, type }) => ({ name, type, parts: [part], dropsNull: true, isInBody: false })),
   );
   const members = whole
-    ? declaredMembers(wire[0]).map((member) => ({ ...member, dropsNull: false, isRestBody: wire[0].isRestBody }))
+    ? (wire[0].typed?.members ?? declaredMembers(wire[0])).map((member) => ({ ...member, dropsNull: false, isRestBody: wire[0].isRestBody }))
     : wire.map((param) => ({
         ...param,
-        isObject: isDeclaredObject(param),
+        isObject: param.typed?.isObject ?? isDeclaredObject(param),
         dropsNull: param.optional && !param.nullable,
       }));
   // A REST route keeps its body out of its URL's values, or a guard that reads `params.orgId ?? params.id` would take the

@@ -1,6 +1,6 @@
 import { isEnumType } from '../../protocol/enums.js';
 import type { RpcType } from '../../protocol/types.js';
-import type { CheckRun } from '../../validation/check-run.js';
+import type { Check, CheckRun } from '../../validation/check-run.js';
 import { typeCheck } from '../../validation/type-check.js';
 import { fromParamText } from './param-text.js';
 
@@ -14,9 +14,9 @@ export interface TypedHeader {
 const SPELLED = new Set<unknown>([Number, Boolean, BigInt, Date]);
 
 /** Returns `undefined` for a type that a header has no spelling for. The handler then gets the text. */
-export function typedHeader(index: number, header: string, type: RpcType | undefined): TypedHeader | undefined {
-  if (!SPELLED.has(type) && !isEnumType(type)) return undefined;
-  const check = typeCheck(type, () => (value) => value);
+export function typedHeader(index: number, header: string, type: RpcType | undefined, fromFile?: Check): TypedHeader | undefined {
+  if (!SPELLED.has(type) && !isEnumType(type) && !(type === String && fromFile)) return undefined;
+  const check = fromFile ?? typeCheck(type, () => (value) => value);
   return {
     index,
     convert(text, run) {

@@ -9,7 +9,8 @@ import { inject, type InjectedParam, type PipesByIndex } from './injected-params
 import { ParamFaults } from './param-faults.js';
 import { SentParams } from './sent-params.js';
 import type { DeclaredNames } from './shown-params.js';
-import type { Signature, WireParam } from './signature.js';
+import type { Signature } from './signature.js';
+import type { WireParam } from './wire-param.js';
 import { UrlArgumentBinder } from './url-argument-binder.js';
 import { ValueConverter } from './value-converter.js';
 
@@ -38,13 +39,15 @@ export class ParamBinder {
   private readonly urlArguments: readonly UrlArgumentBinder[];
   private readonly headers: readonly TypedHeader[];
   private readonly whole: boolean;
+  /** A rest parameter whose type is a tuple, or limits its length. */
+  private readonly checkedAsOne: WireParam | undefined;
   /** The arguments before they are filled in. Copying this is cheaper than growing an empty array, which V8 pads. */
   private readonly blank: readonly unknown[];
 
   constructor(
     signature: Signature,
     readonly names: DeclaredNames,
-    private readonly policy: RpcParamsPolicy,
+    private readonly policy: RpcParamsPolicy & { refusesUndeclared: boolean },
     dtoCheck: (type: Class) => Check,
     private readonly errors: DeclaredErrors,
   ) {
@@ -58,6 +61,7 @@ export class ParamBinder {
     this.urlArguments = urlArguments.map((argument) => new UrlArgumentBinder(argument, dtoCheck));
     this.headers = headers;
     this.whole = whole;
+    this.checkedAsOne = wire.find(({ typed }) => typed?.checkAll);
     this.blank = [...injected, ...urlArguments, ...wire.filter(({ rest }) => !rest)].map(() => undefined);
   }
 
@@ -73,6 +77,7 @@ export class ParamBinder {
   /** Fills in the params, or throws with every fault. It makes no promise unless a pipe, a schema or a rule needs one. */
   private supply(args: unknown[], context: CallContext, pipes: PipesByIndex | undefined): MaybePromise<unknown[]> {
     const faults = new ParamFaults(context.call.isLarge, this.errors);
+    if (this.policy.refusesUndeclared) faults.undeclared = 'refuse';
     for (const header of this.headers) args[header.index] = header.convert(args[header.index], faults);
     if (this.urlArguments.length === 0) return this.supplyFrom(0, args, context, pipes, faults);
     return (async () => {
@@ -101,6 +106,7 @@ export class ParamBinder {
         : this.fill(args, param.index, param, value, key, own, faults);
       if (pending) return pending.then(() => this.supplyFrom(position + 1, args, context, pipes, faults));
     }
+    if (this.checkedAsOne && faults.count === 0) checkAsOne(this.checkedAsOne, args, faults);
     if (params && this.policy.extra !== 'ignore' && this.sent.hasExtras(params))
       this.sent.reportExtras(params, faults.root);
     const settling = faults.settle();
@@ -176,6 +182,13 @@ export class ParamBinder {
     if (isByName) faults.leave();
     return undefined;
   }
+}
+
+function checkAsOne({ index, name, typed }: WireParam, args: unknown[], faults: ParamFaults): void {
+  faults.enter(name);
+  const checked = typed!.checkAll!(args.splice(index), faults);
+  faults.leave();
+  if (Array.isArray(checked)) args.push(...(checked as unknown[]));
 }
 
 function conclude(args: unknown[], faults: ParamFaults, call: Call): unknown[] {

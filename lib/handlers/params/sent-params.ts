@@ -4,7 +4,8 @@ import { isDtoClass } from '../../validation/type-check.js';
 import type { CallContext } from '../pipeline/call-context.js';
 import { type ContractArgument, contractArgument } from './contract-argument.js';
 import { type DeclaredNames, ownValue } from './shown-params.js';
-import type { Signature, WireParam } from './signature.js';
+import type { Signature } from './signature.js';
+import type { WireParam } from './wire-param.js';
 
 /** Finds a method's values in the params of a call, however they were sent. */
 export class SentParams {
@@ -59,7 +60,7 @@ export class SentParams {
     const source = request ? request.body : params;
     if (this.whole) {
       const isLeftOut =
-        params === undefined || (Array.isArray(params) && params.length === 0 && isDtoClass(param.type));
+        params === undefined || (Array.isArray(params) && params.length === 0 && (isDtoClass(param.type) || param.typed?.form === 'object'));
       if (!isLeftOut) return source;
       if (param.optional) return undefined;
       return param.type === Array || Array.isArray(param.type) ? [] : isRecord(source) ? source : {};

@@ -5,7 +5,8 @@ import { isDtoClass } from '../../validation/type-check.js';
 import type { MethodDefinition } from '../method-definition.js';
 import { declaredMembers, schemaOfClass } from './declared-members.js';
 import type { DeclaredNames } from './shown-params.js';
-import type { Signature, WireParam } from './signature.js';
+import type { Signature } from './signature.js';
+import type { WireParam } from './wire-param.js';
 import type { UrlFacts } from './url-arguments.js';
 
 /** What a method's parameters cannot do on a call, each with its fix. Throws where the method would not be safe. */
@@ -91,6 +92,7 @@ export function uncheckedParams({ wire }: Signature, hasAppPipes: boolean): stri
     return !hasRules(valueType) && !(hasAppPipes && schemaOfClass(valueType));
   };
   return wire.flatMap((param) => {
+    if (param.typed) return [];
     if (isUnchecked(param)) return param.name;
     return param.type === Array && !param.isExplicit && param.pipes.length === 0 ? `the elements of ${param.name}` : [];
   });

@@ -33,7 +33,7 @@ export class UrlArgumentBinder {
 
     const metadata = {
       type: part === 'query' ? 'query' : 'param',
-      metatype: eraseEnum(type) ?? Object,
+      metatype: Array.isArray(type) ? Array : (eraseEnum(type) ?? Object),
       data: name,
       schema,
     } as ArgumentMetadata;
@@ -66,6 +66,6 @@ export class UrlArgumentBinder {
   /** A query may repeat a name. A path has a list only for a wildcard, which is declared as an array. */
   private takesList(name: string): boolean {
     const { type } = this.argument.params.find((param) => param.name === name)!;
-    return type === Array || (type === undefined && this.argument.part === 'query');
+    return type === Array || Array.isArray(type) || (type === undefined && this.argument.part === 'query');
   }
 }

@@ -5,6 +5,7 @@ import { type PathParameter, RoutePattern } from '../../nest/route-pattern.js';
 import type { RpcSchema, RpcType } from '../../protocol/types.js';
 import { isDtoClass } from '../../validation/type-check.js';
 import type { Pipe } from '../decorators/rpc-param.decorator.js';
+import type { TypedParam } from '../types/typed-params.js';
 import { declaredMembers } from './declared-members.js';
 import type { UrlPart } from './shown-params.js';
 
@@ -17,6 +18,7 @@ export interface UrlArgument {
   type: RpcType | undefined;
   schema: RpcSchema | undefined;
   pipes: readonly Pipe[];
+  typed: TypedParam | undefined;
   params: UrlParam[];
 }
 
@@ -49,6 +51,7 @@ export function urlArgument(
   { type: paramtype, data, schema, pipes }: RouteArgument,
   declared: RpcType | undefined,
   { ofRoute, ofEndpoint }: UrlFacts,
+  typed?: TypedParam,
 ): UrlArgument | undefined {
   if (!ofRoute || (paramtype !== 'param' && paramtype !== 'query')) return undefined;
   const type = declared === Object ? undefined : declared;
@@ -62,6 +65,7 @@ export function urlArgument(
     return {
       name: param,
       type: scalarType,
+      node: typed?.node,
       schema: name ? schema : undefined,
       memberOf: name ? undefined : (schema ?? type),
       optional,
@@ -77,5 +81,5 @@ export function urlArgument(
           .filter((parameter) => name === undefined || parameter.name === name)
           .map((parameter) => describe(parameter.name, parameter.optional, ofEndpoint.has(parameter.name)));
   const part = paramtype === 'query' ? 'query' : 'params';
-  return params.length > 0 ? { index, part, name, type, schema, pipes, params } : undefined;
+  return params.length > 0 ? { index, part, name, type, schema, pipes, typed, params } : undefined;
 }

@@ -1,4 +1,5 @@
 import { type ArgumentMetadata, type PipeTransform, ValidationPipe } from '@nestjs/common';
+import { forbidsUnknownMembers } from '../../nest/validation-pipe.js';
 import { eraseEnum } from '../../protocol/enums.js';
 import type { Class, RpcSchema, RpcType } from '../../protocol/types.js';
 import { isPlain } from '../../runtime/plain-data.js';
@@ -10,6 +11,7 @@ import { checkSchema } from '../../validation/schema-check.js';
 import { hasTooManyMembers, prepareForTransformer } from '../../validation/transformer-cost.js';
 import { isDtoClass, typeCheck } from '../../validation/type-check.js';
 import { countNodes } from '../../validation/value-pieces.js';
+import type { TypedParam } from '../types/typed-params.js';
 import { applyPipes, REJECTED } from './app-pipes.js';
 import type { ParamFaults } from './param-faults.js';
 import { probePieces } from './piece-probe.js';
@@ -19,6 +21,7 @@ const KNOWN_TO_PIPES = new Set<unknown>([String, Number, Boolean, Array, Date, B
 interface ValueDeclaration {
   type?: RpcType;
   schema?: RpcSchema;
+  typed?: TypedParam;
   /** The parameter's own pipes. */
   pipes: readonly unknown[];
 }
@@ -36,8 +39,9 @@ export class ValueConverter {
     private readonly declared: ValueDeclaration,
     dtoCheck: (type: Class) => Check,
   ) {
-    const { type, schema } = declared;
-    this.check = schema ? undefined : typeCheck(type, (dto) => (this.dtoCheck = dtoCheck(dto)));
+    const { type, schema, typed } = declared;
+    const ofType = schema ? undefined : typeCheck(type, (dto) => (this.dtoCheck = dtoCheck(dto)));
+    this.check = typed?.check ?? ofType;
     const erased = eraseEnum(type);
     const known = isDtoClass(erased) || KNOWN_TO_PIPES.has(erased) ? erased! : Object;
     this.metatype = schema ? Object : Array.isArray(type) ? Array : known;
@@ -55,10 +59,19 @@ export class ValueConverter {
     if (pipes.length > 0 && this.dtoCheck) return this.convertList(sent, pipes, metadata, faults);
     const value = pipes.length > 0 ? await applyPipes(pipes, sent, metadata, faults) : sent;
     if (value === REJECTED) return undefined;
-    if (!schema) return this.check!(value, faults);
+    if (!schema) return this.declared.typed ? this.checkTyped(value, pipes, faults) : this.check!(value, faults);
     return faults.isLarge && (await isInvalidInPieces(schema, value, faults))
       ? undefined
       : checkSchema(schema, value, faults.here());
+  }
+
+  /** The app's `ValidationPipe` says what becomes of unknown members, although it cannot check this value. */
+  private checkTyped(value: unknown, pipes: readonly PipeTransform[], faults: ParamFaults): unknown {
+    const { undeclared } = faults;
+    if (pipes.some(forbidsUnknownMembers)) faults.undeclared = 'refuse';
+    const checked = this.check!(value, faults);
+    faults.undeclared = undeclared;
+    return checked;
   }
 
   private async convertDto(

@@ -9,13 +9,14 @@ import { RpcError } from '../../protocol/errors.js';
 import { isThenable } from '../../runtime/thenable.js';
 import type { MethodDefinition, MethodFunction } from '../method-definition.js';
 import type { ParamBinder } from '../params/param-binder.js';
+import type { ResultSteps } from '../types/endpoint-types.js';
 import { CallContext, type ContextSource } from './call-context.js';
 import type { CallInstanceResolver, CallInstances } from './call-instances.js';
 import type { FilterRunner } from './filter-runner.js';
 import { passGuards } from './guards.js';
 import { intercept } from './interceptors.js';
 
-export interface PipelineParts {
+export interface PipelineParts extends ResultSteps {
   definition: MethodDefinition;
   binder: ParamBinder;
   resolver: CallInstanceResolver;
@@ -69,8 +70,9 @@ export class MethodPipeline implements ContextSource {
   }
 
   protected checked(values: Observable<unknown>): Observable<unknown> {
-    const { checkResult } = this.parts;
-    return checkResult ? values.pipe(concatMap(checkResult)) : values;
+    const { checkResult, shapeResult } = this.parts;
+    const valid = checkResult ? values.pipe(concatMap(checkResult)) : values;
+    return shapeResult ? valid.pipe(map((value) => shapeResult(value))) : valid;
   }
 
   protected prepareResponse(context: CallContext): void {
@@ -128,7 +130,7 @@ export class MethodPipeline implements ContextSource {
     };
     const values = await intercept(instances.interceptors, context, next);
     const stoppable = new Observable((subscriber) => values.subscribe((chain = subscriber)));
-    return conclude(await lastValue(stoppable), context, instances);
+    return this.conclude(await lastValue(stoppable), context, instances);
   }
 
   private apply(context: CallContext, instances: CallInstances, args: unknown[]): unknown {
@@ -146,8 +148,8 @@ export class MethodPipeline implements ContextSource {
   private result(returned: unknown, context: CallContext, instances: CallInstances): unknown {
     const values = this.values(returned, context);
     const pending = isObservable(values) ? lastValue(values) : values;
-    if (pending instanceof Promise) return pending.then((value) => conclude(value, context, instances));
-    return conclude(pending, context, instances);
+    if (pending instanceof Promise) return pending.then((value) => this.conclude(value, context, instances));
+    return this.conclude(pending, context, instances);
   }
 
   /** The handler's result, as a value, a promise, or an `Observable` that ends when the call is given up. */
@@ -155,15 +157,21 @@ export class MethodPipeline implements ContextSource {
     if (isObservable(returned))
       return this.checked(untilAborted(context.withSafeTeardown(returned), context.call).pipe(map(throwIfError)));
     const value = throwIfError(context.response ? context.response.returnedOrWritten(returned) : returned);
-    return this.parts.checkResult ? this.parts.checkResult(value) : value;
+    const { checkResult, shapeResult } = this.parts;
+    // What a handler writes to its response is not of its return type.
+    const shape = value === returned ? shapeResult : undefined;
+    if (checkResult) return shape ? checkResult(value).then(shape) : checkResult(value);
+    return shape ? shape(value) : value;
   }
-}
 
-function conclude(value: unknown, { call, response }: CallContext, { filters }: CallInstances): unknown {
-  const result = throwIfError(response ? response.returnedOrWritten(value) : value);
-  response?.failByStatus(result);
-  const isSent = call.id !== undefined && !call.refusal;
-  return isSent && filters.length > 0 ? new WrittenResult(call, result) : result;
+  private conclude(value: unknown, { call, response }: CallContext, { filters }: CallInstances): unknown {
+    const result = throwIfError(response ? response.returnedOrWritten(value) : value);
+    response?.failByStatus(result);
+    if (call.id === undefined || call.refusal) return result;
+    const { encodeResult } = this.parts;
+    const encoded = encodeResult ? encodeResult(result, call) : result;
+    return filters.length > 0 ? new WrittenResult(call, encoded) : encoded;
+  }
 }
 
 /** An `RpcError` that is returned counts as thrown. */

@@ -20,6 +20,9 @@ interface Opening {
 
 /** A method whose result is a subscription's id. Its interceptors see each event, and its filters a later failure. */
 export class SubscriptionPipeline extends MethodPipeline {
+  /** A topic's events as this method sends them, so that each is still serialised once for all its subscribers. */
+  private readonly prepared = new WeakMap<SharedEvent, SharedEvent>();
+
   constructor(
     parts: PipelineParts,
     private readonly notification: string,
@@ -27,6 +30,7 @@ export class SubscriptionPipeline extends MethodPipeline {
     private readonly recheck: GuardRecheck | undefined,
   ) {
     super(parts);
+    if (parts.encodeResult) pubSub.encodesEvents = true;
   }
 
   override invoke(call: Call): unknown {
@@ -43,6 +47,19 @@ export class SubscriptionPipeline extends MethodPipeline {
       opening.hasId = true;
       return subscription.id;
     });
+  }
+
+  /** An event that comes straight from a topic has not been shaped yet. */
+  private prepare(event: SharedEvent, isFromTopic: boolean, call: Call): SharedEvent {
+    const { encodeResult } = this.parts;
+    const shape = isFromTopic ? this.parts.shapeResult : undefined;
+    if (!shape && !encodeResult) return event;
+    let prepared = this.prepared.get(event);
+    if (prepared) return prepared;
+    const value = shape ? shape(event.value) : event.value;
+    prepared = { value: encodeResult ? encodeResult(value, call) : value };
+    if (isFromTopic) this.prepared.set(event, prepared);
+    return prepared;
   }
 
   /** Resolves once the source is subscribed to. Until then a failure is the call's, and after that the subscription's. */
@@ -64,9 +81,9 @@ export class SubscriptionPipeline extends MethodPipeline {
         );
       };
       let hasFailed = false;
-      const send = (event: SharedEvent): void => {
+      const send = (event: SharedEvent, isFromTopic = false): void => {
         try {
-          if (!hasFailed) subscription.next(event);
+          if (!hasFailed) subscription.next(this.prepare(event, isFromTopic, context.call));
         } catch (error) {
           // Filters take time, and no later event may go out meanwhile.
           hasFailed = true;
@@ -80,7 +97,7 @@ export class SubscriptionPipeline extends MethodPipeline {
       const noteRefusal = tap({ error: (error) => (isRefused = error instanceof TopicRefusedError) });
       const listenTo = (topic: Topic<unknown>): Observable<unknown> =>
         new Observable((subscriber) =>
-          topic.listen({ next: send, error: (error) => scope.runInAsyncScope(() => subscriber.error(error)) }),
+          topic.listen({ next: (event) => send(event, true), error: (error) => scope.runInAsyncScope(() => subscriber.error(error)) }),
         );
 
       const open = async (): Promise<Observable<unknown>> => {

@@ -22,7 +22,7 @@ const opened = new WeakMap<RpcTypes, TypesFile>();
 export class TypesFile {
   private readonly types: ReadonlyMap<string, NamedType>;
 
-  private constructor(private readonly data: TypesData) {
+  private constructor(readonly data: TypesData) {
     this.types = new Map(data.types.map((named) => [named.name, named]));
   }
 
@@ -61,44 +61,34 @@ export class TypesFile {
     const options = contractOf(type) ?? {};
     // An abstract class has no methods at run time, so a minified one is known by its options alone.
     const isTelling = Boolean(options.namespace ?? options.path) || isMinified(type.name);
-    return this.find(this.data.contracts, type.name, options, (entry) => isTelling && 'namespace' in entry.options);
+    const fits = (entry: ClassEntry): boolean => isTelling && 'namespace' in entry.options;
+    return findClass(this.data.contracts, type.name, options, fits) ?? outOfDate(`it lacks ${type.name}`);
   }
+}
 
-  /** `keys` are the methods that it serves. Throws if the file does not have it. */
-  handler(name: string, options: Identity, keys: readonly string[]): ClassEntry {
-    const hasKeys = ({ methods }: ClassEntry): boolean =>
-      methods.every(({ key, isUncertain }) => isUncertain ?? keys.includes(key)) &&
-      keys.every((key) => methods.some((method) => method.key === key));
-    return this.find(this.data.handlers, name, options, hasKeys);
-  }
+export function outOfDate(why: string): never {
+  throw new Error(`The types file is out of date: ${why}. ${RUN_TYPES}`);
+}
 
-  private find(
-    entries: ClassEntry[],
-    name: string,
-    options: Identity,
-    fits: (entry: ClassEntry) => boolean,
-  ): ClassEntry {
-    const agreeing = entries.filter((entry) =>
-      IDENTITY_OPTIONS.every(
-        (key) => entry.options[key] === undefined || entry.options[key] === (options[key] ?? null),
-      ),
-    );
-    const named = agreeing.filter((entry) => isRenamed(name, entry.name));
-    const fitting = named.filter(fits);
-    const choices = [fitting.filter((entry) => entry.name === name), fitting, named];
-    const found = choices.find((choice) => choice.length > 0) ?? agreeing.filter(fits);
-    if (found.length === 0) throw new Error(`The types file is out of date: it lacks ${name}. ${RUN_TYPES}`);
-    if (
-      found.every(
-        ({ methods }) => methods === found[0].methods || JSON.stringify(methods) === JSON.stringify(found[0].methods),
-      )
-    )
-      return found[0];
-    throw new Error(
-      `The types file has ${found.length} classes that could be ${name}. Give each a name or a namespace of its own, ` +
-        `and let a bundler keep the names of classes. ${RUN_TYPES}`,
-    );
-  }
+/** Finds a class by its options and its name. `fits` tells apart those of one name, and finds one that has lost its name. */
+export function findClass(
+  entries: ClassEntry[],
+  name: string,
+  options: Identity,
+  fits: (entry: ClassEntry) => boolean,
+): ClassEntry | undefined {
+  const agreeing = entries.filter((entry) =>
+    IDENTITY_OPTIONS.every((key) => entry.options[key] === undefined || entry.options[key] === (options[key] ?? null)),
+  );
+  const named = agreeing.filter((entry) => isRenamed(name, entry.name));
+  const fitting = named.filter(fits);
+  const choices = [fitting.filter((entry) => entry.name === name), fitting, named];
+  const [first, ...others] = choices.find((choice) => choice.length > 0) ?? agreeing.filter(fits);
+  if (others.every(({ methods }) => JSON.stringify(methods) === JSON.stringify(first.methods))) return first;
+  throw new Error(
+    `The types file has several classes that could be ${name}. Give each a name or a namespace of its own, ` +
+      `and let a bundler keep the names of classes. ${RUN_TYPES}`,
+  );
 }
 
 /** Whether a name at run time is the one that was written, or what a compiler or bundler makes of it to avoid a clash. */

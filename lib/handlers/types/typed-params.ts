@@ -1,0 +1,162 @@
+import type { ObjectNode, ParamEntry, TypeNode } from '../../protocol/types-file/format.js';
+import type { ResolvedNode, TypesFile } from '../../protocol/types-file/types-file.js';
+import type { Class, RpcType } from '../../protocol/types.js';
+import type { Check } from '../../validation/check-run.js';
+import { hasRules } from '../../validation/dto-rules.js';
+import { isDtoClass } from '../../validation/type-check.js';
+import { RuledClasses } from '../../validation/typed/ruled-classes.js';
+import { TypedChecks } from '../../validation/typed/typed-checks.js';
+import { type DeclaredMember, schemaOfClass } from '../params/declared-members.js';
+
+/** What the types file makes of one parameter. */
+export interface TypedParam {
+  /** The nearest that decorator metadata could say. It is the same under every compiler. */
+  type: RpcType | undefined;
+  /** For the description. */
+  node: TypeNode | undefined;
+  /** This is missing where `type` names a class whose own rules decide. For a rest parameter, it checks one element. */
+  check?: Check;
+  /** For a rest parameter that is no plain array, the check of all its values. */
+  checkAll?: Check;
+  members?: DeclaredMember[];
+  isObject: boolean;
+  /** How a proxy's argument differs from whole params. This is `undefined` where they could be taken for each other. */
+  form?: 'object' | 'list';
+}
+
+const SCALAR_TYPES: Record<string, RpcType | undefined> = {
+  string: String,
+  number: Number,
+  boolean: Boolean,
+  bigint: BigInt,
+  date: Date,
+};
+
+/** Works out how each parameter of the types file is checked. */
+export class TypedParams {
+  readonly classes = new RuledClasses();
+  private readonly checks: TypedChecks;
+
+  constructor(
+    readonly file: TypesFile,
+    private readonly dtoCheck: (type: Class) => Check,
+  ) {
+    this.checks = new TypedChecks(file, (node) => this.ruledCheck(node));
+  }
+
+  isNullable({ type, rest }: ParamEntry): boolean {
+    return type !== undefined && !rest && this.file.branches(type).some(({ kind }) => kind === 'null');
+  }
+
+  /** `declared` is from decorator metadata. Returns `undefined` where that goes on deciding. */
+  read(what: string, entry: ParamEntry, declared: RpcType | undefined, hasOwnPipes: boolean): TypedParam | undefined {
+    const { type: node, rest } = entry;
+    if (!node) return undefined;
+    const branches = this.givenBranches(node);
+    // A pipe that makes an instance, as of an entity from its id, takes something else than the parameter's type.
+    const isMade = branches.some((branch) => branch.kind === 'object' && branch.className !== undefined);
+    if (hasOwnPipes && (isMade || this.file.contains(node, ({ kind }) => kind === 'unreadable'))) return undefined;
+    try {
+      return rest ? this.restParam(node) : this.param(node, branches, isDtoClass(declared) ? declared : undefined);
+    } catch (error) {
+      throw new Error(`${what} cannot be checked: ${(error as Error).message}`, { cause: error });
+    }
+  }
+
+  private param(node: TypeNode, branches: ResolvedNode[], declared: Class | undefined): TypedParam {
+    const shape = { node, isObject: this.isObject(node), form: this.formOf(branches) };
+    const only = branches.length === 1 && branches[0].kind === 'object' ? branches[0] : undefined;
+    const own = only?.className === undefined ? undefined : declared;
+    if (own && hasRules(own)) {
+      this.classes.learn(only!, own);
+      return { ...shape, type: own, node: only!.ruledMembers && node };
+    }
+    const ruled = this.ruledType(branches);
+    if (ruled) return { ...shape, type: ruled };
+
+    const check = this.checks.checkOf(node);
+    const members = this.membersOf(branches);
+    if (!own) return { ...shape, type: this.typeOf(node), check, members };
+    // A class that was made from a schema is left to the app's pipes, if it has any.
+    if (schemaOfClass(own)) return { ...shape, type: own, node: undefined, check };
+    const make = this.dtoCheck(own);
+    const checkAndMake: Check = (value, run) => {
+      const faults = run.count;
+      const checked = check(value, run);
+      return run.count > faults ? undefined : make(checked, run);
+    };
+    return { ...shape, type: undefined, check: checkAndMake, members };
+  }
+
+  private restParam(node: TypeNode): TypedParam {
+    const [list, other] = this.givenBranches(node);
+    const isObject = this.isObject(node);
+    if (other || list.kind !== 'array' || list.minItems !== undefined || list.maxItems !== undefined)
+      return { type: undefined, node, isObject, check: (value) => value, checkAll: this.checks.checkOf(node) };
+    const ruled = this.ruledType([list]);
+    return { type: ruled ?? this.typeOf(node), node, isObject, check: ruled ? undefined : this.checks.checkOf(list.items) };
+  }
+
+  /** A class with rules, or plain lists of one. The app's `ValidationPipe` can then check it, as under a `type` option. */
+  private ruledType([node, other]: ResolvedNode[], depth = 0): RpcType | undefined {
+    if (!node || other || depth > 8) return undefined;
+    if (node.kind === 'object') return node.ruledMembers && this.classes.require(node);
+    if (node.kind !== 'array' || node.minItems !== undefined || node.maxItems !== undefined) return undefined;
+    const element = this.ruledType(this.file.branches(node.items), depth + 1);
+    return element && [element];
+  }
+
+  private ruledCheck(node: ObjectNode): Check {
+    const check = this.dtoCheck(this.classes.require(node));
+    const declared = new Set(node.members.map(({ name }) => name));
+    return (value, run) => {
+      if (run.undeclared === 'count')
+        for (const key of Object.keys(Object(value) as object)) if (!declared.has(key)) run.noteUndeclared(key);
+      return check(value, run);
+    };
+  }
+
+  /** The branches but `null` and `undefined`, which are dealt with before any check. */
+  private givenBranches(node: TypeNode): ResolvedNode[] {
+    return this.file.branches(node).filter(({ kind }) => kind !== 'null' && kind !== 'undefined');
+  }
+
+  private typeOf(type: TypeNode, isElement = false): RpcType | undefined {
+    const [node, other] = this.givenBranches(type);
+    if (!node || other) return undefined;
+    if (node.kind === 'enum') {
+      if (node.values.some((value) => typeof value === 'boolean')) return node.values.length === 1 ? Boolean : undefined;
+      return Object.fromEntries(node.values.map((value, index) => [`member ${index}`, value as string]));
+    }
+    if (node.kind === 'tuple') return Array;
+    if (node.kind !== 'array' && node.kind !== 'set') return SCALAR_TYPES[node.kind];
+    const element = isElement ? undefined : this.typeOf(node.items, true);
+    return element ? [element] : Array;
+  }
+
+  private membersOf(branches: ResolvedNode[]): DeclaredMember[] {
+    const all = branches.flatMap((branch) => (branch.kind === 'object' ? branch.members : []));
+    return [...new Set(all.map(({ name }) => name))].map((name) => {
+      const type: TypeNode = { kind: 'union', of: all.flatMap((member) => (member.name === name ? member.type : [])) };
+      return { name, type: this.typeOf(type), isObject: this.isObject(type) };
+    });
+  }
+
+  private isObject(type: TypeNode, depth = 0): boolean {
+    const branches = this.givenBranches(type);
+    const isObject = (node: ResolvedNode): boolean =>
+      node.kind === 'array' || node.kind === 'set'
+        ? depth < 8 && this.isObject(node.items, depth + 1)
+        : node.kind === 'object' || node.kind === 'map';
+    return branches.length > 0 && branches.every(isObject);
+  }
+
+  private formOf(branches: ResolvedNode[]): TypedParam['form'] {
+    if (branches.every(({ kind }) => kind === 'object' || kind === 'map')) return 'object';
+    const isFlat = (node: ResolvedNode): boolean => {
+      const first = 'items' in node ? [node.items].flat().at(0) : undefined;
+      return !!first && this.file.branches(first).every((item) => !('items' in item) && item.kind !== 'unknown');
+    };
+    return branches.every(isFlat) ? 'list' : undefined;
+  }
+}

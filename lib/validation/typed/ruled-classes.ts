@@ -1,0 +1,74 @@
+import { getMetadataStorage } from 'class-validator';
+import type { ObjectNode } from '../../protocol/types-file/format.js';
+import { isMinified, isRenamed, RUN_TYPES } from '../../protocol/types-file/types-file.js';
+import type { Class } from '../../protocol/types.js';
+
+/** What `PartialType` and its kin call their classes. A class that extends one, and adds no rule, is known by it alone. */
+const MAPPED_TYPE = /^(?:Deep)?(?:Partial|Pick|Omit|Intersection)/;
+
+/** Finds the classes whose rules decide. A data file cannot hold a class, so they are looked up among those with rules. */
+export class RuledClasses {
+  private readonly known = new Map<ObjectNode, Class>();
+
+  /** Notes a class that decorator metadata has given for this type. */
+  learn(node: ObjectNode, type: Class): void {
+    this.known.set(node, type);
+  }
+
+  readonly find = (node: ObjectNode): Class | undefined => {
+    const found = this.known.has(node) ? [this.known.get(node)!] : candidatesFor(node);
+    if (found.length !== 1) return undefined;
+    this.known.set(node, found[0]);
+    return found[0];
+  };
+
+  /** Throws unless exactly one class that is loaded can be meant. */
+  require(node: ObjectNode): Class {
+    const found = this.find(node);
+    if (found) return found;
+    const { className: name = 'A class' } = node;
+    throw new Error(
+      candidatesFor(node).length > 1
+        ? `several classes with class-validator rules could be ${name}. Rename one of them. ${RUN_TYPES}`
+        : `${name} has class-validator rules, but is not loaded: the compiler drops an import that only a type uses. ` +
+            "Import its file for its effect too, as in import './line.dto.js', or name it with @RpcParam({ type }). " +
+            'A class that only inherits its rules needs one of its own, such as @Allow().',
+    );
+  }
+}
+
+function candidatesFor(node: ObjectNode): Class[] {
+  // class-validator has no public list of its classes.
+  const { validationMetadatas } = getMetadataStorage() as unknown as { validationMetadatas: Map<unknown, unknown> };
+  const loaded = [...validationMetadatas.keys()].filter((target): target is Class => typeof target === 'function');
+  const named = loaded.filter(({ name }) => isRenamed(name, node.className ?? ''));
+  // A class of this name may be another, while the one that is meant is not loaded.
+  const plausible = named.filter((type) => node.ruledMembers!.every((member) => rulesOf(type).has(member) || !isDeclared(node, member)));
+  const narrowings = [(type: Class) => hasSameMembers(type, node), (type: Class) => isOptionalAlike(type, node)];
+  if (plausible.length > 0)
+    return narrowings.reduce((left, test) => (left.some(test) ? left.filter(test) : left), plausible);
+  const unnamed = loaded.filter(({ name }) => MAPPED_TYPE.test(name) || isMinified(name));
+  return unnamed.filter((type) => narrowings.every((test) => test(type)));
+}
+
+function isDeclared({ members }: ObjectNode, name: string): boolean {
+  return members.some((member) => member.name === name);
+}
+
+/** The members that have rules, each with whether it may be left out. */
+function rulesOf(type: Class): Map<string, boolean> {
+  const rules = new Map<string, boolean>();
+  for (const { propertyName, type: kind } of getMetadataStorage().getTargetValidationMetadatas(type, '', true, false))
+    rules.set(propertyName, rules.get(propertyName) === true || kind === 'conditionalValidation');
+  return rules;
+}
+
+function hasSameMembers(type: Class, { ruledMembers = [] }: ObjectNode): boolean {
+  const rules = rulesOf(type);
+  return rules.size === ruledMembers.length && ruledMembers.every((member) => rules.has(member));
+}
+
+function isOptionalAlike(type: Class, { members }: ObjectNode): boolean {
+  const rules = rulesOf(type);
+  return members.every(({ name, optional = false }) => (rules.get(name) ?? optional) === optional);
+}
