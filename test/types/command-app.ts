@@ -67,7 +67,9 @@ export function app(files: Files, compiler: string | null = 'typescript') {
     run: (...args: string[]) => startNode(MAIN, 'types', ...args).ended,
     /** Runs the file as the app would. */
     async data(name?: string): Promise<TypesData> {
-      const code = text(name).replace(/rpcTypes: .*? = /, 'rpcTypes = ');
+      const code = text(name)
+        .replace(/rpcTypes: .*? = /, 'rpcTypes = ')
+        .replace(/ as const;\s*$/, '');
       return (await import(`data:text/javascript;base64,${Buffer.from(code).toString('base64')}`)).rpcTypes;
     },
   };

@@ -45,6 +45,7 @@ export const SHAPES: Files = {
       recursive(a: Json, b: Tree, c: DeepPartial<{ self: Tree }>) {}
       mapped(a: Pick<Order, 'status' | 'id'>, b: Omit<Order, 'id' | 'closed'>, c: Partial<Item>) {}
       zod(a: SignUp) {}
+      packageObjects(a: URL | URL[] | string, b: Buffer | string) {}
       templates(a: \`user.\${number}\`, b: \`\${string}-\${string}::\${string}!\`) {}
       constrained<T extends Item>(a: T): T { return a; }
       async inferred(id: number) { return id ? { found: true as const, at: new Date() } : { found: false as const }; }
@@ -127,7 +128,8 @@ export const SHAPES: Files = {
       /** @maxLength 20 */
       short?: Email;
       /** @minItems 1 @maxLength 5 */
-      tags: string[];
+      tags: string[]; /** @minimum 1 */
+      phone: Phone;
       /** @deprecated */
       '__proto__': 'it\\'s */ \${x}\\n\\u2028</script>';
     }

@@ -38,6 +38,7 @@ describe('the types command', () => {
     ['tuples', ['[string, number?]', '[date, ...boolean]', '[number | string, ...number | string]']],
     ['records', ['{[key]: number}', '{buy: date, sell: date}', '{id: 1, [key]: number}', '{[pattern]: string}']],
     ['mapped', ['{id: number, status: Status}', '{status: Status, note?: string}', '{sku?: string}']],
+    ['packageObjects', ['string', 'bytes(isBuffer=true) | string']],
     ['constrained', ['Item2']],
   ])('reads %s', (key, expected) => {
     expect(params(key)).toEqual(expected);
@@ -155,6 +156,7 @@ describe('a doc comment', () => {
       { name: 'email', description: 'Where to write.', type: { kind: 'ref', name: 'Email' } },
       { name: 'short', optional: true, type: { kind: 'string', format: 'email', maxLength: 20 } },
       { name: 'tags', type: { kind: 'array', minItems: 1, items: { kind: 'string', maxLength: 5 } } },
+      { name: 'phone', type: { kind: 'ref', name: 'Phone' } },
       { name: '__proto__', deprecated: true, type: { kind: 'enum', values: ["it's */ ${x}\n\u2028</script>"] } },
     ]);
   });

@@ -12,6 +12,6 @@ export interface TypesCommandOptions extends Partial<TypesTarget> {
 export function typesCommand({ check, watch, project, out }: TypesCommandOptions): void {
   for (const target of findTargets({ project, out })) {
     if (watch) watchTarget(target);
-    else (check ? checkFile : updateFile)(target.out, readTypes(openProgram(target)));
+    else (check ? checkFile : updateFile)(target.out, readTypes(openProgram(target), target.out));
   }
 }

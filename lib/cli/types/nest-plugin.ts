@@ -23,7 +23,7 @@ export function refreshForBuild(
     const [target] = findTargets(options, program.getCompilerOptions().configFilePath as string | undefined);
     // Nest's program has only the declarations of a referenced project, where the command reads its source.
     const isSameProgram = options.project === undefined && !program.getProjectReferences()?.length;
-    const data = readTypes(isSameProgram ? program : openProgram(target));
+    const data = readTypes(isSameProgram ? program : openProgram(target), target.out);
     return updateFile(target.out, data) ? { out: target.out, data } : undefined;
   } catch (error) {
     const message = `nestjs-jsonrpc: ${printableLine(messageOf(error))}`;

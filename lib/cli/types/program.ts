@@ -1,4 +1,4 @@
-import { resolve } from 'node:path';
+import { resolve, sep } from 'node:path';
 import type TS from 'typescript';
 import { CommandError, Exit } from '../failure.js';
 import { ts } from './compiler.js';
@@ -40,6 +40,7 @@ export function openProgram(
   const host = ts.createCompilerHost(config.options);
   const isOut = (file: string): boolean => resolve(file) === out;
   host.fileExists = (file) => isOut(file) || ts.sys.fileExists(file);
+  host.directoryExists = (folder) => out.startsWith(resolve(folder) + sep) || ts.sys.directoryExists(folder);
   host.readFile = (file) => (isOut(file) ? STAND_IN : ts.sys.readFile(file));
   // Releases before 5.3 have no such mode.
   host.jsDocParsingMode = (ts as Partial<typeof ts>).JSDocParsingMode?.ParseForTypeInfo;

@@ -1,3 +1,4 @@
+import { resolve } from 'node:path';
 import type TS from 'typescript';
 import { type ClassEntry, TYPES_VERSION, type TypesData } from '../../protocol/types-file/format.js';
 import { CommandError, Exit, printableLine } from '../failure.js';
@@ -14,8 +15,8 @@ import { AppSource, placeOf } from './source/app-source.js';
 let hasWarnedOfNulls = false;
 
 /** The content of an app's types file. It prints every fault in the source, and then throws. */
-export function readTypes(program: TS.Program): TypesData {
-  failOn(syntaxErrors(program));
+export function readTypes(program: TS.Program, out: string): TypesData {
+  failOn(syntaxErrors(program, out));
   const source = new AppSource(program);
   const definitions = new Definitions();
   const reader = new MethodReader(source, definitions);
@@ -74,10 +75,10 @@ function sortedClasses(entries: ClassEntry[]): ClassEntry[] {
 }
 
 /** A file that is half parsed would give types that look right. Errors of type are left to the build. */
-function syntaxErrors(program: TS.Program): string[] {
+function syntaxErrors(program: TS.Program, out: string): string[] {
   return program
     .getSourceFiles()
-    .filter((file) => !file.isDeclarationFile)
+    .filter((file) => !file.isDeclarationFile && resolve(file.fileName) !== out)
     .flatMap((file) => program.getSyntacticDiagnostics(file).slice(0, 1))
     .map(
       ({ file, start, messageText }) => `${placeOf(file, start)}: ${ts.flattenDiagnosticMessageText(messageText, ' ')}`,

@@ -45,7 +45,7 @@ export function watchTarget(target: TypesTarget): void {
         // A change between reading a file and watching it would be missed.
         if (ts.sys.readFile(file.fileName) !== file.text) schedule();
       }
-      const isWritten = updateFile(target.out, readTypes(program));
+      const isWritten = updateFile(target.out, readTypes(program, target.out));
       if (isWritten || !wasCurrent) console.log(`${shown(target.out)} ${isWritten ? 'was written' : 'is up to date'}`);
       wasCurrent = true;
     } catch (error) {

@@ -16,19 +16,15 @@ export function paramRoles(source: AppSource, parameters: readonly TS.ParameterD
   const applied = parameters.map((parameter) => decoratorsOf(source, parameter));
   // `@Body()` is a param only in a method that has no other. Otherwise it is the body of the request.
   const takesOnlyBody = applied.every((all) => all.length > 0 && !all.some(isParamMark));
-  return applied.map((all) => {
+  return applied.map((all, index) => {
     if (all.some(isInjected)) return 'injected';
     const isPlain = (each: AppliedDecorator): boolean =>
       (isParamMark(each) || (takesOnlyBody && each.from.name === '@nestjs/common' && each.name === 'Body')) &&
       hasNoCheck(source, each);
-    return all.every(isPlain) && (all.length > 0 || !hasDecorator(parameters[applied.indexOf(all)]))
-      ? 'typed'
-      : 'decorated';
+    // A decorator of the app may call nothing that the command knows.
+    const isUnknown = all.length === 0 && parameters[index].modifiers !== undefined;
+    return all.every(isPlain) && !isUnknown ? 'typed' : 'decorated';
   });
-}
-
-function hasDecorator({ modifiers }: TS.ParameterDeclaration): boolean {
-  return modifiers !== undefined && modifiers.length > 0;
 }
 
 function isInjected({ name, from, isConditional }: AppliedDecorator): boolean {

@@ -10,12 +10,14 @@ const DECLARATION = 'export const rpcTypes: { version: number; [part: string]: u
 /** What the app's imports of the file see while it is being written, whatever is on disk. */
 export const STAND_IN = `${DECLARATION} = { version: 0 };\n`;
 
+/** `as const` spares tsc from comparing the elements of each array, which takes ten times as long as all else. */
 export function fileText(data: TypesData): string {
   return `// ${MARK}. Commit it, and run the command again instead of editing it.
 /* eslint-disable */
+/* eslint max-lines: [1, 1] -- keeps ESLint from reporting the line above as unused */
 
 // prettier-ignore
-${DECLARATION} = ${literal(data, '', 0)};
+${DECLARATION} = ${literal(data, '', 0)} as const;
 `;
 }
 
@@ -63,6 +65,7 @@ export function dataIn(text: string): unknown {
 }
 
 function valueOfLiteral(node: TS.Node): unknown {
+  if (ts.isAssertionExpression(node)) return valueOfLiteral(node.expression);
   if (ts.isStringLiteralLike(node)) return node.text;
   if (ts.isNumericLiteral(node)) return Number(node.text);
   if (ts.isPrefixUnaryExpression(node) && node.operator === ts.SyntaxKind.MinusToken)

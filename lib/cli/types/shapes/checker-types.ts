@@ -1,6 +1,6 @@
 import type TS from 'typescript';
 import { ts } from '../compiler.js';
-import { type AppSource, writtenName } from '../source/app-source.js';
+import { type AppSource, isInstalled, writtenName } from '../source/app-source.js';
 
 export function branchesOf(type: TS.Type): readonly TS.Type[] {
   return type.isUnion() ? type.types : [type];
@@ -63,6 +63,17 @@ export function builtInOwner(source: AppSource, type: TS.Type, member: string): 
 export function forEachTypes(source: AppSource, type: TS.Type): TS.Type[] {
   const [callback] = signaturesOf(source, type.getProperty('forEach'))[0]?.parameters ?? [];
   return signaturesOf(source, callback)[0]?.parameters.map((each) => source.checker.getTypeOfSymbol(each)) ?? [];
+}
+
+/** Whether it is a package's object with behaviour, such as a `Decimal`, that JSON could never give to a handler. */
+export function isPackageObject(source: AppSource, type: TS.Type): boolean {
+  const declarations = type.getSymbol()?.declarations ?? [];
+  const isOfPackage = (node: TS.Node): boolean => isInstalled(node) && !ts.isMappedTypeNode(node);
+  if (!declarations.some(isOfPackage)) return false;
+  if (declarations.some(ts.isClassLike)) return hasMethods(source, type, 'toJSON');
+  return type
+    .getProperties()
+    .some((member) => member.declarations?.some((each) => ts.isMethodSignature(each) && !source.isBuiltIn(each)));
 }
 
 /** Names what an object type is, if JSON cannot carry it. */

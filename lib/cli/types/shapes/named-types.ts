@@ -14,6 +14,13 @@ export class TypeCatalog {
     roots: TypeNode[],
   ) {
     const reached = this.reach(roots, () => true);
+    for (const definition of reached) {
+      // A generated client may export `type Role = Enums.Role`, which needs no second entry.
+      const { type, name, description, deprecated } = definition;
+      if (type.kind === 'ref' && definitions.get(type).name === name && !description && !deprecated) {
+        definition.isInline ||= !definitions.get(type).isInline;
+      }
+    }
     // Objects first, so that a recursion through an array names the object alone.
     for (const isTurn of [({ type }: Definition) => type.kind === 'object', () => true]) {
       const recursive = [...reached].filter(

@@ -1,13 +1,14 @@
 import type TS from 'typescript';
 import type { MemberEntry, ObjectNode, TypeNode } from '../../../protocol/types-file/format.js';
 import { ts } from '../compiler.js';
-import { type AppSource, isInstalled, writtenName } from '../source/app-source.js';
+import { type AppSource, writtenName } from '../source/app-source.js';
 import { typeCommentOf } from '../source/doc-comments.js';
 import {
   baseTypesOf,
   branchesOf,
   builtInOwner,
   forEachTypes,
+  isPackageObject,
   isUndefinedType,
   namesMissingType,
   obstacleOf,
@@ -52,10 +53,7 @@ export function readObject(reader: PartReader, type: TS.Type, written: WrittenTy
   const declarations = type.getSymbol()?.declarations ?? [];
   const reason =
     obstacleOf(source, type) ??
-    (toJSON &&
-    declarations.some((each) => isInstalled(each) && !ts.isTypeLiteralNode(each) && !ts.isMappedTypeNode(each))
-      ? `an instance of ${type.symbol.name}`
-      : undefined);
+    (toJSON && isPackageObject(source, type) ? `an instance of ${type.symbol.name}` : undefined);
   if (reason) return { kind: 'unreadable', reason };
   if (hasUnresolvedBase(source, type)) return UNRESOLVED;
 

@@ -4,7 +4,7 @@ import { ts } from '../compiler.js';
 import { idOf } from '../order.js';
 import { type AppSource, isInstalled } from '../source/app-source.js';
 import { typeCommentOf } from '../source/doc-comments.js';
-import { branchesOf, isUndefinedType, namesMissingType, objectFlagsOf } from './checker-types.js';
+import { branchesOf, isPackageObject, isUndefinedType, namesMissingType, objectFlagsOf } from './checker-types.js';
 import { type Definitions, type WireDirection, unionOf } from './definitions.js';
 import { builtInNode, type PartReader, readObject } from './object-reader.js';
 import { primitiveNode, unbranded, UNRESOLVED } from './primitives.js';
@@ -46,8 +46,20 @@ export class TypeReader implements PartReader {
     const isWrittenAsAlias = written.length === 1 && this.written.plainAlias(written[0]);
     if (union && declaration !== within && !isWrittenAsAlias) return this.readNamed(union, written);
 
+    if (this.direction === 'params') this.dropPackageObjects(branches);
     const nodes = [...this.takeAliases(branches, written), ...this.takeEnums(branches, within)];
     return unionOf([...nodes, ...[...branches].map((type) => this.readBranch(type, written, within))]);
+  }
+
+  /** An ORM's input types take a `Decimal` or the like beside plain values. A caller can send only those. */
+  private dropPackageObjects(branches: Set<TS.Type>): void {
+    if (branches.size < 2) return;
+    const dropped = [...branches].filter((branch) => {
+      const type = this.source.checker.isArrayType(branch) ? branch.getNumberIndexType()! : branch;
+      return isPackageObject(this.source, type) && !builtInNode(this.source, type);
+    });
+    const isValue = (type: TS.Type): boolean => !isUndefinedType(type) && !(type.flags & ts.TypeFlags.Null);
+    if ([...branches].filter(isValue).length > dropped.length) for (const type of dropped) branches.delete(type);
   }
 
   /** The declared union that the branches make up, also where an `undefined` has been taken from beside it. */

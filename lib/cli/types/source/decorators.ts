@@ -20,7 +20,7 @@ export interface AppliedDecorator {
   isConditional: boolean;
   /** It is hidden in a declaration file, and might apply a decorator of this package. */
   isOpaque: boolean;
-  /** It is opaque, and its package is one that could use this one. */
+  /** It is opaque, and comes from the app or from a package that could use this one. */
   mayUseOwn: boolean;
 }
 
@@ -120,7 +120,7 @@ class DecoratorSearch {
       args,
       isConditional,
       isOpaque: !isExport || !isKnownPackage(this.source, node),
-      mayUseOwn: isExport && mayUseOwnPackage(this.source, node),
+      mayUseOwn: !isExport || mayUseOwnPackage(this.source, node),
     });
   }
 

@@ -78,7 +78,10 @@ function commentBefore(node: TS.Node): string {
   // A comment may also stand between decorators, or after them.
   const decorators = (ts.canHaveDecorators(node) && ts.getDecorators(node)) || [];
   for (const start of [node.pos, ...decorators.map(({ end }) => end)]) {
-    const ranges = [ts.getTrailingCommentRanges(text, start), ts.getLeadingCommentRanges(text, start)];
+    // One that ends the line of what comes before belongs to that.
+    const isOwn = ({ end }: TS.CommentRange): boolean =>
+      start !== node.pos || !/^[ \t]*[\r\n]/.test(text.slice(end, end + 80));
+    const ranges = [ts.getTrailingCommentRanges(text, start)?.filter(isOwn), ts.getLeadingCommentRanges(text, start)];
     const comments = ranges.flatMap((each) => each ?? []).map(({ pos, end }) => text.slice(pos, end));
     const found = comments.findLast((comment) => comment.startsWith('/**'));
     if (found)
