@@ -161,7 +161,9 @@ export function checkServerOptions(where: string, options: RpcServerOptions): vo
   }
   checkOptions(where, options, RULES);
   if (options.stripResults && !options.types) {
-    throw new TypeError(`${where}: "stripResults" needs "types". Run "npx nestjs-jsonrpc types", and pass its rpcTypes.`);
+    throw new TypeError(
+      `${where}: "stripResults" needs "types". Run "npx nestjs-jsonrpc types", and pass its rpcTypes.`,
+    );
   }
   for (const [name, rules] of Object.entries(NESTED_RULES)) {
     const nested = options[name as keyof RpcServerOptions];

@@ -84,7 +84,9 @@ export class MethodFactory {
       if (!builtIn.reserved) checkNames(definition);
       if (this.settings.excludes(definition.name)) continue;
       const ofRoute = routeParameters(controller?.ofMethod(definition.key) ?? []);
-      methods.push(await this.createOne(definition, instances, { ofRoute, ofEndpoint }, builtIn, entries?.get(definition.key)));
+      methods.push(
+        await this.createOne(definition, instances, { ofRoute, ofEndpoint }, builtIn, entries?.get(definition.key)),
+      );
     }
     return methods;
   }
@@ -110,7 +112,8 @@ export class MethodFactory {
     });
     const errors = new DeclaredErrors(definition);
     const policy = { ...params, refusesUndeclared: validation !== false && validation.forbidNonWhitelisted === true };
-    const checkResult = (): PipelineParts['checkResult'] => (notes.result ? resultCheck(notes.result, validation) : entry && types.resultCheck(entry));
+    const checkResult = (): PipelineParts['checkResult'] =>
+      notes.result ? resultCheck(notes.result, validation) : entry && types.resultCheck(entry);
     const parts: PipelineParts = {
       definition,
       binder: new ParamBinder(signature, names, policy, this.dtos.checkOf, errors),
@@ -139,7 +142,10 @@ export class MethodFactory {
       overload,
       unchecked: uncheckedParams(signature, parts.resolver.hasPipes),
       ...(entry && types.describe(entry, notes)),
-      warnings: [...signatureWarnings(definition, signature, names, urls), ...(entry ? types.warnings(source, entry) : [])],
+      warnings: [
+        ...signatureWarnings(definition, signature, names, urls),
+        ...(entry ? types.warnings(source, entry) : []),
+      ],
       log: pipeline.log,
       invoke: (call) => pipeline.invoke(call),
       runGuards: (call) => pipeline.runGuards(call),

@@ -36,5 +36,10 @@ export function forbidsUnknownMembers(pipe: PipeTransform): boolean {
 /** Throws if the app's pipe lacks a member that a view needs. Without `isDetailedOutputDisabled`, hidden messages would go out. */
 export function checkValidationPipe(pipe: unknown): void {
   if (!(pipe instanceof ValidationPipe)) return;
-  requireMembers(pipe, 'ValidationPipe', ['exceptionFactory', 'isDetailedOutputDisabled', 'validatorOptions'], 'report invalid params');
+  requireMembers(
+    pipe,
+    'ValidationPipe',
+    ['exceptionFactory', 'isDetailedOutputDisabled', 'validatorOptions'],
+    'report invalid params',
+  );
 }

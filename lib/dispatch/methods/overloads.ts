@@ -28,7 +28,11 @@ function kindOf(declared: RpcType | undefined): JsonKind | undefined {
 
 /** The JSON types but `null` that a param takes, or `undefined` where it takes any. */
 function kindsOf({ types }: Method, { type, node }: ParamDescription): string[] | undefined {
-  if (types && node) return types.branches(node).flatMap(jsonKindsOf).filter((kind) => kind !== 'null');
+  if (types && node)
+    return types
+      .branches(node)
+      .flatMap(jsonKindsOf)
+      .filter((kind) => kind !== 'null');
   const kind = kindOf(type);
   return kind && [kind];
 }
@@ -89,7 +93,8 @@ function countMisfits({ params: placed, namedParams = [] }: Method, params: Para
 
 function fitsTypes(method: Method, params: Params): boolean {
   return method.params.every((param, position) => {
-    if (!Array.isArray(params)) return !Object.hasOwn(params, param.name) || fitsType(method, param, params[param.name]);
+    if (!Array.isArray(params))
+      return !Object.hasOwn(params, param.name) || fitsType(method, param, params[param.name]);
     if (!param.rest) return position >= params.length || fitsType(method, param, params[position]);
     const type = Array.isArray(param.type) ? (param.type[0] as RpcType) : undefined;
     return params.slice(position).every((value) => fitsType(method, { ...param, type, node: undefined }, value));

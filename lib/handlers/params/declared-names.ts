@@ -16,7 +16,11 @@ export function declaredNames(
       .map(({ name, type }) => ({ name, type, parts: [part], dropsNull: true, isInBody: false })),
   );
   const members = whole
-    ? (wire[0].typed?.members ?? declaredMembers(wire[0])).map((member) => ({ ...member, dropsNull: false, isRestBody: wire[0].isRestBody }))
+    ? (wire[0].typed?.members ?? declaredMembers(wire[0])).map((member) => ({
+        ...member,
+        dropsNull: false,
+        isRestBody: wire[0].isRestBody,
+      }))
     : wire.map((param) => ({
         ...param,
         isObject: param.typed?.isObject ?? isDeclaredObject(param),

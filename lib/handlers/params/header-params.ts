@@ -14,7 +14,12 @@ export interface TypedHeader {
 const SPELLED = new Set<unknown>([Number, Boolean, BigInt, Date]);
 
 /** Returns `undefined` for a type that a header has no spelling for. The handler then gets the text. */
-export function typedHeader(index: number, header: string, type: RpcType | undefined, fromFile?: Check): TypedHeader | undefined {
+export function typedHeader(
+  index: number,
+  header: string,
+  type: RpcType | undefined,
+  fromFile?: Check,
+): TypedHeader | undefined {
   if (!SPELLED.has(type) && !isEnumType(type) && !(type === String && fromFile)) return undefined;
   const check = fromFile ?? typeCheck(type, () => (value) => value);
   return {

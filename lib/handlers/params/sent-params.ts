@@ -60,7 +60,8 @@ export class SentParams {
     const source = request ? request.body : params;
     if (this.whole) {
       const isLeftOut =
-        params === undefined || (Array.isArray(params) && params.length === 0 && (isDtoClass(param.type) || param.typed?.form === 'object'));
+        params === undefined ||
+        (Array.isArray(params) && params.length === 0 && (isDtoClass(param.type) || param.typed?.form === 'object'));
       if (!isLeftOut) return source;
       if (param.optional) return undefined;
       return param.type === Array || Array.isArray(param.type) ? [] : isRecord(source) ? source : {};

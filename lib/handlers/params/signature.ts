@@ -27,7 +27,12 @@ export interface Signature {
 }
 
 /** Works out which parameters the caller supplies and which are injected, or throws where that cannot be known. */
-export function readSignature(definition: MethodDefinition, config: ApplicationConfig, urls: UrlFacts, file?: { entry: MethodEntry; types: TypedParams }): Signature {
+export function readSignature(
+  definition: MethodDefinition,
+  config: ApplicationConfig,
+  urls: UrlFacts,
+  file?: { entry: MethodEntry; types: TypedParams },
+): Signature {
   const { declaredOn, key, source, mark, contract } = definition;
   const types = (Reflect.getOwnMetadata('design:paramtypes', declaredOn, key) as unknown[] | undefined)?.map(
     fromMetadata,
@@ -64,7 +69,8 @@ export function readSignature(definition: MethodDefinition, config: ApplicationC
         `Parameter ${index + 1} of ${source} is both a param and injected. Remove one of its decorators.`,
       );
     } else if (routeArg && !paramMark) {
-      const isOfUrl = urls.ofRoute && (routeArg.type === 'param' || routeArg.type === 'query') && routeArg.data && !routeArg.schema;
+      const isOfUrl =
+        urls.ofRoute && (routeArg.type === 'param' || routeArg.type === 'query') && routeArg.data && !routeArg.schema;
       const typed = isOfUrl ? spelledType(source, facts, routeArg.pipes.length > 0) : undefined;
       const argument = urlArgument(index, routeArg, typed?.type ?? types?.[index], urls, typed);
       if (argument) signature.urlArguments.push(argument);
@@ -97,10 +103,17 @@ export function readSignature(definition: MethodDefinition, config: ApplicationC
 }
 
 /** What the types file has for a parameter that arrives as text, if a text can spell its type. */
-function spelledType(source: string, { index, declared, inFile }: ParamFacts, hasOwnPipes: boolean): TypedParam | undefined {
+function spelledType(
+  source: string,
+  { index, declared, inFile }: ParamFacts,
+  hasOwnPipes: boolean,
+): TypedParam | undefined {
   const node = inFile?.entry.type;
-  const isStructured = node && inFile.types.file.contains(node, ({ kind }) => ['object', 'map', 'unreadable'].includes(kind));
-  const typed = isStructured ? undefined : inFile?.types.read(`Parameter ${index + 1} of ${source}`, inFile.entry, declared, hasOwnPipes);
+  const isStructured =
+    node && inFile.types.file.contains(node, ({ kind }) => ['object', 'map', 'unreadable'].includes(kind));
+  const typed = isStructured
+    ? undefined
+    : inFile?.types.read(`Parameter ${index + 1} of ${source}`, inFile.entry, declared, hasOwnPipes);
   return typed?.type === undefined ? undefined : typed;
 }
 

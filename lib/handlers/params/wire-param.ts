@@ -50,7 +50,10 @@ const LITERAL_TYPES: Record<string, RpcType | undefined> = {
   bigint: BigInt,
 };
 
-export function wireParam(source: string, { index, mark, written, declared, inFile }: ParamFacts): Omit<WireParam, 'isRestBody'> {
+export function wireParam(
+  source: string,
+  { index, mark, written, declared, inFile }: ParamFacts,
+): Omit<WireParam, 'isRestBody'> {
   const { options = {}, pipes = [] } = mark ?? {};
   checkOptions(`Parameter ${index + 1} of ${source}`, options, PARAM_RULES);
   const name = mark?.kind === 'params' ? 'params' : (mark?.name ?? inFile?.entry.name ?? written?.name);
@@ -91,7 +94,10 @@ export function wireParam(source: string, { index, mark, written, declared, inFi
 }
 
 /** Where the metadata has no type, a literal default tells it. */
-export function declaredType(declared: RpcType | undefined, written: WrittenParameter | undefined): RpcType | undefined {
+export function declaredType(
+  declared: RpcType | undefined,
+  written: WrittenParameter | undefined,
+): RpcType | undefined {
   const literal = written?.defaultValue;
   return (
     (declared === Object ? undefined : declared) ?? (Array.isArray(literal) ? Array : LITERAL_TYPES[typeof literal])
@@ -107,4 +113,3 @@ function checkDeclared(what: string, declared: unknown, isInFile: boolean): void
     );
   }
 }
-

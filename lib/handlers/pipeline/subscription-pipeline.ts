@@ -97,7 +97,10 @@ export class SubscriptionPipeline extends MethodPipeline {
       const noteRefusal = tap({ error: (error) => (isRefused = error instanceof TopicRefusedError) });
       const listenTo = (topic: Topic<unknown>): Observable<unknown> =>
         new Observable((subscriber) =>
-          topic.listen({ next: (event) => send(event, true), error: (error) => scope.runInAsyncScope(() => subscriber.error(error)) }),
+          topic.listen({
+            next: (event) => send(event, true),
+            error: (error) => scope.runInAsyncScope(() => subscriber.error(error)),
+          }),
         );
 
       const open = async (): Promise<Observable<unknown>> => {

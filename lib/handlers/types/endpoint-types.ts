@@ -75,12 +75,16 @@ export class EndpointTypes {
       this.file.contains(type, (node) => {
         if (node.kind !== 'string' || !node.format || node.pattern || STRING_FORMATS.has(node.format)) return false;
         const known = [...STRING_FORMATS.keys()].join(', ');
-        warnings.add(`${source} takes a string of @format ${node.format}, which nothing checks. Add a @pattern, or use one of: ${known}.`);
+        warnings.add(
+          `${source} takes a string of @format ${node.format}, which nothing checks. Add a @pattern, or use one of: ${known}.`,
+        );
         return false;
       });
     }
     if (this.strips && ['unknown', 'unreadable'].includes(this.file.resolve(result).kind))
-      warnings.add(`stripResults cannot strip the result of ${source}, whose type is not known. Give the method a return type.`);
+      warnings.add(
+        `stripResults cannot strip the result of ${source}, whose type is not known. Give the method a return type.`,
+      );
     return [...warnings];
   }
 }

@@ -42,7 +42,8 @@ export function methodEntries(
     const [entry, promised] = [own, shared].map((owner) => owner?.methods.find((method) => method.key === key));
     if (own && !entry) outOfDate(`it lacks ${type.name}.${key}`);
     // Without a class of its own, the method may have more parameters than the contract, or fewer.
-    if (entry ?? promised) entries.set(key, entry ? underContract(entry, promised) : { ...promised!, isUncertain: true });
+    if (entry ?? promised)
+      entries.set(key, entry ? underContract(entry, promised) : { ...promised!, isUncertain: true });
   }
   return entries;
 }
@@ -53,7 +54,11 @@ function underContract(entry: MethodEntry, promised: MethodEntry | undefined): M
   const params = entry.params.map((param, index): ParamEntry => {
     const listed = promised.params.at(index);
     if (!listed || listed.rest !== param.rest) return param;
-    return { ...param, name: param.name ?? listed.name, type: param.type?.kind === 'unknown' ? listed.type : param.type };
+    return {
+      ...param,
+      name: param.name ?? listed.name,
+      type: param.type?.kind === 'unknown' ? listed.type : param.type,
+    };
   });
   return { ...entry, params, result: promised.result };
 }
@@ -99,7 +104,10 @@ export function checkContractsAreServed(
         if (handler.options.contract !== contract) continue;
         const served = defineMethods(handler);
         const isServed = (key: string): boolean =>
-          served.some((method) => method.key === key || method.name === wireName(options, contractMethod(options, key).name ?? key));
+          served.some(
+            (method) =>
+              method.key === key || method.name === wireName(options, contractMethod(options, key).name ?? key),
+          );
         missing = missing.filter(({ key }) => !isServed(key));
         names.add(handler.type.name);
       }

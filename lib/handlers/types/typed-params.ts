@@ -94,7 +94,12 @@ export class TypedParams {
     if (other || list.kind !== 'array' || list.minItems !== undefined || list.maxItems !== undefined)
       return { type: undefined, node, isObject, check: (value) => value, checkAll: this.checks.checkOf(node) };
     const ruled = this.ruledType([list]);
-    return { type: ruled ?? this.typeOf(node), node, isObject, check: ruled ? undefined : this.checks.checkOf(list.items) };
+    return {
+      type: ruled ?? this.typeOf(node),
+      node,
+      isObject,
+      check: ruled ? undefined : this.checks.checkOf(list.items),
+    };
   }
 
   /** A class with rules, or plain lists of one. The app's `ValidationPipe` can then check it, as under a `type` option. */
@@ -125,7 +130,8 @@ export class TypedParams {
     const [node, other] = this.givenBranches(type);
     if (!node || other) return undefined;
     if (node.kind === 'enum') {
-      if (node.values.some((value) => typeof value === 'boolean')) return node.values.length === 1 ? Boolean : undefined;
+      if (node.values.some((value) => typeof value === 'boolean'))
+        return node.values.length === 1 ? Boolean : undefined;
       return Object.fromEntries(node.values.map((value, index) => [`member ${index}`, value as string]));
     }
     if (node.kind === 'tuple') return Array;

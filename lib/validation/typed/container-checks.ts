@@ -22,7 +22,8 @@ export function listCheck({ kind, items, minItems = 0, maxItems = Infinity }: Li
     run.spend(32 + list.length * (isSet ? ENTRY_BYTES : 8));
     const faults = run.count;
     const checked = list.slice() as unknown[];
-    for (let index = 0; index < list.length && !run.isFull; index++) checked[index] = at(index, element, list[index], run);
+    for (let index = 0; index < list.length && !run.isFull; index++)
+      checked[index] = at(index, element, list[index], run);
     const set = isSet ? new Set(checked) : undefined;
     if ((set && run.count === faults ? set.size : list.length) >= minItems) return set ?? checked;
     return run.expect(`an array of at least ${count(minItems, isSet ? 'different element' : 'element')}`);

@@ -6,7 +6,10 @@ import { defineMember } from './container-checks.js';
 const exposedByClass = new WeakMap<object, string[]>();
 
 export function copyInstance(instance: object): object {
-  return Object.create(Object.getPrototypeOf(instance) as object | null, Object.getOwnPropertyDescriptors(instance)) as object;
+  return Object.create(
+    Object.getPrototypeOf(instance) as object | null,
+    Object.getOwnPropertyDescriptors(instance),
+  ) as object;
 }
 
 /** A serialiser asks for each member under `@Expose`, and would get a getter's or a method's value from the prototype. */

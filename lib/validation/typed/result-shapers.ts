@@ -62,7 +62,10 @@ export class ResultShapers {
       case 'set':
         return listShaper([], this.of(node.items));
       case 'tuple':
-        return listShaper(node.items.map((item) => this.of(item)), node.rest ? this.of(node.rest) : undefined);
+        return listShaper(
+          node.items.map((item) => this.of(item)),
+          node.rest ? this.of(node.rest) : undefined,
+        );
       case 'map':
         return mapShaper(this.of(node.values));
       case 'object':
@@ -73,7 +76,9 @@ export class ResultShapers {
         const shape = this.of(node.of);
         if (shape === AS_IT_IS || !this.strips) return AS_IT_IS;
         return (value, copies) =>
-          hasToJson(value) ? withShapedJson(copyInstance(value), value, (json) => shape(json, {})) : shape(value, copies);
+          hasToJson(value)
+            ? withShapedJson(copyInstance(value), value, (json) => shape(json, {}))
+            : shape(value, copies);
       }
       default:
         return AS_IT_IS;
@@ -81,7 +86,11 @@ export class ResultShapers {
   }
 
   private objectShaper(node: ObjectNode): Shaper {
-    const members = node.members.map(({ name, type }) => ({ name, shape: this.of(type), isInherited: name in Object.prototype }));
+    const members = node.members.map(({ name, type }) => ({
+      name,
+      shape: this.of(type),
+      isInherited: name in Object.prototype,
+    }));
     const declared = new Set(members.map(({ name }) => name));
     const other = node.others ? this.of(node.others) : this.strips ? undefined : AS_IT_IS;
     const keyPattern = node.keyPattern === undefined || !this.strips ? undefined : new RegExp(node.keyPattern, 'u');
@@ -101,14 +110,18 @@ export class ResultShapers {
         else copy[name] = shape(member, copies);
       }
       for (const key of other ? Object.keys(value) : []) {
-        if (!declared.has(key) && (keyPattern?.test(key) ?? true)) defineMember(copy, key, other!((value as Members)[key], copies));
+        if (!declared.has(key) && (keyPattern?.test(key) ?? true))
+          defineMember(copy, key, other!((value as Members)[key], copies));
       }
       if (isInstance && !other) hideExposed(copy, declared);
       return hasToJson(value) ? withShapedJson(copy, value, (json) => shapeJson(json, value)) : copy;
     };
     // What a `toJSON` returns is written as it is, even if it has a `toJSON` of its own.
     const shapeJson = (json: unknown, owner: object): unknown =>
-      shapeObject(json === owner || (isRecord(json) && hasToJson(json)) ? { ...(json as object), toJSON: undefined } : json, {});
+      shapeObject(
+        json === owner || (isRecord(json) && hasToJson(json)) ? { ...(json as object), toJSON: undefined } : json,
+        {},
+      );
     return shapeObject;
   }
 
@@ -139,7 +152,13 @@ export class ResultShapers {
   private mergedShaper(branches: ResolvedNode[]): Shaper {
     const inside = branches.flatMap((branch): TypeNode[] => {
       if (branch.kind === 'tuple') return branch.rest ? [...branch.items, branch.rest] : branch.items;
-      return 'items' in branch ? [branch.items] : 'of' in branch ? [branch.of].flat() : branch.kind === 'map' ? [branch.values] : [];
+      return 'items' in branch
+        ? [branch.items]
+        : 'of' in branch
+          ? [branch.of].flat()
+          : branch.kind === 'map'
+            ? [branch.values]
+            : [];
     });
     const union: TypeNode = { kind: 'union', of: inside };
     const { kind } = branches[0];

@@ -43,7 +43,9 @@ function candidatesFor(node: ObjectNode): Class[] {
   const loaded = [...validationMetadatas.keys()].filter((target): target is Class => typeof target === 'function');
   const named = loaded.filter(({ name }) => isRenamed(name, node.className ?? ''));
   // A class of this name may be another, while the one that is meant is not loaded.
-  const plausible = named.filter((type) => node.ruledMembers!.every((member) => rulesOf(type).has(member) || !isDeclared(node, member)));
+  const plausible = named.filter((type) =>
+    node.ruledMembers!.every((member) => rulesOf(type).has(member) || !isDeclared(node, member)),
+  );
   const narrowings = [(type: Class) => hasSameMembers(type, node), (type: Class) => isOptionalAlike(type, node)];
   if (plausible.length > 0)
     return narrowings.reduce((left, test) => (left.some(test) ? left.filter(test) : left), plausible);

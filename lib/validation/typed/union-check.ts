@@ -61,7 +61,9 @@ class TrialRun extends CheckRun {
 /** A value goes to the branch of its JSON type, then to that of its tag, and else to the one that drops least of it. */
 export function unionCheck(file: TypesFile, union: TypeNode, compile: (node: TypeNode) => Check): Check {
   // Of two that fit, as in `Date | string`, the one that takes the value as it was sent comes first.
-  const nodes = file.branches(union).toSorted((a, b) => Number(needsDecoding(file, a)) - Number(needsDecoding(file, b)));
+  const nodes = file
+    .branches(union)
+    .toSorted((a, b) => Number(needsDecoding(file, a)) - Number(needsDecoding(file, b)));
   const branches = nodes.map((node) => ({ node, check: compile(node) }));
   const expected = listOf([...new Set(nodes.flatMap(namesOf))]);
   const misfit: Check = (_, run) => run.expect(expected);
@@ -83,9 +85,14 @@ export function unionCheck(file: TypesFile, union: TypeNode, compile: (node: Typ
 }
 
 function byTag(file: TypesFile, branches: Branch[]): Check | undefined {
-  const tag = findTag(file, branches.map(({ node }) => node));
+  const tag = findTag(
+    file,
+    branches.map(({ node }) => node),
+  );
   if (!tag) return undefined;
-  const checks = new Map([...tag.branches].map(([value, indexes]) => [value, bestOf(indexes.map((index) => branches[index]))]));
+  const checks = new Map(
+    [...tag.branches].map(([value, indexes]) => [value, bestOf(indexes.map((index) => branches[index]))]),
+  );
   const checkTag = valuesCheck([...checks.keys()]);
   return (value, run) => {
     run.enter(tag.name);
