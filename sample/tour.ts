@@ -1,5 +1,6 @@
 import type { INestApplication } from '@nestjs/common';
 import { RpcError } from 'nestjs-jsonrpc';
+import { Category } from './api/product.js';
 import { ProductsApi } from './api/products.api.js';
 
 async function show(title: string, call: () => Promise<unknown>): Promise<void> {
@@ -16,6 +17,13 @@ export async function tour(shop: INestApplication): Promise<void> {
   const products = shop.get(ProductsApi);
 
   await show('A call that succeeds: reserve 2 kettles', () => products.reserve({ productId: 1, quantity: 2 }));
+  await show(
+    'A result that arrives as it is typed: the year in which the first kitchen product was added',
+    async () => {
+      const { items } = await products.search(Category.Kitchen);
+      return items[0].addedAt.getUTCFullYear();
+    },
+  );
   await show('A call that is denied: only an admin adds products', () =>
     products.create({ name: 'Mug', price: { cents: 900, currency: 'EUR' }, stock: 5 }),
   );

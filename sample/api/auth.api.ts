@@ -1,16 +1,13 @@
-import { IsInt, IsJWT } from 'class-validator';
 import { RpcContract } from 'nestjs-jsonrpc/client';
 
-export class Login {
-  @IsJWT()
-  token!: string;
-
+export interface Login {
+  token: string;
   /** In seconds. */
-  @IsInt()
-  expiresIn!: number;
+  expiresIn: number;
 }
 
 @RpcContract('auth')
 export abstract class AuthApi {
+  /** Gives a token for the Authorization header. */
   abstract login(username: string, password: string): Promise<Login>;
 }

@@ -1,5 +1,6 @@
 import { Module } from '@nestjs/common';
 import { JsonRpcModule, webSocket } from 'nestjs-jsonrpc';
+import { rpcTypes } from '../api/rpc-types.js';
 import { Public } from './auth/access.decorators.js';
 import { AuthModule } from './auth/auth.module.js';
 import { ProductsModule } from './products/products.module.js';
@@ -7,6 +8,8 @@ import { ProductsModule } from './products/products.module.js';
 @Module({
   imports: [
     JsonRpcModule.forRoot({
+      types: rpcTypes,
+      stripResults: true,
       transports: [webSocket({ middleware: true })],
       openRpc: {
         info: {

@@ -1,7 +1,7 @@
 import { BadRequestException, Body, ConflictException, Controller, Get, NotFoundException, Post } from '@nestjs/common';
 import { InvalidParamsError, RpcError } from 'nestjs-jsonrpc';
 import { OutOfStockError } from '../api/out-of-stock.error.js';
-import { type Product, ReservationDto, type StockLevel } from '../api/product.dto.js';
+import type { Product, Reservation, StockLevel } from '../api/product.js';
 import { ProductsApi } from '../api/products.api.js';
 import { StockBoard } from './stock-board.js';
 
@@ -23,7 +23,7 @@ export class ShopController {
   }
 
   @Post('orders')
-  async order(@Body() order: ReservationDto): Promise<StockLevel> {
+  async order(@Body() order: Reservation): Promise<StockLevel> {
     try {
       return await this.products.reserve(order);
     } catch (error) {

@@ -3,6 +3,7 @@ import { JsonRpcClientModule } from 'nestjs-jsonrpc';
 import { AuthApi } from '../api/auth.api.js';
 import { OutOfStockError } from '../api/out-of-stock.error.js';
 import { ProductsApi } from '../api/products.api.js';
+import { rpcTypes } from '../api/rpc-types.js';
 import { StockApi } from '../api/stock.api.js';
 import { CatalogueSession } from './catalogue-session.js';
 import { ShopController } from './shop.controller.js';
@@ -17,7 +18,7 @@ export class ShopModule {
   static register(url: string): DynamicModule {
     const sessionModule = {
       module: SessionModule,
-      imports: [JsonRpcClientModule.register({ url, contracts: [AuthApi] })],
+      imports: [JsonRpcClientModule.register({ url, contracts: [AuthApi], types: rpcTypes })],
     };
     return {
       module: ShopModule,
@@ -28,6 +29,7 @@ export class ShopModule {
           inject: [CatalogueSession],
           useFactory: (session: CatalogueSession) => ({
             url,
+            types: rpcTypes,
             headers: () => session.headers(),
             errors: [OutOfStockError],
           }),
@@ -38,6 +40,7 @@ export class ShopModule {
           inject: [CatalogueSession],
           useFactory: (session: CatalogueSession) => ({
             url: url.replace(/^http/, 'ws'),
+            types: rpcTypes,
             headers: () => session.headers(),
           }),
         }),

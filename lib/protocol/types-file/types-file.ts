@@ -59,9 +59,7 @@ export class TypesFile {
   /** Throws if the file does not have it. */
   contract(type: Class): ClassEntry {
     const options = contractOf(type) ?? {};
-    // An abstract class has no methods at run time, so a minified one is known by its options alone.
-    const isTelling = Boolean(options.namespace ?? options.path) || isMinified(type.name);
-    const fits = (entry: ClassEntry): boolean => isTelling && 'namespace' in entry.options;
+    const fits = (entry: ClassEntry): boolean => 'namespace' in entry.options;
     return findClass(this.data.contracts, type.name, options, fits) ?? outOfDate(`it lacks ${type.name}`);
   }
 }
@@ -83,7 +81,9 @@ export function findClass(
   const named = agreeing.filter((entry) => isRenamed(name, entry.name));
   const fitting = named.filter(fits);
   const choices = [fitting.filter((entry) => entry.name === name), fitting, named];
-  const [first, ...others] = choices.find((choice) => choice.length > 0) ?? agreeing.filter(fits);
+  // A class that is new must not pass for another that merely looks like it.
+  const mayBeRenamed = isMinified(name) || Boolean(options.namespace ?? options.path);
+  const [first, ...others] = choices.find((choice) => choice.length > 0) ?? (mayBeRenamed ? agreeing.filter(fits) : []);
   if (others.every(({ methods }) => JSON.stringify(methods) === JSON.stringify(first.methods))) return first;
   throw new Error(
     `The types file has several classes that could be ${name}. Give each a name or a namespace of its own, ` +

@@ -1,7 +1,7 @@
 import { UnauthorizedException } from '@nestjs/common';
 import { JwtService } from '@nestjs/jwt';
 import { RpcHandler, type RpcHandlerOf, RpcMethod } from 'nestjs-jsonrpc';
-import { AuthApi, Login } from '../../api/auth.api.js';
+import { AuthApi, type Login } from '../../api/auth.api.js';
 import { Public } from './access.decorators.js';
 import { AccountsService } from './accounts.service.js';
 
@@ -15,11 +15,7 @@ export class AuthRpc implements RpcHandlerOf<AuthApi> {
   ) {}
 
   @Public()
-  @RpcMethod({
-    summary: 'Gives a token for the Authorization header',
-    result: Login,
-    examples: [{ name: 'As the admin', params: ['admin', 'admin-password'] }],
-  })
+  @RpcMethod({ examples: [{ name: 'As the admin', params: ['admin', 'admin-password'] }] })
   async login(username: string, password: string): Promise<Login> {
     const user = this.accounts.verify(username, password);
     if (!user) throw new UnauthorizedException('Wrong username or password');

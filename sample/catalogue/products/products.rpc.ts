@@ -1,6 +1,7 @@
 import { RpcHandler, type RpcHandlerOf, RpcMethod, RpcThrows } from 'nestjs-jsonrpc';
 import { OutOfStockError } from '../../api/out-of-stock.error.js';
-import { CreateProductDto, Product, ReservationDto, StockLevel } from '../../api/product.dto.js';
+import type { Page } from '../../api/page.js';
+import type { Category, NewProduct, Product, Reservation, StockLevel } from '../../api/product.js';
 import { ProductsApi } from '../../api/products.api.js';
 import { Public, Roles } from '../auth/access.decorators.js';
 import { ProductsService } from './products.service.js';
@@ -10,26 +11,32 @@ export class ProductsRpc implements RpcHandlerOf<ProductsApi> {
   constructor(private readonly products: ProductsService) {}
 
   @Public()
-  @RpcMethod({ summary: 'Lists all products', result: [Product] })
+  @RpcMethod()
   list(): Product[] {
     return this.products.list();
   }
 
   @Public()
-  @RpcMethod({ summary: 'Finds a product', result: Product })
+  @RpcMethod()
+  search(category: Category, since?: Date, page = 1): Page<Product> {
+    return this.products.search(category, since, page);
+  }
+
+  @Public()
+  @RpcMethod()
   find(id: number): Product {
     return this.products.find(id);
   }
 
   @Roles(['admin'])
-  @RpcMethod({ summary: 'Adds a product', result: Product })
-  create(product: CreateProductDto): Promise<Product> {
+  @RpcMethod()
+  create(product: NewProduct): Promise<Product> {
     return this.products.create(product);
   }
 
-  @RpcMethod({ summary: 'Takes items out of stock', result: StockLevel })
+  @RpcMethod()
   @RpcThrows(OutOfStockError)
-  reserve(reservation: ReservationDto): Promise<StockLevel> {
+  reserve(reservation: Reservation): Promise<StockLevel> {
     return this.products.reserve(reservation);
   }
 }

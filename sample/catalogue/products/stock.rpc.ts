@@ -1,6 +1,6 @@
 import { RpcHandler, type RpcHandlerOf, RpcSubscription } from 'nestjs-jsonrpc';
 import type { Observable } from 'rxjs';
-import { StockLevel } from '../../api/product.dto.js';
+import type { StockLevel } from '../../api/product.js';
 import { StockApi } from '../../api/stock.api.js';
 import { ProductsService } from './products.service.js';
 
@@ -8,7 +8,7 @@ import { ProductsService } from './products.service.js';
 export class StockRpc implements RpcHandlerOf<StockApi> {
   constructor(private readonly products: ProductsService) {}
 
-  @RpcSubscription({ summary: "Sends each product's stock now, then every change", result: StockLevel })
+  @RpcSubscription()
   watch(): Observable<StockLevel> {
     return this.products.levels();
   }
