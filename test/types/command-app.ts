@@ -55,7 +55,11 @@ export function app(files: Files, compiler: string | null = 'typescript') {
     for (const name of ['stdout', 'stderr'] as const)
       child[name].setEncoding('utf8').on('data', (text) => (printed[name] += text));
     const ended = once(child, 'close').then(([code]) => ({ code, ...printed }));
-    return { printed, ended, stop: () => (child.kill(), ended) };
+    const stop = async () => {
+      child.kill();
+      await ended;
+    };
+    return { printed, ended, stop };
   };
   const text = (name = 'src/rpc-types.ts') => readFileSync(path(name), 'utf8');
   return {

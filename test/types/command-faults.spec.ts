@@ -3,7 +3,7 @@ import { beforeAll, describe, expect, it } from 'vitest';
 import { app, COMPILER_OPTIONS, methodsOf, typesOf } from './command-app.js';
 
 /** A method, and what the command says of it. */
-const FAULTS = [
+const FAULTS: [string, string][] = [
   [
     'a(order: { lines: { format: () => string }[] }) {}',
     'Rpc.a: order.lines[].format is a function, which cannot cross',
@@ -60,11 +60,11 @@ describe('types that cannot cross the wire, and wrong tags', () => {
     lines = stderr.trim().split('\n');
   });
 
-  it.each(FAULTS.map((fault, index) => [...fault, HEAD.split('\n').length + index + 1]))(
+  it.each(FAULTS.map((fault, index) => [...fault, HEAD.split('\n').length + index + 1] as const))(
     'are named in %s',
     (_, message, line) => {
       expect(lines.filter((each) => each.startsWith(`src/rpc.ts:${line}: `))).toEqual([
-        expect.stringContaining(`${message}`),
+        expect.stringContaining(message),
       ]);
     },
   );
@@ -88,7 +88,9 @@ describe('an app without strictNullChecks', () => {
       }`,
   });
   let outcome: object;
-  beforeAll(async () => void (outcome = await shop.run()));
+  beforeAll(async () => {
+    outcome = await shop.run();
+  });
 
   it('is told once that every value may be null', async () => {
     expect(outcome).toEqual({

@@ -76,7 +76,7 @@ describe('--watch', () => {
 
   it('follows changed, new and deleted files, and outlives faults', async () => {
     const { printed, stop } = shop.start('--watch');
-    onTestFinished(async () => void (await stop()));
+    onTestFinished(stop);
     const idIs = (type: string) => vi.waitFor(async () => expect(typesOf(await shop.data()).Id).toBe(type), WAIT);
     const prints = (text: string) => vi.waitFor(() => expect(printed.stderr).toContain(text), WAIT);
     await idIs('number');

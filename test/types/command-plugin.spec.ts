@@ -45,7 +45,7 @@ describe('the Nest CLI plugin', () => {
 
   it('writes a missing file in watch mode, and outlives a fault', async () => {
     const { printed, stop } = watched.startNode(NEST, 'build', '--watch');
-    onTestFinished(async () => void (await stop()));
+    onTestFinished(stop);
     await vi.waitFor(() => expect(printed.stdout).toContain('Found 0 errors'), WAIT);
     watched.write({ 'src/id.ts': 'export type Id = symbol;' });
     await vi.waitFor(() => expect(printed.stderr).toContain('is a symbol'), WAIT);

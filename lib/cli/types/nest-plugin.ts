@@ -59,5 +59,5 @@ function replacingData(fileName: string, data: TypesData): FileTransformer {
 
 /** Nest tells a plugin nothing of its mode, and an exception would end a watch. SWC's watch checks types in a child. */
 function isWatching(): boolean {
-  return process.argv.some((arg) => arg === '--watch' || arg === '-w' || /forked-type-checker\.js$/.test(arg));
+  return process.argv.some((arg) => arg === '--watch' || arg === '-w' || arg.endsWith('forked-type-checker.js'));
 }

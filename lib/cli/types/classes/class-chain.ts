@@ -22,7 +22,7 @@ export function classChain(source: AppSource, node: TS.ClassLikeDeclaration): Ch
     const base = link.node.heritageClauses?.find(({ token }) => token === ts.SyntaxKind.ExtendsKeyword)?.types[0];
     if (!base) continue;
     const written = classOf(source, { node: base, args: link.args });
-    const found = written ? [written] : classesIn(source, baseTypesOf(source, instanceTypeOf(source, link.node)));
+    const found = written ? [written] : classesIn(baseTypesOf(source, instanceTypeOf(source, link.node)));
     chain.push(...found.filter((each) => !chain.some((known) => known.node === each.node)));
   }
   return chain;
@@ -47,9 +47,9 @@ export function classOf(source: AppSource, given: SourceValue, calls = 0): Chain
     : undefined;
 }
 
-export function classesIn(source: AppSource, types: readonly TS.Type[]): ChainLink[] {
+export function classesIn(types: readonly TS.Type[]): ChainLink[] {
   return types.flatMap((type) => {
-    if (type.isUnionOrIntersection()) return classesIn(source, type.types);
+    if (type.isUnionOrIntersection()) return classesIn(type.types);
     const node = type.getSymbol()?.declarations?.find(ts.isClassLike);
     return node ? [{ node }] : [];
   });

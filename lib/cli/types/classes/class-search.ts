@@ -59,7 +59,7 @@ function listedClasses(source: AppSource, given: SourceValue, seen = new Set<TS.
   const type = source.checker.getTypeAtLocation(node);
   const element = type.getNumberIndexType() ?? type;
   const constructors = (element.isUnion() ? element.types : [element]).filter((each) => each.getProperty('prototype'));
-  return classesIn(source, constructors).map((link) => link.node);
+  return classesIn(constructors).map((link) => link.node);
 }
 
 /** Without this package's types no decorator would be recognised, and the file would come out empty. */

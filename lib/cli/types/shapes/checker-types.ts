@@ -73,7 +73,11 @@ export function isPackageObject(source: AppSource, type: TS.Type): boolean {
   if (declarations.some(ts.isClassLike)) return hasMethods(source, type, 'toJSON');
   return type
     .getProperties()
-    .some((member) => member.declarations?.some((each) => ts.isMethodSignature(each) && !source.isBuiltIn(each)));
+    .some((member) =>
+      member.declarations?.some(
+        (each) => (ts.isMethodSignature(each) || ts.isMethodDeclaration(each)) && !source.isBuiltIn(each),
+      ),
+    );
 }
 
 /** Names what an object type is, if JSON cannot carry it. */
