@@ -52,6 +52,14 @@ export function intersect(...schemas: JsonSchema[]): JsonSchema {
   return apart.length > 0 ? { ...merged, allOf: apart } : merged;
 }
 
+/** A schema for the values that any of these allows. */
+export function anyOf(schemas: JsonSchema[]): JsonSchema {
+  const distinct = schemas.filter(
+    (schema, at) => schemas.findIndex((other) => isDeepStrictEqual(other, schema)) === at,
+  );
+  return distinct.length > 1 ? { anyOf: distinct } : (distinct[0] ?? {});
+}
+
 /** The same schema, allowing `null` too. */
 export function orNull(schema: JsonSchema): JsonSchema {
   const { type, enum: values } = schema;
@@ -74,15 +82,6 @@ export function enumOf(values: readonly unknown[]): JsonSchema {
   const [type, ...others] = new Set(values.map((value) => typeof value));
   const shared = others.length === 0 && ['string', 'number', 'boolean'].includes(type);
   return { ...(shared && { type }), enum: [...new Set(values)] };
-}
-
-/** The members of a TypeScript enum, without the names that a numeric one maps its values back to. */
-export function enumValues(entity: object): unknown[] {
-  if (Array.isArray(entity)) return entity;
-  const members = entity as Record<string, unknown>;
-  const mapsBack = (key: string, value: unknown): boolean =>
-    typeof value === 'string' && typeof members[value] === 'number' && String(members[value]) === key;
-  return Object.entries(members).flatMap(([key, value]) => (mapsBack(key, value) ? [] : [value]));
 }
 
 /** The wanted name, or the first of `name2`, `name3`, ... that is free. */

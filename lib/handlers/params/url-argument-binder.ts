@@ -1,4 +1,5 @@
 import type { ArgumentMetadata, PipeTransform } from '@nestjs/common';
+import { eraseEnum } from '../../protocol/enums.js';
 import type { Class } from '../../protocol/types.js';
 import type { Check } from '../../validation/check-run.js';
 import type { ParamPath } from '../../validation/param-path.js';
@@ -32,7 +33,7 @@ export class UrlArgumentBinder {
 
     const metadata = {
       type: part === 'query' ? 'query' : 'param',
-      metatype: type ?? Object,
+      metatype: Array.isArray(type) ? Array : (eraseEnum(type) ?? Object),
       data: name,
       schema,
     } as ArgumentMetadata;
@@ -65,6 +66,6 @@ export class UrlArgumentBinder {
   /** A query may repeat a name. A path has a list only for a wildcard, which is declared as an array. */
   private takesList(name: string): boolean {
     const { type } = this.argument.params.find((param) => param.name === name)!;
-    return type === Array || (type === undefined && this.argument.part === 'query');
+    return type === Array || Array.isArray(type) || (type === undefined && this.argument.part === 'query');
   }
 }
