@@ -35,7 +35,6 @@ const FAULTS: [string, string][] = [
   ['t(/** @maxLength 3 */ count: number) {}', '@maxLength is for a string'],
   ['u(/** @pattern [a */ text: string) {}', '@pattern takes a regular expression'],
   ['v(/** @minItems 3 @maxItems 2 */ list: 1[]) {}', '@maxItems leaves no value'],
-  ['x(/** @format emial */ to: string) {}', '@format takes one of email, uuid'],
   ['/** @minimum 1 */ w(count: number) {}', '@minimum is not for a method'],
 ];
 const HEAD = `import { IsInt } from 'class-validator';

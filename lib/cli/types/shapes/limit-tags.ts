@@ -1,5 +1,4 @@
 import type { TypeNode } from '../../../protocol/types-file/format.js';
-import { STRING_FORMATS } from '../../../validation/typed/string-formats.js';
 import { type AppSource, isInstalled } from '../source/app-source.js';
 import type { LimitTag } from '../source/doc-comments.js';
 import { type Definition, type Definitions, mapParts } from './definitions.js';
@@ -33,11 +32,7 @@ const RULES: Record<LimitTag['name'], TagRule> = {
     takes: 'a regular expression that is valid with the flag u, without slashes around it',
     parse: parsePattern,
   },
-  format: {
-    ...STRINGS,
-    takes: `one of ${[...STRING_FORMATS.keys()].join(', ')}`,
-    parse: (text) => (STRING_FORMATS.has(firstWord(text)) ? firstWord(text) : undefined),
-  },
+  format: { ...STRINGS, takes: 'the name of a format', parse: (text) => /^[a-z][\w-]*$/i.exec(firstWord(text))?.[0] },
   minItems: { ...LISTS, ...COUNT },
   maxItems: { ...LISTS, ...COUNT },
 };
