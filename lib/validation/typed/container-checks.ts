@@ -6,7 +6,7 @@ import type { Check, CheckRun } from '../check-run.js';
 import { isDtoValue } from '../dto-check.js';
 import { count } from './scalar-checks.js';
 
-type Members = Record<string, unknown>;
+export type JsonObject = Record<string, unknown>;
 type Compile = (node: TypeNode) => Check;
 
 /** The estimated bytes of one entry in a `Set`, a `Map` or a dictionary. */
@@ -52,7 +52,7 @@ export function tupleCheck({ items, required, rest }: TupleNode, compile: Compil
 export function mapCheck(checkKey: Check, checkValue: Check): Check {
   return (value, run) => {
     if (!isDtoValue(value)) return run.expect('an object');
-    const members = tagOf(value) === 'Map' ? Object.fromEntries(value as Map<string, unknown>) : (value as Members);
+    const members = tagOf(value) === 'Map' ? Object.fromEntries(value as Map<string, unknown>) : (value as JsonObject);
     const keys = Object.keys(members);
     run.spend(256 + keys.length * ENTRY_BYTES);
     const checked = new Map<unknown, unknown>();
@@ -78,16 +78,16 @@ export function objectCheck(node: ObjectNode, compile: Compile): Check {
   return (value, run) => {
     if (!isDtoValue(value)) return run.expect('an object');
     run.spend(cost);
-    const checked: Members = {};
+    const checked: JsonObject = {};
     for (const { name, optional, check, isInherited } of members) {
-      const sent = isInherited && !Object.hasOwn(value, name) ? undefined : (value as Members)[name];
+      const sent = isInherited && !Object.hasOwn(value, name) ? undefined : (value as JsonObject)[name];
       if (sent === undefined && optional) continue;
       if (run.isFull) return undefined;
       const member = at(name, sent === undefined ? reportMissing : check, sent, run);
       if (isInherited) defineMember(checked, name, member);
       else checked[name] = member;
     }
-    if (isOpen || run.undeclared !== 'drop') checkOthers(value as Members, checked, run);
+    if (isOpen || run.undeclared !== 'drop') checkOthers(value as JsonObject, checked, run);
     // A class hint has made an instance, which stays one.
     const isHinted = node.className !== undefined && !isPlain(value) && Object.getPrototypeOf(value) !== null;
     return isHinted ? (Object.setPrototypeOf(checked, Object.getPrototypeOf(value) as object) as object) : checked;
@@ -95,7 +95,10 @@ export function objectCheck(node: ObjectNode, compile: Compile): Check {
 }
 
 /** Deals with the members that the type does not name. */
-function othersCheck(node: ObjectNode, compile: Compile): (value: Members, checked: Members, run: CheckRun) => void {
+function othersCheck(
+  node: ObjectNode,
+  compile: Compile,
+): (value: JsonObject, checked: JsonObject, run: CheckRun) => void {
   const declared = new Set(node.members.map(({ name }) => name));
   const other = node.others && compile(node.others);
   const keyPattern = node.keyPattern === undefined ? undefined : new RegExp(node.keyPattern, 'u');

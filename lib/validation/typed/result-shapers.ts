@@ -4,13 +4,12 @@ import { tagOf } from '../../protocol/types-file/scalars.js';
 import type { ResolvedNode, TypesFile } from '../../protocol/types-file/types-file.js';
 import { isPlain } from '../../runtime/plain-data.js';
 import { isDtoValue } from '../dto-check.js';
-import { defineMember } from './container-checks.js';
+import { defineMember, type JsonObject } from './container-checks.js';
 import { copyInstance, hideExposed, withShapedJson } from './instance-copies.js';
 import { asBuffer } from './scalar-checks.js';
 import { hasToJson } from './typed-checks.js';
 import { findTag } from './union-tag.js';
 
-type Members = Record<string, unknown>;
 /** The copies that are made or being made of one result's objects, by type. Only types that hold themselves use it. */
 type Copies = { byType?: Map<ObjectNode, Map<object, object>> };
 type Shaper = (value: unknown, copies: Copies) => unknown;
@@ -100,18 +99,18 @@ export class ResultShapers {
       const made = isRecursive ? copiesOf(node, copies) : undefined;
       if (made?.has(value)) return made.get(value);
       const isInstance = !isPlain(value);
-      const copy = (isInstance ? Object.create(Object.getPrototypeOf(value) as object | null) : {}) as Members;
+      const copy = (isInstance ? Object.create(Object.getPrototypeOf(value) as object | null) : {}) as JsonObject;
       made?.set(value, copy);
       for (const { name, shape, isInherited } of members) {
         // A getter runs on the original, which has all that it reads.
-        const member = isInherited && !Object.hasOwn(value, name) ? undefined : (value as Members)[name];
+        const member = isInherited && !Object.hasOwn(value, name) ? undefined : (value as JsonObject)[name];
         if (member === undefined) continue;
         if (isInherited || (isInstance && name in copy)) defineMember(copy, name, shape(member, copies));
         else copy[name] = shape(member, copies);
       }
       for (const key of other ? Object.keys(value) : []) {
         if (!declared.has(key) && (keyPattern?.test(key) ?? true))
-          defineMember(copy, key, other!((value as Members)[key], copies));
+          defineMember(copy, key, other!((value as JsonObject)[key], copies));
       }
       if (isInstance && !other) hideExposed(copy, declared);
       return hasToJson(value) ? withShapedJson(copy, value, (json) => shapeJson(json, value)) : copy;
@@ -142,8 +141,8 @@ export class ResultShapers {
       if (!isDtoValue(value)) return bytes(value, copies);
       if (json && hasToJson(value)) return json(value, copies);
       if (map && (tagOf(value) === 'Map' || objects.length === 0)) return map(value, copies);
-      const indexes = tag?.branches.get((value as Members)[tag.name]) ?? [...objects.keys()];
-      const fits = indexes.length > 1 ? indexes.map((index) => fitOf(objects[index], value as Members)) : [0];
+      const indexes = tag?.branches.get((value as JsonObject)[tag.name]) ?? [...objects.keys()];
+      const fits = indexes.length > 1 ? indexes.map((index) => fitOf(objects[index], value as JsonObject)) : [0];
       return (shapers[indexes[fits.indexOf(Math.max(...fits))]] ?? json ?? AS_IT_IS)(value, copies);
     };
   }
@@ -192,7 +191,7 @@ function mapShaper(shape: Shaper): Shaper {
 }
 
 /** A missing member counts for more than any number of those that are there. */
-function fitOf({ members }: ObjectNode, value: Members): number {
+function fitOf({ members }: ObjectNode, value: JsonObject): number {
   return members.reduce((sum, { name, optional }) => sum + (value[name] !== undefined ? 1 : optional ? 0 : -1e6), 0);
 }
 
