@@ -1,7 +1,7 @@
 // The server that crowds are sent at: Express, with default options. Prints its port, and answers each line with its peak memory.
 import type { AddressInfo } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { Module, UsePipes, ValidationPipe } from '@nestjs/common';
+import { type CallHandler, Module, UseInterceptors, UsePipes, ValidationPipe } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
 import { Type } from 'class-transformer';
 import { IsArray, IsInt, IsOptional, IsString, ValidateNested } from 'class-validator';
@@ -15,7 +15,7 @@ import {
   tcp,
   webSocket,
 } from 'nestjs-jsonrpc';
-import type { Observable } from 'rxjs';
+import { map, type Observable } from 'rxjs';
 import { z } from 'zod';
 import { answerLines } from '../processes.js';
 
@@ -50,6 +50,12 @@ class CrowdRpc {
   async store(@RpcParam({ type: Object }) value: unknown): Promise<string> {
     await sleep(200);
     return typeof value;
+  }
+
+  @RpcMethod()
+  @UseInterceptors({ intercept: (_: unknown, next: CallHandler) => next.handle().pipe(map((value: unknown) => value)) })
+  async linger(): Promise<void> {
+    await sleep(60_000);
   }
 
   @RpcMethod()

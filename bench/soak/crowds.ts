@@ -90,6 +90,18 @@ const CROWDS: [what: string, crowd: Crowd, wires?: readonly Wire[]][] = [
     },
   ],
   [
+    '25 send 1,000 notifications that wait behind an interceptor',
+    async (join, wire) => {
+      const body = bytesOf({ jsonrpc: '2.0', method: 'linger' });
+      const sendAll = async (caller: RawCaller): Promise<void> => {
+        for (let count = 0; count < 1000; count++) await (wire === 'http' ? each([caller], body) : caller.send(body));
+      };
+      await Promise.all((await join(25)).map(sendAll));
+      await sleep(3000);
+      return [];
+    },
+  ],
+  [
     '100 send 100,000 broken messages',
     async (join, wire) => {
       const one = Buffer.concat([headOf(wire, 1), Buffer.from(wire === 'tcp' ? 'x\n' : 'x')]);

@@ -51,10 +51,10 @@ export class CallRunner {
   }
 
   /** Logs a notification that was turned away and will not be sent again. */
-  warnOfLoss({ id, method, refusal }: Call): void {
+  warnOfLoss({ id, method, refusal }: Call, reason = refusal!): void {
     if (id !== undefined) return;
     const name = this.methods.named(method).length > 0 ? method : 'an unknown method';
-    this.warnings.warn(`Dropped a notification of ${name} without running it: ${refusal!.message}`);
+    this.warnings.warn(`Dropped a notification of ${name} without running it: ${reason.message}`);
   }
 
   private execute(call: Call, firstObserver: number): Reply {
@@ -77,15 +77,21 @@ export class CallRunner {
   /** Returns the call's method and sets its deadline, or throws the reason why it may not run. */
   private admit(call: Call): Method {
     const method = call.target;
+    if (call.refusal?.code === Code.DeadlinePassed) this.warnOfLoss(call);
     if (call.refusal) throw call.refusal;
     if (!method) throw call.noRoom && this.turnAway(call) ? call.noRoom : new MethodNotFoundError();
     if (method.control && (call.params || !call.noRoom)) return method;
+    if (call.noRoom && !call.accepted && this.running.isBystander(call)) call.noRoom = undefined;
     if (this.turnAway(call)) throw call.refusal!;
     const { caller } = call;
     if (caller.isGone && call.id !== undefined && (call.queue || caller.connection)) throw caller.hangUpError!;
 
     const dueAt = call.accepted ? call.callerDueAt : (call.callerDueAt = deadlineFromHeader(caller));
-    if (dueAt !== undefined && !(dueAt > performance.now())) throw Number.isNaN(dueAt) ? badTimeout() : deadlineError();
+    if (dueAt !== undefined && !(dueAt > performance.now())) {
+      const error = Number.isNaN(dueAt) ? badTimeout() : deadlineError();
+      this.warnOfLoss(call, error);
+      throw error;
+    }
     call.timeout = method.timeout ?? this.limits.timeout;
     if (call.caller.hangUpError && call.id !== undefined) call.abort(call.caller.hangUpError);
     return method;

@@ -20,6 +20,8 @@ export interface Method extends MethodDescription {
   invoke(call: Call): unknown;
   /** Where the failures of the app's code are logged. A built-in method runs none. */
   readonly log?: Log;
+  /** What its enhancers hold for each call that waits, by estimate. */
+  readonly enhancerBytes?: number;
   /** Runs only the guards, and rejects as `invoke` would if one denies the call. */
   runGuards(call: Call): Promise<void>;
 }

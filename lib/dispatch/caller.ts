@@ -41,6 +41,8 @@ export class Caller {
   onCallEnd: ((call: EndedCall) => void) | undefined = undefined;
   /** The caller's calls that have not ended. */
   running: LinkedSet<CancellableCall> | undefined = undefined;
+  /** What is counted for its request while it has such calls. */
+  requestBytes = 0;
   /** Set once the caller has hung up. It is the reason that its calls' signals abort with. */
   hangUpError: RpcError | undefined = undefined;
   /** No reply can reach the caller any more. One that has only ended its input may still wait for them. */

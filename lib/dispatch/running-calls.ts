@@ -1,14 +1,19 @@
 import { AsyncResource } from 'node:async_hooks';
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { Code, RpcError } from '../protocol/errors.js';
+import { Code, isInstance, RpcError } from '../protocol/errors.js';
 import { LinkedSet } from '../runtime/linked-set.js';
 import { held } from '../runtime/memory.js';
 import { MAX_DELAY } from '../runtime/timers.js';
-import type { Call } from './call.js';
+import type { Call, Method } from './call.js';
 import type { RpcLimits } from './limits.js';
-import { CALL_BYTES } from './memory/byte-budget.js';
-import type { ReplyWriter } from './messages/reply-writer.js';
+import { CALL_BYTES, TINY_BYTES } from './memory/byte-budget.js';
+import { turnForResult } from './memory/large-results.js';
+import { costOfRequest } from './memory/message-cost.js';
+import { type ReplyWriter, WrittenResult } from './messages/reply-writer.js';
 import type { RepeatedWarnings } from './repeated-warnings.js';
+
+/** The requests of so many calls cannot fill a heap, so no time goes into measuring them. */
+const FEW_CALLS = 64;
 
 export function deadlineError(): RpcError {
   return new RpcError(Code.DeadlinePassed, 'Deadline passed');
@@ -20,6 +25,8 @@ export class RunningCalls {
   /** `shutdownGrace` is over, and the calls that were still running have been stopped. */
   closed = false;
   private readonly calls = new LinkedSet<Call>();
+  /** How many calls of each method came while many were running. */
+  private readonly crowdByMethod = new WeakMap<Method, number>();
   private onIdle: (() => void) | undefined;
   /** One timer serves all calls. It is set for the earliest deadline, and is not reset when that call ends. */
   private timer: NodeJS.Timeout | undefined;
@@ -51,6 +58,13 @@ export class RunningCalls {
     return undefined;
   }
 
+  /** Whether a tiny call may use the last of the budget, because the calls that fill it are of other methods. */
+  isBystander({ target, hold }: Call): boolean {
+    if (!target || !hold || hold.bytes > TINY_BYTES || this.calls.size < 2 * FEW_CALLS) return false;
+    const hasRoom = held.small + held.large < this.limits.maxBytesInFlight;
+    return hasRoom && (this.crowdByMethod.get(target) ?? 0) < FEW_CALLS / 4;
+  }
+
   /** Counts a call that waits for its turn in a batch, until the returned function is called or the call is stopped. */
   enqueue(call: Call, onStopped: () => void): () => void {
     const remove = this.add(call);
@@ -76,14 +90,15 @@ export class RunningCalls {
     const leave = this.add(call);
     const { hold } = call;
     hold?.retain();
-    held.small += CALL_BYTES;
+    const bytes = CALL_BYTES + (call.target?.enhancerBytes ?? 0);
+    held.small += bytes;
     call.isRunning = true;
 
     return new Promise((resolve) => {
       const remove = (): void => {
         leave();
         hold?.release();
-        held.small -= CALL_BYTES;
+        held.small -= bytes;
         call.isRunning = false;
         call.onSettled?.();
       };
@@ -95,10 +110,15 @@ export class RunningCalls {
       const onStop = (): void => answer(this.writer.error(call, call.refusal));
       call.onStop = onStop;
       if (call.refusal) onStop();
+      const onResult = (value: unknown): void => {
+        remove();
+        if (!call.refusal) answer(this.writer.result(call, value));
+      };
       result.then(
         (value) => {
-          remove();
-          if (!call.refusal) answer(this.writer.result(call, value));
+          const turn = call.id === undefined || isInstance(value, WrittenResult) ? undefined : turnForResult(value);
+          if (turn) void turn.then(() => onResult(value));
+          else onResult(value);
         },
         (error: unknown) => {
           remove();
@@ -142,7 +162,13 @@ export class RunningCalls {
 
   /** Returns the function that takes the call out again. */
   private add(call: Call): () => void {
-    const ofCaller = (call.caller.running ??= new LinkedSet());
+    const { caller } = call;
+    const ofCaller = (caller.running ??= new LinkedSet());
+    const isInCrowd = this.calls.size >= FEW_CALLS;
+    const { target } = call;
+    if (isInCrowd && target) this.countInCrowd(target, 1);
+    if (isInCrowd && caller.requestBytes === 0 && !caller.connection)
+      held.small += caller.requestBytes = costOfRequest(caller.request.headers);
     const node = this.calls.add(call);
     const callerNode = ofCaller.add(call);
     const now = performance.now();
@@ -151,12 +177,21 @@ export class RunningCalls {
     if (this.calls.size === 1) this.timer?.ref();
     return () => {
       call.onStop = undefined;
+      if (isInCrowd && target) this.countInCrowd(target, -1);
       ofCaller.remove(callerNode);
+      if (ofCaller.size === 0) {
+        held.small -= caller.requestBytes;
+        caller.requestBytes = 0;
+      }
       this.calls.remove(node);
       if (this.calls.size > 0) return;
       this.timer?.unref();
       this.onIdle?.();
     };
+  }
+
+  private countInCrowd(method: Method, change: number): void {
+    this.crowdByMethod.set(method, (this.crowdByMethod.get(method) ?? 0) + change);
   }
 
   private wakeAt(dueAt: number): void {

@@ -147,6 +147,7 @@ export class MethodFactory {
         ...(entry ? types.warnings(source, entry) : []),
       ],
       log: pipeline.log,
+      enhancerBytes: parts.resolver.enhancerBytes,
       invoke: (call) => pipeline.invoke(call),
       runGuards: (call) => pipeline.runGuards(call),
     };

@@ -11,7 +11,7 @@ export function checkSchema(schema: RpcSchema, value: unknown, path: ParamPath):
     : outputOf(outcome, path);
 }
 
-function outputOf(outcome: SchemaOutcome, path: ParamPath): unknown {
+export function outputOf(outcome: SchemaOutcome, path: ParamPath): unknown {
   if (!outcome.issues) return outcome.value;
   for (const { message, path: steps = [] } of outcome.issues) {
     if (path.isFull) break;

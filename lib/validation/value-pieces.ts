@@ -24,6 +24,15 @@ export function countNodes(value: unknown, limit: number): number {
   return count;
 }
 
+/** The heap that a validator needs for an output or a list of issues like this, with its working copies. */
+export function costOfBuilt(built: unknown, seen = new Set<unknown>()): number {
+  if (typeof built === 'string') return Math.min(built.length, 64);
+  if (typeof built !== 'object' || built === null || seen.has(built)) return 0;
+  seen.add(built);
+  const members = Array.isArray(built) || isPlain(built) || built instanceof Error ? Object.values(built) : [];
+  return members.reduce((sum: number, member) => sum + 16 + costOfBuilt(member, seen), 96);
+}
+
 /** Pieces that together have every element of a large array or object. They are copies, since a validator may change its input. */
 export function* piecesOf(whole: object): Generator<ValuePiece> {
   const members = whole as Record<string | number, unknown>;

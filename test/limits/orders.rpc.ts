@@ -34,6 +34,9 @@ class WishListDto {
 }
 
 const wideSchema = z.object(Object.fromEntries(Array.from({ length: 100 }, (_, index) => [`f${index}`, z.string()])));
+const filledSchema = z.object(
+  Object.fromEntries(Array.from({ length: 20 }, (_, index) => [`f${index}`, z.string().default('')])),
+);
 const lineSchema = z.preprocess((line) => (work.lines++, line), z.object({ quantity: z.int() }));
 
 /** Each method takes lines in another way, and gives their number. */
@@ -52,6 +55,16 @@ export class OrdersRpc {
   @RpcMethod()
   wide(@RpcParam({ schema: z.object({ lines: z.array(wideSchema) }) }) order: { lines: unknown[] }) {
     return order.lines.length;
+  }
+
+  @RpcMethod()
+  filled(@RpcParam({ schema: z.object({ lines: z.array(filledSchema) }) }) order: { lines: unknown[] }) {
+    return order.lines.length;
+  }
+
+  @RpcMethod()
+  either(@RpcParam({ schema: z.union([z.string(), z.object({ lines: z.array(wideSchema) })]) }) order: unknown) {
+    return typeof order;
   }
 
   @RpcMethod()

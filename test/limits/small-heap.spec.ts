@@ -59,6 +59,13 @@ describe('a valid value that is too large for the heap', () => {
     expect(await call('wishes', empty(5000))).toMatchObject({ result: 5000 });
   });
 
+  it("gets -32007 where a schema's defaults, or the errors inside its union, would exhaust the heap", async () => {
+    const call = await startWithHeap(256, 'no pipe');
+    expect(await call('filled', empty(1_000_000))).toMatchObject({ id: 1, error: TOO_LARGE });
+    expect(await call('either', empty(100_000))).toMatchObject({ id: 1, error: TOO_LARGE });
+    expect(await call('filled', empty(50_000))).toMatchObject({ result: 50_000 });
+  });
+
   it('gets -32007 where parsing alone would exhaust the heap', async () => {
     const call = await startWithHeap(96, 'no pipe');
     expect(await call('wishes', empty(1_500_000))).toMatchObject({ id: 1, error: TOO_LARGE });

@@ -1,8 +1,9 @@
 import type { Duplex } from 'node:stream';
 import type { RpcError } from '../../protocol/errors.js';
 import { held } from '../../runtime/memory.js';
-import { Caller } from '../caller.js';
+import { Caller, type IncomingHeaders } from '../caller.js';
 import { limitError, type RpcLimits } from '../limits.js';
+import { costOfRequest } from '../memory/message-cost.js';
 import type { RpcIncomingRequest } from '../request.js';
 import type { RunningCalls } from '../running-calls.js';
 import { Connection, type ConnectionParts } from './connection.js';
@@ -11,12 +12,10 @@ import type { Channel } from './outbox.js';
 /** At shutdown, the milliseconds that a client gets to close its side once it has been sent everything. */
 const CLOSE_WAIT = 500;
 
-/** What an idle connection holds. */
-const CONNECTION_BYTES = 4096;
-
 /** The open connections of an endpoint, over all its transports. */
 export class Connections {
-  private readonly all = new Set<Connection>();
+  /** Each connection, with the bytes that are counted for it. */
+  private readonly all = new Map<Connection, number>();
   /** The sockets for which it is not yet decided whether they become connections. */
   private readonly waiting = new Set<Duplex>();
   private readonly limits: RpcLimits;
@@ -34,37 +33,47 @@ export class Connections {
   }
 
   get subscriptions(): number {
-    return [...this.all].reduce((sum, connection) => sum + connection.subscriptions.size, 0);
+    return [...this.all.keys()].reduce((sum, connection) => sum + connection.subscriptions.size, 0);
   }
 
   /** The error for a new connection if the server is full or closing. */
-  refusal(): RpcError | undefined {
+  refusal(bytes = costOfRequest({})): RpcError | undefined {
     const { limits, running } = this;
     if (running.closing) return limitError(limits, 'shutdownGrace');
     const isFull = this.all.size + this.waiting.size >= limits.maxConnections;
-    return isFull ? limitError(limits, 'maxConnections') : undefined;
+    if (isFull) return limitError(limits, 'maxConnections');
+    return this.parts.budget.hasLastingRoom(bytes, 'connection') ? undefined : limitError(limits, 'maxBytesInFlight');
   }
 
   /**
    * Resolves to the error for a socket that gets no connection. While `decide` runs, the socket counts toward
    * `maxConnections`. If its client leaves meanwhile, it is destroyed and counts no longer.
    */
-  async admit(socket: Duplex, decide: () => Promise<RpcError | undefined>): Promise<RpcError | undefined> {
-    const refusal = this.refusal();
+  async admit(
+    socket: Duplex,
+    decide: () => Promise<RpcError | undefined>,
+    headers: IncomingHeaders = {},
+  ): Promise<RpcError | undefined> {
+    const bytes = costOfRequest(headers);
+    const refusal = this.refusal(bytes);
     if (refusal) return refusal;
-    const release = (): void => void this.waiting.delete(socket);
+    held.lasting += bytes;
+    const release = (): void => {
+      if (this.waiting.delete(socket)) held.lasting -= bytes;
+    };
     // While nothing reads the socket, it ends only if no message is left to answer.
     const destroy = (): void => void socket.destroy();
     this.waiting.add(socket.once('end', destroy).once('close', release));
     const denial = await decide().finally(release);
     socket.off('end', destroy).off('close', release);
-    return denial ?? this.refusal();
+    return denial ?? this.refusal(bytes);
   }
 
   open(channel: Channel, transport: string, request: RpcIncomingRequest): Connection {
     const connection = new Connection(this.parts, channel, new Caller(transport, request), this.remove);
-    this.all.add(connection);
-    held.lasting += CONNECTION_BYTES;
+    const bytes = costOfRequest(request.headers);
+    this.all.set(connection, bytes);
+    held.lasting += bytes;
     return connection;
   }
 
@@ -74,12 +83,12 @@ export class Connections {
     if (this.all.size === 0) return;
     const empty = new Promise<void>((resolve) => (this.onEmpty = resolve));
     const closing = limitError(this.limits, 'shutdownGrace');
-    for (const connection of this.all) {
+    for (const connection of this.all.keys()) {
       connection.subscriptions.failAll(closing);
       connection.end();
     }
     const sweep = (): void => {
-      for (const connection of this.all) {
+      for (const connection of this.all.keys()) {
         if (connection.channel.output.writableLength > 0 && performance.now() < dueAt) continue;
         connection.channel.destroy();
         connection.closed();
@@ -91,7 +100,8 @@ export class Connections {
   }
 
   private readonly remove = (connection: Connection): void => {
-    if (this.all.delete(connection)) held.lasting -= CONNECTION_BYTES;
+    held.lasting -= this.all.get(connection) ?? 0;
+    this.all.delete(connection);
     if (this.all.size === 0) this.onEmpty?.();
   };
 }

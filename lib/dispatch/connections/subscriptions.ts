@@ -33,8 +33,8 @@ export class Subscriptions {
     if (call.caller.hangUpError) throw call.caller.hangUpError;
     if (this.byId.size >= limits.maxSubscriptions) throw limitError(limits, 'maxSubscriptions');
     // A subscription keeps its params for as long as it lasts.
-    const bytes = SUBSCRIPTION_BYTES + costOfParams(call.params);
-    if (!this.budget.hasLastingRoom(bytes)) throw limitError(limits, 'maxBytesInFlight');
+    const bytes = SUBSCRIPTION_BYTES + (call.target?.enhancerBytes ?? 0) + costOfParams(call.params);
+    if (!this.budget.hasLastingRoom(bytes, 'subscription')) throw limitError(limits, 'maxBytesInFlight');
     const subscription = new Subscription(this.writer, limits, this.outbox, call, notification, this.byId);
     held.lasting += bytes;
     subscription.onClose(() => (held.lasting -= bytes));

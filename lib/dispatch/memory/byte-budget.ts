@@ -15,8 +15,8 @@ const LARGE_SHARE = 0.6;
 const SMALL_SHARE = 0.68;
 const TINY_SHARE = 0.75;
 
-/** The share of the heap that connections and subscriptions may have, however low the limit is. */
-const LASTING_SHARE = 0.4;
+/** The share of the heap that connections and subscriptions may have, however low the limit is. The last of it is for connections. */
+const LASTING_SHARES = { subscription: 0.35, connection: 0.4 };
 
 /** The unsent output of all endpoints. */
 export const outputs = new StallWatch();
@@ -47,9 +47,9 @@ export class ByteBudget {
   }
 
   /** Subscriptions last, so they have a budget of their own, and cannot crowd out calls. */
-  hasLastingRoom(bytes: number): boolean {
+  hasLastingRoom(bytes: number, kind: keyof typeof LASTING_SHARES): boolean {
     const limit = this.limits.maxBytesInFlight;
-    return limit === Infinity || held.lasting + bytes <= Math.max(limit, HEAP_BYTES * LASTING_SHARE);
+    return limit === Infinity || held.lasting + bytes <= Math.max(limit, HEAP_BYTES * LASTING_SHARES[kind]);
   }
 
   /** Logs what was given up for lack of room. */

@@ -10,6 +10,9 @@ const INDEX_NAME = 320;
 /** The text itself, the bytes that it came as, and the strings that are cut from it. */
 const PER_CHARACTER = 3;
 
+const REQUEST = 4096;
+const HEADER = 128;
+
 /** The seed keeps a caller from choosing names that pass for known ones. */
 const SEED = Math.floor(Math.random() * 2 ** 31);
 const seenNames = new Int32Array(4096);
@@ -79,4 +82,11 @@ export function costOfParams(value: unknown): number {
   if (ArrayBuffer.isView(value)) return value.byteLength;
   const members = Array.isArray(value) ? (value as unknown[]) : Object.entries(value).flat();
   return members.reduce((sum: number, member) => sum + costOfParams(member), CONTAINER);
+}
+
+/** What a request holds for as long as a call or a connection keeps it. Headers count, since a caller chooses them. */
+export function costOfRequest(headers: Readonly<Record<string, unknown>>): number {
+  let cost = REQUEST;
+  for (const name in headers) cost += HEADER + 2 * (name.length + String(headers[name]).length);
+  return cost;
 }

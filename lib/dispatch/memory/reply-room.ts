@@ -2,6 +2,7 @@ import { Code, RpcError } from '../../protocol/errors.js';
 import { exceeds, limitError } from '../limits.js';
 import type { ByteBudget } from './byte-budget.js';
 import { Hold, LARGE_BYTES } from './hold.js';
+import { leastSize, noteLargeResult } from './large-results.js';
 
 /** A reply up to this size is always sent, since the error in its place would be no smaller. */
 const ALWAYS_SENT = 1024;
@@ -18,6 +19,8 @@ interface Replying {
 /** Keeps single replies within `maxResponseBytes` and the budget of bytes. */
 export class ReplyRoom {
   private waryUntil = 0;
+  /** While it is wary, the size of the last reply that was serialised and then found no room. */
+  private wastedBytes = 0;
 
   constructor(protected readonly budget: ByteBudget) {}
 
@@ -26,6 +29,10 @@ export class ReplyRoom {
     const isWary = typeof value === 'string' ? value.length > LARGE_BYTES : this.waryUntil > 0 && this.isStillWary();
     if (!isWary) return undefined;
     const { maxResponseBytes } = this.budget.limits;
+    // In a crowd of large results, even measuring each would hold up other callers. The next is taken to be like the last.
+    const isLikeLast =
+      this.wastedBytes > 0 && typeof value !== 'string' && leastSize(value, LARGE_BYTES, 0) > LARGE_BYTES;
+    if (isLikeLast && !this.budget.hasRoom(this.wastedBytes, call.hold)) return this.noRoom();
     const size = leastSize(value, maxResponseBytes, 0);
     if (size > maxResponseBytes) return this.tooLarge();
     return size <= LARGE_BYTES || this.budget.hasRoom(size, call.hold) ? undefined : this.noRoom();
@@ -33,9 +40,13 @@ export class ReplyRoom {
 
   /** Counts a reply until its transport has it, or returns the error to send in its place. */
   take(call: Replying, reply: string): RpcError | undefined {
+    if (reply.length > LARGE_BYTES) noteLargeResult();
     if (exceeds(reply, this.budget.limits.maxResponseBytes)) return this.tooLarge();
     if (reply.length <= ALWAYS_SENT) return undefined;
-    if (!this.budget.hasRoom(reply.length, call.hold)) return this.noRoom();
+    if (!this.budget.hasRoom(reply.length, call.hold)) {
+      this.wastedBytes = reply.length;
+      return this.noRoom();
+    }
     this.keep((call.hold ??= new Hold(0)), reply.length);
     return undefined;
   }
@@ -60,7 +71,7 @@ export class ReplyRoom {
   }
 
   private isStillWary(): boolean {
-    if (performance.now() > this.waryUntil) this.waryUntil = 0;
+    if (performance.now() > this.waryUntil) this.waryUntil = this.wastedBytes = 0;
     return this.waryUntil > 0;
   }
 }
@@ -104,17 +115,4 @@ export class BatchRoom extends ReplyRoom {
     this.uncounted = undefined;
     return this.bytes + Buffer.byteLength(reply) + 1 <= maxResponseBytes;
   }
-}
-
-/** The least size of a value as JSON. The count stops once it is past `limit`. An object with `toJSON` counts as `unknown`. */
-function leastSize(value: unknown, limit: number, unknown: number, depth = 0): number {
-  if (typeof value === 'string') return value.length + 2;
-  if (typeof value !== 'object' || value === null) return value === undefined || typeof value === 'function' ? 0 : 1;
-  if (value instanceof Date) return 4;
-  if ('toJSON' in value || depth > 32) return unknown;
-  let size = 2;
-  for (const member of Array.isArray(value) ? (value as unknown[]) : Object.values(value)) {
-    if ((size += leastSize(member, limit - size, unknown, depth + 1)) > limit) break;
-  }
-  return size;
 }

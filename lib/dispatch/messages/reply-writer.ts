@@ -1,4 +1,4 @@
-import { InternalError, isInstance, type RpcError } from '../../protocol/errors.js';
+import { Code, InternalError, isInstance, type RpcError } from '../../protocol/errors.js';
 import type { Call } from '../call.js';
 import { type Log, logFailure, messageAndStack } from '../log.js';
 import type { ReplyRoom } from '../memory/reply-room.js';
@@ -29,6 +29,9 @@ export class ReplyWriter {
 
   error(call: Call, thrown: unknown): string | undefined {
     const error = (call.error = this.toRpcError(call, thrown));
+    // Its sender could not foresee that the heap is too small for the params, and never hears of it.
+    if (call.id === undefined && error.code === Code.RequestTooLarge && !call.refusal)
+      this.log.warn(`Dropped a notification of ${call.method}: ${error.message}`);
     if (call.id === undefined) return undefined;
     try {
       return this.bounded(call, call.format.error(call.idText, error));

@@ -60,11 +60,13 @@ async function isRejectedInPieces(
     value,
     faults.here(),
     { isDto: isTransformed, isRefusedAnyway: !fits() },
-    async (piece, path) => {
+    async (piece, path, weigh) => {
       try {
-        await viewOf(pipe).transform(piece, { ...metadata });
+        const output: unknown = await viewOf(pipe).transform(piece, { ...metadata });
+        if (!isTransformed && output !== piece) weigh(output);
         return undefined;
       } catch (thrown) {
+        if (!isTransformed) weigh(thrown);
         const rejection = rejectionFrom(pipe, thrown, path);
         return { faults: rejection.faults(), rejection };
       }

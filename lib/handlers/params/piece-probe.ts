@@ -1,8 +1,8 @@
 import { keysOfPointer } from '../../protocol/pointer.js';
-import { HEAP_BYTES } from '../../runtime/memory.js';
+import { HEAP_BYTES, heapRoom, tooLargeForHeap } from '../../runtime/memory.js';
 import { isTurnOver, takeTurn } from '../../runtime/turns.js';
 import { type Fault, MAX_FAULTS, ParamPath } from '../../validation/param-path.js';
-import { countNodes, piecesOf } from '../../validation/value-pieces.js';
+import { costOfBuilt, countNodes, piecesOf } from '../../validation/value-pieces.js';
 
 /** Above so many nodes, a value is tried in pieces before a `ValidationPipe` gets it whole. */
 const DTO_NODES = 2000;
@@ -26,22 +26,29 @@ export interface Probed<Outcome> {
  * A validator that is not ours builds an error for every invalid element, however few are reported. So a large value is
  * given to it piece by piece first, each in a turn of its own. Resolves to the pieces that were rejected if they have
  * more faults than are reported, and otherwise to none: the validator may then have the whole value, in this turn.
+ * `validate` passes what the validator has built to `weigh`. Throws -32007 if the heap cannot hold that for the whole value.
  */
 export async function probePieces<Outcome extends { faults: Fault[] }>(
   value: unknown,
   path: ParamPath,
   { isDto, isRefusedAnyway }: { isDto: boolean; isRefusedAnyway: boolean },
-  validate: (piece: unknown, path: ParamPath) => Promise<Outcome | undefined>,
+  validate: (piece: unknown, path: ParamPath, weigh: (built: unknown) => void) => Promise<Outcome | undefined>,
 ): Promise<Probed<Outcome>[]> {
   const limit = isDto ? DTO_NODES : OTHER_NODES;
   const rejected: Probed<Outcome>[] = [];
-  let [count, tried] = [0, 0];
+  let [count, tried, bytes] = [0, 0, 0];
+  const weigh = (built: unknown): void => void (bytes += costOfBuilt(built));
   const nodes = countNodes(value, limit);
   for (const piece of nodes > limit ? piecesOf(value as object) : []) {
     if (isRefusedAnyway && tried++ === FEW_PIECES) return rejected;
     await takeTurn();
     // A piece lacks members that the whole has, which app code may trip over.
-    const outcome = await validate(piece.value, ParamPath.root(path.label)).catch(() => undefined);
+    const outcome = await validate(piece.value, ParamPath.root(path.label), weigh).catch(() => undefined);
+    // Defaults can make the output far larger than the input, and a union can hide any number of errors inside one.
+    if (bytes > heapRoom()) {
+      if (rejected.length > 0) return rejected;
+      throw tooLargeForHeap();
+    }
     if (!outcome) continue;
     // Faults without pointers cannot be told from those that the cutting has caused, unless they are that many.
     const hasNoPointers = outcome.faults.length > MAX_FAULTS && outcome.faults.every(({ pointer }) => pointer === '');

@@ -7,7 +7,7 @@ import { isTurnOver, takeTurn } from '../../runtime/turns.js';
 import type { Check } from '../../validation/check-run.js';
 import { isDtoValue } from '../../validation/dto-check.js';
 import { hasRules } from '../../validation/dto-rules.js';
-import { checkSchema } from '../../validation/schema-check.js';
+import { checkSchema, outputOf } from '../../validation/schema-check.js';
 import { hasTooManyMembers, prepareForTransformer } from '../../validation/transformer-cost.js';
 import { isDtoClass, typeCheck } from '../../validation/type-check.js';
 import { countNodes } from '../../validation/value-pieces.js';
@@ -156,8 +156,10 @@ async function isInvalidInPieces(schema: RpcSchema, value: unknown, faults: Para
     value,
     faults.here(),
     { isDto: false, isRefusedAnyway: false },
-    async (piece, path) => {
-      await checkSchema(schema, piece, path);
+    async (piece, path, weigh) => {
+      const outcome = await schema['~standard'].validate(piece);
+      weigh(outcome.issues ?? outcome.value);
+      outputOf(outcome, path);
       return { faults: path.faults };
     },
   );

@@ -9,6 +9,10 @@ import type { Signature } from '../params/signature.js';
 import type { CallContext } from './call-context.js';
 import type { HandlerInstances } from './handler-instances.js';
 
+/** Each interceptor has a chain of RxJS subscribers. Guards, pipes and each scoped instance have a few promises and objects. */
+const INTERCEPTOR_BYTES = 6144;
+const ENHANCER_BYTES = 1024;
+
 /** The instances that take part in one call. Enhancers are in Nest's order: global, class, method, parameter. */
 export interface CallInstances {
   instance: object;
@@ -47,6 +51,13 @@ export class CallInstanceResolver {
 
   get hasPipes(): boolean {
     return this.plan.pipes.some((own) => own.length > 0);
+  }
+
+  /** What the enhancers hold for a call that waits, by estimate. */
+  get enhancerBytes(): number {
+    const { guards, interceptors } = this.plan;
+    const others = (guards.length > 0 ? 1 : 0) + (this.hasPipes ? 1 : 0) + this.scoped.length;
+    return interceptors.length * INTERCEPTOR_BYTES + others * ENHANCER_BYTES;
   }
 
   /** `onlyGuards` replaces every guard that the method would have, the global ones too. */

@@ -3,6 +3,7 @@ import type { ExceptionFilter } from '@nestjs/common';
 import { concatMap, isObservable, lastValueFrom, map, Observable, type Subscriber } from 'rxjs';
 import type { Call } from '../../dispatch/call.js';
 import type { Log } from '../../dispatch/log.js';
+import { turnForResult } from '../../dispatch/memory/large-results.js';
 import { WrittenResult } from '../../dispatch/messages/reply-writer.js';
 import { type DeclaredHeader, declaredHeaders } from '../../nest/decorator-metadata.js';
 import { RpcError } from '../../protocol/errors.js';
@@ -170,7 +171,9 @@ export class MethodPipeline implements ContextSource {
     if (call.id === undefined || call.refusal) return result;
     const { encodeResult } = this.parts;
     const encoded = encodeResult ? encodeResult(result, call) : result;
-    return filters.length > 0 ? new WrittenResult(call, encoded) : encoded;
+    if (filters.length === 0) return encoded;
+    const turn = turnForResult(encoded);
+    return turn ? turn.then(() => new WrittenResult(call, encoded)) : new WrittenResult(call, encoded);
   }
 }
 

@@ -44,7 +44,7 @@ export class Handshakes {
 
     let passed: PassedUpgrade | undefined;
     let admitted: AdmittedUpgrade | undefined;
-    const refusal = await connections.admit(upgrade.socket, async () => {
+    const decide = async (): Promise<RpcError | undefined> => {
       if (this.passMiddleware) {
         const outcome = await this.inTime(this.passMiddleware(upgrade));
         if (outcome === undefined || outcome instanceof RpcError) return outcome;
@@ -61,7 +61,8 @@ export class Handshakes {
       if (!Array.isArray(headers)) return headers ?? new InternalError();
       admitted = { request, context: accepting?.context, headers };
       return undefined;
-    });
+    };
+    const refusal = await connections.admit(upgrade.socket, decide, upgrade.headers);
     return refusal ? this.refuse(upgrade, refusal, passed) : admitted;
   }
 
