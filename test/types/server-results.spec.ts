@@ -99,6 +99,13 @@ describe('results by the types file', () => {
     await vi.waitFor(() => expect(events).toEqual([{ total: 5n }, { total: 5n }, { total: 5n }]));
   });
 
+  it("keep what a serialiser's transforms and methods read, and send none of it", async () => {
+    const setup = { providers: [LooseRpc], rpc: { types, stripResults: true } };
+    const app = await startApp({ ...setup, configure: (nest) => nest.useGlobalInterceptors(serializer) });
+    expect((await app.call('loose.post')).result).toEqual({ id: 3, authorName: 'Ada', label: 'by Ada' });
+    expect((await (await startApp(setup)).call('loose.post')).result).toEqual({ id: 3 });
+  });
+
   it('are checked under validateResults', async () => {
     const app = await startApp({ providers: [LooseRpc, ShopRpc], rpc: { types, validateResults: true } });
     expect(await app.call('loose.wrong')).toMatchObject({ error: { code: -32603 } });

@@ -29,6 +29,13 @@ describe('the start with a types file', () => {
     ['ParamsRpc.old is gone', (types) => handler(types).methods.push(method('old', {}, UNKNOWN))],
     ['it has 1 parameters for ParamsRpc.note, which has 2', (types) => note(types).params.pop()],
     ['is "note", and no longer "remark"', (types) => (note(types).params[1].name = 'remark')],
+    [
+      'is "x", and no longer "y"',
+      (types) =>
+        handler(types)
+          .methods.find(({ key }) => key === 'move')!
+          .params.reverse(),
+    ],
     ['parameter 1 of ParamsRpc.note has another type', (types) => (note(types).params[0].type = STRING)],
   ])('stops, and names the command, where %s', async (reason, change) => {
     const error: Error = await startWith(change).catch((thrown) => thrown);
@@ -57,9 +64,10 @@ describe('the start with a types file', () => {
     expect(await app.call('own.double', [2])).toMatchObject({ result: 4 });
   });
 
-  it('warns of a format that nothing checks, and of a result that cannot be stripped', async () => {
+  it('warns of a member or a format that nothing checks, and of a result that cannot be stripped', async () => {
     const app = await startApp({ providers: [LooseRpc], rpc: { types: written, stripResults: true } });
     expect(app.log.warnings).toEqual([
+      expect.stringMatching(/SearchDto has class-validator rules.*: text\./),
       expect.stringContaining('@format color'),
       expect.stringContaining('cannot strip the result of LooseRpc.raw'),
     ]);

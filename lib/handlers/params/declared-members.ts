@@ -4,6 +4,7 @@ import { apiProperties } from '../../nest/swagger-metadata.js';
 import { fromMetadata } from '../../protocol/enums.js';
 import { isRecord } from '../../protocol/messages.js';
 import { resolvePointer } from '../../protocol/pointer.js';
+import type { TypeNode } from '../../protocol/types-file/format.js';
 import type { Class, RpcSchema, RpcType } from '../../protocol/types.js';
 import { standardJsonSchema } from '../../validation/standard-json-schema.js';
 import { transformerStorage } from '../../validation/transformer-storage.js';
@@ -15,6 +16,8 @@ export interface DeclaredMember {
   /** This is `undefined` where the declaration does not tell. */
   type: RpcType | undefined;
   isObject: boolean;
+  /** Its type in the types file, where that decides. */
+  node?: TypeNode;
 }
 
 type Json = Record<string, unknown>;

@@ -69,10 +69,11 @@ export function readSignature(
         `Parameter ${index + 1} of ${source} is both a param and injected. Remove one of its decorators.`,
       );
     } else if (routeArg && !paramMark) {
-      const isOfUrl =
-        urls.ofRoute && (routeArg.type === 'param' || routeArg.type === 'query') && routeArg.data && !routeArg.schema;
-      const typed = isOfUrl ? spelledType(source, facts, routeArg.pipes.length > 0) : undefined;
-      const argument = urlArgument(index, routeArg, typed?.type ?? types?.[index], urls, typed);
+      const isOfUrl = urls.ofRoute && (routeArg.type === 'param' || routeArg.type === 'query') && !routeArg.schema;
+      const typed = isOfUrl
+        ? (routeArg.data ? spelledType : membersType)(source, facts, routeArg.pipes.length > 0)
+        : undefined;
+      const argument = urlArgument(index, routeArg, typed ? typed.type : types?.[index], urls, typed);
       if (argument) signature.urlArguments.push(argument);
       else signature.injected.push(nestParam(index, routeArg, eraseEnum(types?.[index])));
     } else if (typeof listed === 'object' && !paramMark) {
@@ -115,6 +116,17 @@ function spelledType(
     ? undefined
     : inFile?.types.read(`Parameter ${index + 1} of ${source}`, inFile.entry, declared, hasOwnPipes);
   return typed?.type === undefined ? undefined : typed;
+}
+
+/** The same for a `@Query()` or `@Param()` that takes all values as one object, unless its class's rules decide. */
+function membersType(
+  source: string,
+  { index, declared, inFile }: ParamFacts,
+  hasOwnPipes: boolean,
+): TypedParam | undefined {
+  if (!inFile?.entry.type || inFile.types.file.resolve(inFile.entry.type).kind === 'unreadable') return undefined;
+  const typed = inFile.types.read(`Parameter ${index + 1} of ${source}`, inFile.entry, declared, hasOwnPipes);
+  return typed?.members?.length ? typed : undefined;
 }
 
 /** If the source has another number of parameters than the metadata, it is a wrapper's, and is not used. */

@@ -1,5 +1,6 @@
 import type { ArgumentMetadata, PipeTransform } from '@nestjs/common';
 import { eraseEnum } from '../../protocol/enums.js';
+import { isRecord } from '../../protocol/messages.js';
 import type { Class } from '../../protocol/types.js';
 import type { Check } from '../../validation/check-run.js';
 import type { ParamPath } from '../../validation/param-path.js';
@@ -39,7 +40,9 @@ export class UrlArgumentBinder {
     } as ArgumentMetadata;
     if (name === undefined) {
       const members = Object.fromEntries(given.filter(([, value]) => value !== undefined));
-      return this.converter.convert(members, pipes, metadata, faults);
+      if (!this.argument.typed) return this.converter.convert(members, pipes, metadata, faults);
+      const piped = await applyPipes(pipes, members, metadata, faults);
+      return piped === REJECTED ? undefined : this.converter.check!(this.spelled(piped), faults);
     }
     faults.enter(name);
     const value = await applyPipes(pipes, given[0][1], metadata, faults);
@@ -48,6 +51,16 @@ export class UrlArgumentBinder {
     const checked = isFinal ? value : this.converter.check!(fromParamText(value, type), faults);
     faults.leave();
     return checked;
+  }
+
+  /** The members as their types have them. A query that names a list once has one text for it. */
+  private spelled(members: unknown): unknown {
+    if (!isRecord(members)) return members;
+    const entries = Object.entries(members).map(([name, text]) => {
+      const type = this.argument.params.find((param) => param.name === name)?.type;
+      return [name, fromParamText(type === Array || Array.isArray(type) ? [text].flat() : text, type)];
+    });
+    return Object.fromEntries(entries);
   }
 
   /** Reads from the request, so that the handler gets what a guard has seen or changed there. */

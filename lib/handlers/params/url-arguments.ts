@@ -57,7 +57,9 @@ export function urlArgument(
   const type = declared === Object ? undefined : declared;
   const name = typeof data === 'string' && data !== '' ? data : undefined;
   const members =
-    name === undefined ? declaredMembers({ type, schema }).filter(({ isObject }) => !isObject) : [{ name, type }];
+    name === undefined
+      ? (typed?.members ?? declaredMembers({ type, schema })).filter(({ isObject }) => !isObject)
+      : [{ name, type }];
   const describe = (param: string, optional: boolean, isFromEndpoint: boolean): UrlParam => {
     const memberType = members.find((member) => member.name === param)?.type;
     // A pipe makes an instance of a class from the text.
@@ -65,7 +67,7 @@ export function urlArgument(
     return {
       name: param,
       type: scalarType,
-      node: typed?.node,
+      node: name ? typed?.node : typed?.members?.find((member) => member.name === param)?.node,
       schema: name ? schema : undefined,
       memberOf: name ? undefined : (schema ?? type),
       optional,

@@ -56,7 +56,9 @@ export function wireParam(
 ): Omit<WireParam, 'isRestBody'> {
   const { options = {}, pipes = [] } = mark ?? {};
   checkOptions(`Parameter ${index + 1} of ${source}`, options, PARAM_RULES);
-  const name = mark?.kind === 'params' ? 'params' : (mark?.name ?? inFile?.entry.name ?? written?.name);
+  // A parameter that is destructured has no name in the file.
+  const ownName = inFile ? (inFile.entry.name ?? `param${index + 1}`) : written?.name;
+  const name = mark?.kind === 'params' ? 'params' : (mark?.name ?? ownName);
   if (!name) {
     throw new Error(
       `The name of parameter ${index + 1} of ${source} cannot be read from its source. ` +

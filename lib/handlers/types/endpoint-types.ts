@@ -1,7 +1,7 @@
 import type { Call } from '../../dispatch/call.js';
 import type { MethodDescription, MethodNotes } from '../../dispatch/methods/method-description.js';
 import { encodeCollections, encodeValue, needsEncoding } from '../../protocol/types-file/encode.js';
-import type { MethodEntry, RpcTypes } from '../../protocol/types-file/format.js';
+import type { MethodEntry, ObjectNode, RpcTypes, TypeNode } from '../../protocol/types-file/format.js';
 import { TypesFile } from '../../protocol/types-file/types-file.js';
 import type { Class } from '../../protocol/types.js';
 import type { Check } from '../../validation/check-run.js';
@@ -25,6 +25,7 @@ export class EndpointTypes {
   readonly params: TypedParams;
   private readonly shapers: ResultShapers;
   private readonly resultChecks: TypedChecks;
+  private readonly warnedOf = new Set<TypeNode>();
 
   constructor(
     types: RpcTypes,
@@ -73,6 +74,9 @@ export class EndpointTypes {
     for (const { type } of params) {
       if (!type) continue;
       this.file.contains(type, (node) => {
+        if (node.kind === 'object' && !this.warnedOf.has(node))
+          for (const warning of ruleless(node)) warnings.add(warning);
+        this.warnedOf.add(node);
         if (node.kind !== 'string' || !node.format || node.pattern || STRING_FORMATS.has(node.format)) return false;
         const known = [...STRING_FORMATS.keys()].join(', ');
         warnings.add(
@@ -87,6 +91,16 @@ export class EndpointTypes {
       );
     return [...warnings];
   }
+}
+
+function ruleless({ className, members, ruledMembers }: ObjectNode): string[] {
+  const names = members
+    .filter(({ name, optional }) => !optional && ruledMembers?.includes(name) === false)
+    .map(({ name }) => name);
+  if (names.length === 0) return [];
+  return [
+    `${className} has class-validator rules, so its members without one are dropped or go unchecked: ${names.join(', ')}. Give each a rule.`,
+  ];
 }
 
 /** A format other than JSON-RPC, as XML-RPC is, has big integers and bytes of its own. */

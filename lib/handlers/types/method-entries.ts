@@ -73,9 +73,11 @@ export function checkParamsAreCurrent(
 ): void {
   const count = declared?.length ?? written?.length;
   if (count !== params.length) outOfDate(`it has ${params.length} parameters for ${source}, which has ${count}`);
+  // A minifier gives short names too, but hardly the same ones in another order.
+  const hasSameNames = written?.every((now) => params.some(({ name }) => name === now.name));
   for (const [index, { name, rest, type }] of params.entries()) {
     const now = written?.[index].name;
-    if (name && now && !isRenamed(now, name) && !isMinified(now))
+    if (name && now && !isRenamed(now, name) && (hasSameNames || !isMinified(now)))
       outOfDate(`parameter ${index + 1} of ${source} is "${now}", and no longer "${name}"`);
     if (type && !rest && !couldBe(file, type, CERTAIN_KINDS.get(declared?.[index])))
       outOfDate(`parameter ${index + 1} of ${source} has another type now`);

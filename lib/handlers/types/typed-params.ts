@@ -1,4 +1,4 @@
-import type { ObjectNode, ParamEntry, TypeNode } from '../../protocol/types-file/format.js';
+import type { ObjectNode, ParamEntry, TypeNode, UnionNode } from '../../protocol/types-file/format.js';
 import type { ResolvedNode, TypesFile } from '../../protocol/types-file/types-file.js';
 import type { Class, RpcType } from '../../protocol/types.js';
 import type { Check } from '../../validation/check-run.js';
@@ -143,8 +143,13 @@ export class TypedParams {
   private membersOf(branches: ResolvedNode[]): DeclaredMember[] {
     const all = branches.flatMap((branch) => (branch.kind === 'object' ? branch.members : []));
     return [...new Set(all.map(({ name }) => name))].map((name) => {
-      const type: TypeNode = { kind: 'union', of: all.flatMap((member) => (member.name === name ? member.type : [])) };
-      return { name, type: this.typeOf(type), isObject: this.isObject(type) };
+      const type: UnionNode = { kind: 'union', of: all.flatMap((member) => (member.name === name ? member.type : [])) };
+      return {
+        name,
+        type: this.typeOf(type),
+        isObject: this.isObject(type),
+        node: type.of.length === 1 ? type.of[0] : type,
+      };
     });
   }
 

@@ -5,7 +5,7 @@ import type { ResolvedNode, TypesFile } from '../../protocol/types-file/types-fi
 import { isPlain } from '../../runtime/plain-data.js';
 import { isDtoValue } from '../dto-check.js';
 import { defineMember, type JsonObject } from './container-checks.js';
-import { copyInstance, hideExposed, withShapedJson } from './instance-copies.js';
+import { copyInstance, prepareForSerialiser, withShapedJson } from './instance-copies.js';
 import { asBuffer } from './scalar-checks.js';
 import { hasToJson } from './typed-checks.js';
 import { findTag } from './union-tag.js';
@@ -112,7 +112,7 @@ export class ResultShapers {
         if (!declared.has(key) && (keyPattern?.test(key) ?? true))
           defineMember(copy, key, other!((value as JsonObject)[key], copies));
       }
-      if (isInstance && !other) hideExposed(copy, declared);
+      if (isInstance && !other) prepareForSerialiser(copy, value, declared, node.className);
       return hasToJson(value) ? withShapedJson(copy, value, (json) => shapeJson(json, value)) : copy;
     };
     // What a `toJSON` returns is written as it is, even if it has a `toJSON` of its own.

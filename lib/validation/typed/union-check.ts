@@ -122,18 +122,21 @@ function rememberedChoice(branches: Branch[], value: unknown, real: CheckRun): C
 }
 
 function choose(branches: Branch[], value: unknown, real: CheckRun): Choice {
-  let best: Choice | undefined;
-  for (const branch of branches) {
-    const trial = new TrialRun(real);
-    branch.check(value, trial);
-    if (!trial.isFull && trial.dropped < (best?.dropped ?? Infinity)) best = { branch, dropped: trial.dropped };
-    if (best?.dropped === 0) break;
-  }
-  if (best) return best;
   const known = branches.map(({ node }) =>
     node.kind === 'object' ? node.members.filter(({ name }) => Object.hasOwn(Object(value) as object, name)).length : 0,
   );
-  return { branch: branches[known.indexOf(Math.max(...known))], dropped: Infinity };
+  const most = Math.max(...known);
+  let best: Choice | undefined;
+  for (const [index, branch] of branches.entries()) {
+    const trial = new TrialRun(real);
+    branch.check(value, trial);
+    // A filter with a wrong member must not pass as the empty filter of another branch.
+    const dropsAll = branch.node.kind === 'object' && known[index] === 0 && most > 0 && trial.dropped > 0;
+    if (!trial.isFull && !dropsAll && trial.dropped < (best?.dropped ?? Infinity))
+      best = { branch, dropped: trial.dropped };
+    if (best?.dropped === 0) break;
+  }
+  return best ?? { branch: branches[known.indexOf(most)], dropped: Infinity };
 }
 
 function namesOf(node: ResolvedNode): string[] {

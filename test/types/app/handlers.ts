@@ -20,6 +20,9 @@ import {
   LineDto,
   type Nested,
   type Order,
+  OrderQuery,
+  PostEntity,
+  SearchDto,
   type Page,
   Paging,
   type Payment,
@@ -71,6 +74,15 @@ export class ParamsRpc {
   @RpcMethod() nested(nested: Nested) {
     keep(nested);
   }
+  @RpcMethod() filter(filter: { id?: number } | { name?: string }) {
+    keep(filter);
+  }
+  @RpcMethod() point({ x, y }: { x: number; y: number }) {
+    keep(x, y);
+  }
+  @RpcMethod() move(x: number, y: number) {
+    keep(x, y);
+  }
   @RpcMethod() tree(tree: Tree) {
     keep(tree);
   }
@@ -119,6 +131,12 @@ export class OrdersController {
   @RpcMethod()
   find(@Param('id') id: string, @Query('status') status?: Status) {
     keep(id, status);
+  }
+
+  @Get('of/:shop')
+  @RpcMethod()
+  list(@Param() path: { shop: number }, @Query() query: OrderQuery) {
+    keep(path, query);
   }
 }
 
@@ -211,6 +229,12 @@ export class TreesRpc extends CrudRpc<Tree> {}
 
 @RpcHandler('loose')
 export class LooseRpc {
+  @RpcMethod() search(search: SearchDto) {
+    keep(search);
+  }
+  @RpcMethod() post() {
+    return new PostEntity();
+  }
   @RpcMethod() raw(/** @format color */ color: string): any {
     return color;
   }

@@ -1,4 +1,4 @@
-import { Exclude, Expose } from 'class-transformer';
+import { Exclude, Expose, Transform } from 'class-transformer';
 import { IsInt, IsOptional, IsString, Min } from 'class-validator';
 
 export enum Status {
@@ -78,6 +78,27 @@ export class UserEntity {
   get recoveryCode() {
     return 'code';
   }
+}
+
+export class PostEntity {
+  id = 3;
+  @Exclude() author = { name: 'Ada' };
+  @Expose() @Transform(({ obj }) => obj.author.name) authorName?: string;
+
+  @Expose()
+  label() {
+    return `by ${this.author.name}`;
+  }
+}
+
+export class OrderQuery {
+  page?: number;
+  isPaid?: boolean;
+  statuses?: Status[];
+}
+
+export class SearchDto extends LineDto {
+  text!: string;
 }
 
 /** Keeps its values out of sight, as the documents of an ORM do. */
