@@ -61,7 +61,14 @@ export class CallLifetime {
       if (this.ended) return;
     }
     if (timeout <= 0) expire(this);
-    else if (timeout <= MAX_DELAY) this.#timer = setTimeout(expire, timeout, this);
+    else if (timeout > MAX_DELAY) return;
+    else if (!handlerCall || timeout <= DEADLINE_SLACK) this.#timer = setTimeout(expire, timeout, this);
+    // The slack has a timer of its own, so that a stall of the process cannot use it up.
+    else
+      this.#timer = setTimeout(
+        () => (this.#timer = setTimeout(expire, DEADLINE_SLACK, this)),
+        timeout - DEADLINE_SLACK,
+      );
   }
 
   get remaining(): number {
