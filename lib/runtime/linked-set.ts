@@ -11,32 +11,32 @@ export interface LinkedNode<Value> {
  */
 export class LinkedSet<Value> {
   size = 0;
-  private first: LinkedNode<Value> | undefined;
-  private last: LinkedNode<Value> | undefined;
+  #first: LinkedNode<Value> | undefined;
+  #last: LinkedNode<Value> | undefined;
 
   get oldest(): Value | undefined {
-    return this.first?.value;
+    return this.#first?.value;
   }
 
   get newest(): Value | undefined {
-    return this.last?.value;
+    return this.#last?.value;
   }
 
   add(value: Value): LinkedNode<Value> {
-    const node = { value, previous: this.last, next: undefined };
-    if (this.last) this.last.next = node;
-    else this.first = node;
+    const node = { value, previous: this.#last, next: undefined };
+    if (this.#last) this.#last.next = node;
+    else this.#first = node;
     this.size++;
-    return (this.last = node);
+    return (this.#last = node);
   }
 
   /** Call this only once for each node. */
   remove(node: LinkedNode<Value>): void {
     const { previous, next } = node;
     if (previous) previous.next = next;
-    else this.first = next;
+    else this.#first = next;
     if (next) next.previous = previous;
-    else this.last = previous;
+    else this.#last = previous;
     node.previous = node.next = undefined;
     this.size--;
   }
@@ -44,7 +44,7 @@ export class LinkedSet<Value> {
   /** Returns the values in a new array, oldest first. */
   values(): Value[] {
     const values: Value[] = [];
-    for (let node = this.last; node; node = node.previous) values.push(node.value);
+    for (let node = this.#last; node; node = node.previous) values.push(node.value);
     return values.reverse();
   }
 }

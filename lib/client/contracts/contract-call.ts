@@ -38,11 +38,6 @@ export function planCall(
   } catch (failure) {
     return { call: { method: key, failure } };
   }
-  if (typed && method.params) {
-    // A header is not written by JSON, and the text of a Date is not ISO 8601.
-    const isHeader = (index: number): boolean => typeof method.params?.[index] === 'object';
-    args = args.map((arg, index) => (arg instanceof Date && isHeader(index) ? arg.toJSON() : arg));
-  }
   return { call: contractCall(contract, key, args, options), revive: resultReviver(method, typed, reviver) };
 }
 
@@ -76,7 +71,8 @@ function contractCall(
       const value = args[index];
       if (value === undefined) return;
       if (typeof each === 'string') named.push([each, value]);
-      else headers = { ...headers, [each.header]: (value instanceof Date ? value.toISOString() : value) as string };
+      // A header is not written by JSON, and the text of a Date is not ISO 8601.
+      else headers = { ...headers, [each.header]: (value instanceof Date ? value.toJSON() : value) as string };
     });
     params = Object.fromEntries(named);
   } else {

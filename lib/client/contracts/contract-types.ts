@@ -2,7 +2,7 @@ import type { Class } from '../../protocol/types.js';
 import { type DecoderOptions, TypeDecoder, TypeMismatch } from '../../protocol/types-file/decode.js';
 import { needsEncoding } from '../../protocol/types-file/encode.js';
 import type { ClassEntry, MethodEntry, RpcTypes } from '../../protocol/types-file/format.js';
-import { RUN_TYPES, TypesFile } from '../../protocol/types-file/types-file.js';
+import { outOfDate, TypesFile } from '../../protocol/types-file/types-file.js';
 
 /** What the types file says of one method of a contract. */
 export interface MethodTypes {
@@ -41,8 +41,7 @@ export class ContractTypes {
 
   #compile(contract: ClassEntry, key: string): MethodTypes {
     const source = `${contract.name}.${key}`;
-    const entry = contract.methods.find((method) => method.key === key);
-    if (!entry) throw new Error(`The types file is out of date: it lacks ${source}. ${RUN_TYPES}`);
+    const entry = contract.methods.find((method) => method.key === key) ?? outOfDate(`it lacks ${source}`);
     const decode = this.decoder.compile(entry.result);
     return {
       entry,

@@ -58,14 +58,14 @@ export function hasKind(node: ResolvedNode, value: unknown): boolean {
 /** Finds the branch of a union that a value belongs to. One picker serves one value, with all that is inside it. */
 export class BranchPicker {
   /** Without this, unions inside unions would be measured again for each branch above them. */
-  private distances?: Map<unknown, Map<TypeNode, number>>;
+  #distances?: Map<unknown, Map<TypeNode, number>>;
 
   constructor(private readonly file: TypesFile) {}
 
   pick(branches: readonly ResolvedNode[], value: unknown): ResolvedNode | undefined {
-    const candidates = branches.filter((branch) => hasKind(branch, value) && this.hasLiterals(branch, value));
+    const candidates = branches.filter((branch) => hasKind(branch, value) && this.#hasLiterals(branch, value));
     if (candidates.length < 2) return candidates[0];
-    const distances = candidates.map((branch) => this.distance(branch, value));
+    const distances = candidates.map((branch) => this.#distance(branch, value));
     const least = Math.min(...distances);
     const nearest = candidates.filter((_, index) => distances[index] === least);
     // A branch that needs no conversion wins a tie. If the value fits neither, the other one can say what is wrong.
@@ -73,7 +73,7 @@ export class BranchPicker {
     return nearest.find((branch) => needsDecoding(this.file, branch) === isWrong) ?? nearest[0];
   }
 
-  private hasLiterals(node: ResolvedNode, value: unknown): boolean {
+  #hasLiterals(node: ResolvedNode, value: unknown): boolean {
     if (node.kind !== 'object') return true;
     return node.members.every(({ name, type, optional }) => {
       const literal = this.file.resolve(type);
@@ -83,21 +83,21 @@ export class BranchPicker {
   }
 
   /** How far a value is from a type: 0 if it fits exactly. */
-  private distance(node: TypeNode, value: unknown): number {
-    const known = this.distances?.get(value)?.get(node);
+  #distance(node: TypeNode, value: unknown): number {
+    const known = this.#distances?.get(value)?.get(node);
     if (known !== undefined) return known;
-    const distance = Math.min(...wireBranches(this.file, node).map((branch) => this.measure(branch, value)));
+    const distance = Math.min(...wireBranches(this.file, node).map((branch) => this.#measure(branch, value)));
     if (typeof value === 'object') {
-      this.distances ??= new Map();
-      this.distances.set(value, (this.distances.get(value) ?? new Map<TypeNode, number>()).set(node, distance));
+      this.#distances ??= new Map();
+      this.#distances.set(value, (this.#distances.get(value) ?? new Map<TypeNode, number>()).set(node, distance));
     }
     return distance;
   }
 
-  private measure(node: ResolvedNode, value: unknown): number {
+  #measure(node: ResolvedNode, value: unknown): number {
     if (!hasKind(node, value)) return WRONG;
     const total = (items: Iterable<unknown>, type: TypeNode): number =>
-      [...items].reduce((sum: number, item) => sum + this.distance(type, item), 0);
+      [...items].reduce((sum: number, item) => sum + this.#distance(type, item), 0);
     const members = value as Record<string, unknown>;
     switch (node.kind) {
       case 'string':
@@ -113,7 +113,7 @@ export class BranchPicker {
           (sum: number, item, index) => {
             const type = node.items[index] ?? node.rest;
             if (item === null && index >= node.required && index < node.items.length) return sum;
-            return sum + (type ? this.distance(type, item) : WRONG);
+            return sum + (type ? this.#distance(type, item) : WRONG);
           },
           items.length < node.required ? WRONG : 0,
         );
@@ -122,8 +122,8 @@ export class BranchPicker {
         const others = node.others ? otherKeys(node, members).map((key) => members[key]) : [];
         let sum = Object.keys(members).length - others.length + (node.others ? total(others, node.others) : 0);
         for (const { name, type, optional } of node.members) {
-          if (Object.hasOwn(members, name)) sum += this.distance(type, members[name]) - 1;
-          else if (!optional) sum += this.distance(type, undefined);
+          if (Object.hasOwn(members, name)) sum += this.#distance(type, members[name]) - 1;
+          else if (!optional) sum += this.#distance(type, undefined);
         }
         return sum;
       }

@@ -36,7 +36,7 @@ export class TypeMismatch extends Error {
 
 /** Compiles types into functions that revive parsed JSON. */
 export class TypeDecoder {
-  private readonly compiled = new Map<TypeNode, Converter>();
+  readonly #compiled = new Map<TypeNode, Converter>();
 
   constructor(
     readonly file: TypesFile,
@@ -45,27 +45,27 @@ export class TypeDecoder {
 
   /** Gives `undefined` for a type with nothing to revive. The function throws a `TypeMismatch`. */
   compile(node: TypeNode): ((value: unknown) => unknown) | undefined {
-    const convert = this.converter(node);
+    const convert = this.#converter(node);
     return convert === KEEP ? undefined : (value) => convert(value, new BranchPicker(this.file));
   }
 
-  private converter(reference: TypeNode): Converter {
+  #converter(reference: TypeNode): Converter {
     const node = this.file.resolve(reference);
-    const known = this.compiled.get(node);
+    const known = this.#compiled.get(node);
     if (known) return known;
     // A recursive type meets itself before it is built.
-    this.compiled.set(node, (value, picker) => built(value, picker));
-    const built: Converter = this.options.checksAll || needsDecoding(this.file, node) ? this.build(node) : KEEP;
-    this.compiled.set(node, built);
+    this.#compiled.set(node, (value, picker) => built(value, picker));
+    const built: Converter = this.options.checksAll || needsDecoding(this.file, node) ? this.#build(node) : KEEP;
+    this.#compiled.set(node, built);
     return built;
   }
 
-  private build(node: ResolvedNode): Converter {
+  #build(node: ResolvedNode): Converter {
     switch (node.kind) {
       case 'union':
       case 'toJSON':
       case 'undefined':
-        return this.union(wireBranches(this.file, node));
+        return this.#union(wireBranches(this.file, node));
       case 'date':
       case 'bigint':
       case 'bytes': {
@@ -77,25 +77,25 @@ export class TypeDecoder {
         };
       }
       default: {
-        const convert = this.content(node);
+        const convert = this.#content(node);
         return (value, picker) => (hasKind(node, value) ? convert(value, picker) : fail(node.kind));
       }
     }
   }
 
   /** Converts what a value holds, once the value is known to be of the right kind. */
-  private content(node: ResolvedNode): Converter {
+  #content(node: ResolvedNode): Converter {
     switch (node.kind) {
       case 'array':
       case 'set': {
-        const convert = this.converter(node.items);
+        const convert = this.#converter(node.items);
         return (value, picker) => {
           const items = [...(value as unknown[])].map((item, index) => convertAt(index, convert, item, picker));
           return node.kind === 'set' ? new Set(items) : items;
         };
       }
       case 'map': {
-        const convert = this.converter(node.values);
+        const convert = this.#converter(node.values);
         return (value, picker) => {
           const entries =
             tagOf(value) === 'Map' ? [...(value as Map<string, unknown>)] : Object.entries(value as object);
@@ -103,17 +103,17 @@ export class TypeDecoder {
         };
       }
       case 'tuple':
-        return this.tuple(node);
+        return this.#tuple(node);
       case 'object':
-        return this.object(node);
+        return this.#object(node);
       default:
         return KEEP;
     }
   }
 
-  private tuple({ items, required, rest }: TupleNode): Converter {
-    const converters = items.map((item, index) => this.converter(index < required ? item : orUndefined(item)));
-    const convertRest = this.converter(rest ?? { kind: 'never' });
+  #tuple({ items, required, rest }: TupleNode): Converter {
+    const converters = items.map((item, index) => this.#converter(index < required ? item : orUndefined(item)));
+    const convertRest = this.#converter(rest ?? { kind: 'never' });
     return (value, picker) => {
       const given = value as unknown[];
       if (given.length < required) throw new TypeMismatch(`must have ${required} or more elements`);
@@ -121,11 +121,11 @@ export class TypeDecoder {
     };
   }
 
-  private object(node: ObjectNode): Converter {
+  #object(node: ObjectNode): Converter {
     const members = node.members
-      .filter(({ type }) => this.converter(type) !== KEEP)
-      .map(({ name, type, optional }) => ({ name, convert: this.converter(optional ? orUndefined(type) : type) }));
-    const convertOther = node.others ? this.converter(node.others) : KEEP;
+      .filter(({ type }) => this.#converter(type) !== KEEP)
+      .map(({ name, type, optional }) => ({ name, convert: this.#converter(optional ? orUndefined(type) : type) }));
+    const convertOther = node.others ? this.#converter(node.others) : KEEP;
     return (value, picker) => {
       // An interceptor may keep the JSON, so that is copied. An instance may have private state, which a copy would lack.
       const isJson = Object.getPrototypeOf(value) === Object.prototype;
@@ -143,11 +143,11 @@ export class TypeDecoder {
     };
   }
 
-  private union(branches: ResolvedNode[]): Converter {
+  #union(branches: ResolvedNode[]): Converter {
     const has = (kind: string): boolean => branches.some((branch) => branch.kind === kind);
     const [takesNull, takesUndefined] = [has('null') || has('unknown'), has('undefined')];
     const others = branches.filter(({ kind }) => kind !== 'null' && kind !== 'undefined');
-    const converters = others.map((branch) => this.converter(branch));
+    const converters = others.map((branch) => this.#converter(branch));
     const convert: Converter =
       others.length > 1 && converters.some((each) => each !== KEEP)
         ? (value, picker) => converters[others.indexOf(picker.pick(others, value) ?? fail('union'))](value, picker)

@@ -20,10 +20,10 @@ const opened = new WeakMap<RpcTypes, TypesFile>();
 
 /** The `types` option, opened. */
 export class TypesFile {
-  private readonly types: ReadonlyMap<string, NamedType>;
+  readonly #types: ReadonlyMap<string, NamedType>;
 
   private constructor(readonly data: TypesData) {
-    this.types = new Map(data.types.map((named) => [named.name, named]));
+    this.#types = new Map(data.types.map((named) => [named.name, named]));
   }
 
   static open(types: RpcTypes): TypesFile {
@@ -33,7 +33,7 @@ export class TypesFile {
   }
 
   named(name: string): NamedType {
-    const named = this.types.get(name);
+    const named = this.#types.get(name);
     if (!named) throw new Error(`The types file is damaged: it lacks the type "${name}". ${RUN_TYPES}`);
     return named;
   }
