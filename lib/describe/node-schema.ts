@@ -2,6 +2,7 @@ import type { MethodDescription } from '../dispatch/methods/method-description.j
 import { isRecord } from '../protocol/messages.js';
 import type { Comment, NamedType, ObjectNode, TupleNode, TypeNode } from '../protocol/types-file/format.js';
 import type { ResolvedNode, TypesFile } from '../protocol/types-file/types-file.js';
+import type { Class } from '../protocol/types.js';
 import type { Direction } from '../validation/standard-json-schema.js';
 import { wireKey } from './dto-schema.js';
 import { enumOf, intersect, type JsonSchema, orNull } from './json-schema.js';
@@ -76,7 +77,8 @@ export class NodeSchemas {
 
   private named(named: NamedType): JsonSchema {
     const differsByDirection = (node: ResolvedNode): boolean =>
-      node.kind === 'object' && (node.ruledMembers !== undefined || this.catalog.refusesUnknownMembers);
+      node.kind === 'object' &&
+      (node.ruledMembers !== undefined || this.ruledClassOf(node) !== undefined || this.catalog.refusesUnknownMembers);
     return (
       this.ruledClass(this.file.resolve(named.type), named) ??
       this.catalog.namedSchema(named, this.direction, {
@@ -88,14 +90,19 @@ export class NodeSchemas {
 
   private tuple({ items, required, rest }: TupleNode): JsonSchema {
     const others = rest && this.of(rest);
+    // JSON has `null` for an optional element that is `undefined`.
+    const elements = items.map((item, index) => this.of(index < required ? item : this.orNull(item)));
     return {
       type: 'array',
-      ...(items.length > 0
-        ? { items: items.map((item) => this.of(item)), additionalItems: others }
-        : { items: others }),
+      ...(items.length > 0 ? { items: elements, additionalItems: others } : { items: others }),
       minItems: required,
       maxItems: rest ? undefined : items.length,
     };
+  }
+
+  private orNull(node: TypeNode): TypeNode {
+    if (this.file.branches(node).some(({ kind }) => kind === 'null' || kind === 'unknown')) return node;
+    return { kind: 'union', of: [...(node.kind === 'union' ? node.of : [node]), { kind: 'null' }] };
   }
 
   private object({ members, others, keyPattern }: ObjectNode): JsonSchema {
@@ -137,12 +144,15 @@ export class NodeSchemas {
 
   /** In params, class-validator's rules decide where a class has any, so they are what is described. */
   private ruledClass(node: ResolvedNode, named?: NamedType): JsonSchema | undefined {
-    if (this.direction === 'output' || node.kind !== 'object' || !node.ruledMembers) return undefined;
-    const type = this.classOf?.(node);
+    const type = this.direction === 'input' ? this.ruledClassOf(node) : undefined;
     if (!type) return undefined;
     const reference = this.catalog.schemaOf(type, 'input');
     this.addComments(reference, node, named);
     return reference;
+  }
+
+  private ruledClassOf(node: TypeNode): Class | undefined {
+    return node.kind === 'object' && (node.ruledMembers || node.isCompiled) ? this.classOf?.(node) : undefined;
   }
 
   /** Adds the file's doc comments to a class's schema, and to those of the classes inside it. Decorators come first. */
@@ -156,7 +166,8 @@ export class NodeSchemas {
     if (node.kind === 'array' || node.kind === 'set')
       return this.addComments(schema.items, node.items, undefined, seen);
     if (node.kind === 'date' && schema.format === 'date-time') schema['x-type'] = 'Date';
-    const type = node.kind === 'object' && node.ruledMembers && this.classOf?.(node);
+    if (node.kind !== 'object') return;
+    const type = this.ruledClassOf(node);
     const component = type && this.catalog.inputComponent(type);
     if (!component || seen.has(component)) return;
     seen.add(component);

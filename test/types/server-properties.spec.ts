@@ -3,7 +3,7 @@ import { validateSync } from 'class-validator';
 import { RpcHandler, RpcMethod } from 'nestjs-jsonrpc';
 import { describe, expect, it } from 'vitest';
 import { encodeValue } from '../../lib/protocol/types-file/encode.js';
-import type { NamedType } from '../../lib/protocol/types-file/format.js';
+import type { NamedType, TypeNode } from '../../lib/protocol/types-file/format.js';
 import { startApp } from '../support/apps.js';
 import { LineDto } from './app/model.js';
 import { checker } from './documents.js';
@@ -46,7 +46,7 @@ async function serve(entries: ReturnType<typeof method>[], named: NamedType[], r
 
 describe('the checks of random types', { timeout: 60_000 }, () => {
   const named: NamedType[] = [];
-  const cases = Array.from({ length: 250 }, (_, seed) => {
+  const cases = Array.from({ length: 400 }, (_, seed) => {
     const random = new Random(seed);
     const before = named.length;
     const type = randomType(random, named);
@@ -75,8 +75,9 @@ describe('the checks of random types', { timeout: 60_000 }, () => {
       const document = (await app.call('rpc.discover')).result;
       const check = checker(document);
       const verdicts: boolean[] = [];
-      // Ajv skips `__proto__`, reads no Base64, and would not take a number for a bigint.
-      for (const { key, random, values } of cases.filter(({ text }) => !/__proto__|"bytes"|"bigint"/.test(text))) {
+      // Ajv skips `__proto__`, misses a required member without a name, reads no Base64, and takes no number for a bigint.
+      const isBeyondAjv = (text: string) => /__proto__|"name":""|"bytes"|"bigint"/.test(text);
+      for (const { key, random, values } of cases.filter(({ text }) => !isBeyondAjv(text))) {
         const fits = check(document.methods.find(({ name }: any) => name === key).params[0].schema);
         for (const value of random.list(12, 12, () => random.pick(values))) {
           const sent = spoil(random, JSON.parse(JSON.stringify(encodeValue(value))));
@@ -89,6 +90,16 @@ describe('the checks of random types', { timeout: 60_000 }, () => {
       expect(verdicts.filter((isValid) => !isValid).length).toBeGreaterThan(50);
     },
   );
+});
+
+it('takes and describes null for an optional element of a tuple, and for no other', async () => {
+  const pair: TypeNode = { kind: 'tuple', items: [STRING, NUMBER], required: 1 };
+  const { app, call } = await serve([method('pair', { value: pair }, UNKNOWN)], [], { openRpc: true });
+  const document = (await app.call('rpc.discover')).result;
+  const fits = checker(document)(document.methods[0].params[0].schema);
+  const verdicts = async (sent: unknown[]) => [fits(sent), !(await call('pair', sent)).error];
+  expect(await verdicts(['a', null])).toEqual([true, true]);
+  expect(await verdicts([null, 1])).toEqual([false, false]);
 });
 
 it('checks a class with rules inside an interface as class-validator would', async () => {

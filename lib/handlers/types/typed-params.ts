@@ -6,6 +6,7 @@ import { hasRules } from '../../validation/dto-rules.js';
 import { isDtoClass } from '../../validation/type-check.js';
 import { RuledClasses } from '../../validation/typed/ruled-classes.js';
 import { TypedChecks } from '../../validation/typed/typed-checks.js';
+import { withWireNames } from '../../validation/typed/wire-names.js';
 import { type DeclaredMember, schemaOfClass } from '../params/declared-members.js';
 
 /** What the types file makes of one parameter. */
@@ -74,8 +75,9 @@ export class TypedParams {
     const ruled = this.ruledType(branches);
     if (ruled) return { ...shape, type: ruled };
 
-    const check = this.checks.checkOf(node);
-    const members = this.membersOf(branches);
+    const renamed = own && withWireNames(this.file, node, own);
+    const check = this.checks.checkOf(renamed?.checked ?? node);
+    const members = this.membersOf(renamed ? this.givenBranches(renamed.described) : branches);
     if (!own) return { ...shape, type: this.typeOf(node), check, members };
     // A class that was made from a schema is left to the app's pipes, if it has any.
     if (schemaOfClass(own)) return { ...shape, type: own, node: undefined, check };
@@ -85,7 +87,7 @@ export class TypedParams {
       const checked = check(value, run);
       return run.count > faults ? undefined : make(checked, run);
     };
-    return { ...shape, type: undefined, check: checkAndMake, members };
+    return { ...shape, type: undefined, node: renamed?.described ?? node, check: checkAndMake, members };
   }
 
   private restParam(node: TypeNode): TypedParam {
@@ -105,14 +107,16 @@ export class TypedParams {
   /** A class with rules, or plain lists of one. The app's `ValidationPipe` can then check it, as under a `type` option. */
   private ruledType([node, other]: ResolvedNode[], depth = 0): RpcType | undefined {
     if (!node || other || depth > 8) return undefined;
-    if (node.kind === 'object') return node.ruledMembers && this.classes.require(node);
+    if (node.kind === 'object') return this.classes.require(node);
     if (node.kind !== 'array' || node.minItems !== undefined || node.maxItems !== undefined) return undefined;
     const element = this.ruledType(this.file.branches(node.items), depth + 1);
     return element && [element];
   }
 
-  private ruledCheck(node: ObjectNode): Check {
-    const check = this.dtoCheck(this.classes.require(node));
+  private ruledCheck(node: ObjectNode): Check | undefined {
+    const type = this.classes.require(node);
+    if (!type) return undefined;
+    const check = this.dtoCheck(type);
     const declared = new Set(node.members.map(({ name }) => name));
     return (value, run) => {
       if (run.undeclared === 'count')

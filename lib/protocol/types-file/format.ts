@@ -112,6 +112,10 @@ export interface ObjectNode {
   className?: string;
   /** The members that have class-validator rules, if any has. In params, those rules then decide. */
   ruledMembers?: string[];
+  /** No rule was seen, but the class or a base is in a declaration file, which shows none. */
+  isCompiled?: true;
+  /** For a class that shows no rule of its own, the bases that have rules or may have, nearest first. */
+  ruledBases?: string[];
 }
 
 /** It has no `union` as a branch, and at most one `enum`. */

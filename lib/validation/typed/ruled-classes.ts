@@ -16,24 +16,28 @@ export class RuledClasses {
   }
 
   readonly find = (node: ObjectNode): Class | undefined => {
-    const found = this.known.has(node) ? [this.known.get(node)!] : candidatesFor(node);
-    if (found.length !== 1) return undefined;
-    this.known.set(node, found[0]);
-    return found[0];
+    const found = this.candidates(node);
+    return found.length === 1 ? found[0] : undefined;
   };
 
-  /** Throws unless exactly one class that is loaded can be meant. */
-  require(node: ObjectNode): Class {
-    const found = this.find(node);
-    if (found) return found;
+  /** Gives `undefined` where the members' types decide. Throws if the class is in doubt, or has rules and is not loaded. */
+  require(node: ObjectNode): Class | undefined {
+    if (!node.ruledMembers && !node.isCompiled) return undefined;
+    const found = this.candidates(node);
     const { className: name = 'A class' } = node;
+    if (found.length > 1)
+      throw new Error(`several classes with class-validator rules could be ${name}. Rename one of them. ${RUN_TYPES}`);
+    if (found.length === 1 || node.isCompiled) return found[0];
     throw new Error(
-      candidatesFor(node).length > 1
-        ? `several classes with class-validator rules could be ${name}. Rename one of them. ${RUN_TYPES}`
-        : `${name} has class-validator rules, but is not loaded: the compiler drops an import that only a type uses. ` +
-            "Import its file for its effect too, as in import './line.dto.js', or name it with @RpcParam({ type }). " +
-            'A class that only inherits its rules needs one of its own, such as @Allow().',
+      `${name} has class-validator rules, but is not loaded: the compiler drops an import that only a type uses. ` +
+        "Import its file for its effect too, as in import './line.dto.js', or name it with @RpcParam({ type }).",
     );
+  }
+
+  private candidates(node: ObjectNode): Class[] {
+    const found = this.known.has(node) ? [this.known.get(node)!] : candidatesFor(node);
+    if (found.length === 1) this.known.set(node, found[0]);
+    return found;
   }
 }
 
@@ -41,16 +45,25 @@ function candidatesFor(node: ObjectNode): Class[] {
   // class-validator has no public list of its classes.
   const { validationMetadatas } = getMetadataStorage() as unknown as { validationMetadatas: Map<unknown, unknown> };
   const loaded = [...validationMetadatas.keys()].filter((target): target is Class => typeof target === 'function');
-  const named = loaded.filter(({ name }) => isRenamed(name, node.className ?? ''));
-  // A class of this name may be another, while the one that is meant is not loaded.
-  const plausible = named.filter((type) =>
-    node.ruledMembers!.every((member) => rulesOf(type).has(member) || !isDeclared(node, member)),
-  );
   const narrowings = [(type: Class) => hasSameMembers(type, node), (type: Class) => isOptionalAlike(type, node)];
-  if (plausible.length > 0)
-    return narrowings.reduce((left, test) => (left.some(test) ? left.filter(test) : left), plausible);
+  for (const written of [node.className ?? '', ...(node.ruledBases ?? [])]) {
+    // A class of this name may be another, while the one that is meant is not loaded.
+    const plausible = loaded.filter((type) => isRenamed(type.name, written) && couldBe(type, node));
+    if (plausible.length === 1) return plausible;
+    if (plausible.length > 1)
+      return narrowings.reduce((left, test) => (left.some(test) ? left.filter(test) : left), plausible);
+  }
+  // Without a name, members alone would give the rules of any class to a compiled one that has none.
+  if (node.isCompiled) return [];
   const unnamed = loaded.filter(({ name }) => MAPPED_TYPE.test(name) || isMinified(name));
   return unnamed.filter((type) => narrowings.every((test) => test(type)));
+}
+
+function couldBe(type: Class, node: ObjectNode): boolean {
+  const rules = rulesOf(type);
+  return node.ruledMembers
+    ? node.ruledMembers.every((member) => rules.has(member) || !isDeclared(node, member))
+    : [...rules.keys()].every((member) => isDeclared(node, member));
 }
 
 function isDeclared({ members }: ObjectNode, name: string): boolean {
@@ -65,7 +78,8 @@ function rulesOf(type: Class): Map<string, boolean> {
   return rules;
 }
 
-function hasSameMembers(type: Class, { ruledMembers = [] }: ObjectNode): boolean {
+function hasSameMembers(type: Class, node: ObjectNode): boolean {
+  const { ruledMembers = node.members.map(({ name }) => name) } = node;
   const rules = rulesOf(type);
   return rules.size === ruledMembers.length && ruledMembers.every((member) => rules.has(member));
 }

@@ -13,7 +13,7 @@ export class TypedChecks {
   /** `ruledCheck` gives the check of a class whose class-validator rules decide. Results have none. */
   constructor(
     private readonly file: TypesFile,
-    private readonly ruledCheck?: (node: ObjectNode) => Check,
+    private readonly ruledCheck?: (node: ObjectNode) => Check | undefined,
   ) {}
 
   readonly checkOf = (type: TypeNode): Check => {
@@ -65,7 +65,7 @@ export class TypedChecks {
       case 'map':
         return mapCheck(checkOf(node.keys), checkOf(node.values));
       case 'object':
-        return node.ruledMembers && this.ruledCheck ? this.ruledCheck(node) : objectCheck(node, checkOf);
+        return this.ruledCheck?.(node) ?? objectCheck(node, checkOf);
       case 'union':
         return unionCheck(this.file, node, checkOf);
       case 'toJSON': {

@@ -69,7 +69,7 @@ function isData({ declarations = [] }: TS.Symbol, direction: WireDirection, isEx
   return !ts.isMethodDeclaration(first) && !(ts.isPropertyDeclaration(first) && ts.isFunctionLike(first.initializer));
 }
 
-function isRule({ name, from }: AppliedDecorator): boolean {
+export function isRule({ name, from }: AppliedDecorator): boolean {
   // A function such as `isEmail` checks a value, and adds no rule.
   if (from.name === 'class-validator') return /^[A-Z]/.test(name) || name === 'registerDecorator';
   return from.uses.includes('class-validator') && /^Is[A-Z]/.test(name);

@@ -14,6 +14,7 @@ import {
   obstacleOf,
   signaturesOf,
 } from './checker-types.js';
+import { classRules } from './class-rules.js';
 import { type Definitions, unionOf, type WireDirection } from './definitions.js';
 import { type WireMember, wireMembers } from './members.js';
 import { patternOf, primitiveNode, unbranded, UNRESOLVED } from './primitives.js';
@@ -66,7 +67,7 @@ export function readObject(reader: PartReader, type: TS.Type, written: WrittenTy
     members: members.flatMap((member) => readMember(reader, member, scope, mapped)),
     ...readIndexes(reader, type, scope, mapped),
     className: owner && writtenName(owner),
-    ruledMembers: ruled.length > 0 ? ruled : undefined,
+    ...classRules(source, type, ruled),
   };
   if (type.getProperties().length > 0 || node.others) return node;
   // The members of a mapped type cannot be listed while it waits for a type argument, as in an ORM's `toJSON<T>()`.
