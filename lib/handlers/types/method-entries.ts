@@ -1,7 +1,14 @@
 import { contractMethod, contractOf, wireName } from '../../protocol/contract.js';
 import type { ClassEntry, MethodEntry, ParamEntry, TypeNode } from '../../protocol/types-file/format.js';
 import { jsonKindsOf } from '../../protocol/types-file/json-kinds.js';
-import { findClass, isMinified, isRenamed, outOfDate, type TypesFile } from '../../protocol/types-file/types-file.js';
+import {
+  findClass,
+  isMinified,
+  isRenamed,
+  outOfDate,
+  RUN_TYPES,
+  type TypesFile,
+} from '../../protocol/types-file/types-file.js';
 import type { RpcType } from '../../protocol/types.js';
 import { HANDLER } from '../decorators/rpc-handler.decorator.js';
 import type { Handler } from '../handler.explorer.js';
@@ -32,7 +39,12 @@ export function methodEntries(
     keys.every((key) => methods.some((method) => method.key === key));
   const marked = HANDLER.get(type);
   const own = marked && findClass(file.data.handlers, type.name, marked, hasKeys);
-  if (!own && 'provider' in source && keys.length > 0) outOfDate(`it lacks ${type.name}`);
+  if (!own && 'provider' in source && keys.length > 0) {
+    throw new Error(
+      `The types file is out of date: it lacks ${type.name}. ${RUN_TYPES} If a package provides the class, and the ` +
+        `command does not find it, name it anywhere in the app's source: export const handlers = { providers: [${type.name}] }.`,
+    );
+  }
   const gone = own?.methods.find(({ key, isUncertain }) => !isUncertain && !(key in prototype));
   if (gone) outOfDate(`${type.name}.${gone.key} is gone`);
 

@@ -1,12 +1,19 @@
 import type TS from 'typescript';
 import { ts } from '../compiler.js';
-import { type AppSource, isDeclaredOnly, OWN_PACKAGE, writtenName } from '../source/app-source.js';
+import {
+  type AppSource,
+  hasModifier,
+  isDeclaredOnly,
+  OWN_PACKAGE,
+  type PackageFacts,
+  writtenName,
+} from '../source/app-source.js';
 import { mayUseOwnPackage } from '../source/decorators.js';
 import { followNames, isOwnExport, type SourceValue } from '../source/values.js';
 import { classesIn, classOf } from './class-chain.js';
 
 export interface FoundClasses {
-  /** Every class in the app's source, and each provider from a package that might be a handler. */
+  /** Every class in the app's source, and each class from a package that might be a handler. */
   candidates: Set<TS.ClassLikeDeclaration>;
   /** The classes that the app gives to a client or a mock. */
   usedAsContracts: Set<TS.ClassLikeDeclaration>;
@@ -15,6 +22,7 @@ export interface FoundClasses {
 /** Walks the syntax of the app's files. It asks the checker about few nodes, so that bodies are not type-checked. */
 export function searchClasses(source: AppSource): FoundClasses {
   const found: FoundClasses = { candidates: new Set(), usedAsContracts: new Set() };
+  const imported = new Set<PackageFacts>();
   const visit = (node: TS.Node): void => {
     if (ts.isClassLike(node)) found.candidates.add(node);
     else if (ts.isImportDeclaration(node)) checkOwnImport(source, node);
@@ -22,6 +30,7 @@ export function searchClasses(source: AppSource): FoundClasses {
       for (const each of listedClasses(source, { node: node.arguments[0] })) found.usedAsContracts.add(each);
     } else if (ts.isPropertyAssignment(node) || ts.isShorthandPropertyAssignment(node)) {
       const name = writtenName(node) ?? '';
+      if (name === 'imports') for (const each of modulePackages(source, node)) imported.add(each);
       if (name === 'contracts') for (const each of listedClasses(source, { node })) found.usedAsContracts.add(each);
       for (const each of ['providers', 'controllers', 'useClass'].includes(name)
         ? listedClasses(source, { node })
@@ -32,7 +41,34 @@ export function searchClasses(source: AppSource): FoundClasses {
     ts.forEachChild(node, visit);
   };
   for (const file of source.program.getSourceFiles()) if (!file.isDeclarationFile) visit(file);
+  // A module's declaration does not show its providers, so any class of its package may be a handler or a contract.
+  for (const file of imported.size > 0 ? source.program.getSourceFiles() : []) {
+    if (!file.isDeclarationFile || !imported.has(source.packageOf(file))) continue;
+    for (const node of file.statements.filter(ts.isClassDeclaration))
+      (hasModifier(node, ts.ModifierFlags.Abstract) ? found.usedAsContracts : found.candidates).add(node);
+  }
   return found;
+}
+
+/** The compiled packages that a module's `imports` name, and that depend on this one. */
+function modulePackages(source: AppSource, imports: TS.Node): PackageFacts[] {
+  const packages: PackageFacts[] = [];
+  const seen = new Set<TS.Node>();
+  const visit = (written: TS.Node): void => {
+    const { node } = followNames(source, { node: written });
+    if (seen.has(node)) return;
+    seen.add(node);
+    if (isDeclaredOnly(node)) {
+      const facts = source.packageOf(node);
+      if (facts !== source.packageOf(imports) && facts.uses.includes(OWN_PACKAGE)) packages.push(facts);
+    } else if (ts.isArrayLiteralExpression(node)) node.elements.forEach(visit);
+    else if (ts.isConditionalExpression(node)) [node.whenTrue, node.whenFalse].forEach(visit);
+    else if (ts.isSpreadElement(node) || ts.isPropertyAccessExpression(node)) visit(node.expression);
+    else if (ts.isCallExpression(node)) [node.expression, ...node.arguments].forEach(visit);
+    else if (ts.isArrowFunction(node)) visit(node.body);
+  };
+  visit(imports);
+  return packages;
 }
 
 function takesContract(source: AppSource, { expression, arguments: given }: TS.CallExpression): boolean {
