@@ -28,6 +28,7 @@ export async function idleSocketCost(): Promise<number> {
   return (after - before) / peers.length;
 }
 
+/** The app logs each method, as it does by default. */
 function writeApp(methodsEach: number): string {
   const method = (index: number): string =>
     `@RpcMethod() method${index}(id: number, name: string, active = true) { return { id, name, active }; }`;
@@ -43,19 +44,22 @@ function writeApp(methodsEach: number): string {
     @Module({ imports: [JsonRpcModule.forRoot()], providers: [${names.join()}] }) class AppModule {}
     const app = await (await NestFactory.create(AppModule, new NodeAdapter())).init();
     if (app.get(RpcServer).methods().length === ${names.length * methodsEach}) console.log('took', performance.now() - start);`;
+  const file = `app-of-${methodsEach}.js`;
+  writeFileSync(new URL(file, import.meta.url), compile(source));
+  return file;
+}
+
+export function compile(source: string): string {
   const compilerOptions = {
     target: ts.ScriptTarget.ES2023,
     module: ts.ModuleKind.ESNext,
     experimentalDecorators: true,
     emitDecoratorMetadata: true,
   };
-  const file = `app-of-${methodsEach}.js`;
-  writeFileSync(new URL(file, import.meta.url), ts.transpileModule(source, { compilerOptions }).outputText);
-  return file;
+  return ts.transpileModule(source, { compilerOptions }).outputText;
 }
 
-/** The app logs each method, as it does by default. */
-async function timeToStart(file: string): Promise<number> {
+export async function timeToStart(file: string): Promise<number> {
   const app = Program.node(file, []);
   let line = '';
   while (!line.startsWith('took')) line = await app.line();

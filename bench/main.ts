@@ -8,7 +8,7 @@ import { idleSocketCost, startUpCost } from './footprint.js';
 import { exitOnSignals, need } from './processes.js';
 import { type Ratio, runContest } from './run-contest.js';
 import { markdownTable } from './statistics.js';
-import { typesCommandTime } from './types-command.js';
+import { typesCommandTime, typesStartUpCost } from './types-command.js';
 
 const { values } = parseArgs({
   options: { rounds: { type: 'string', default: '15' }, only: { type: 'string' }, chart: { type: 'string' } },
@@ -51,4 +51,5 @@ if (chosen.includes('types')) {
   console.log(
     `The types of 1,000 methods are read in ${typesCommandTime(Math.min(rounds, 5)).toFixed(1)} s (aim: under 10).`,
   );
+  console.log(`Their file adds ${(await typesStartUpCost(rounds)).toFixed(0)} ms to the start (aim: under 100).`);
 }

@@ -1,26 +1,60 @@
 import { execFileSync } from 'node:child_process';
-import { mkdirSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import { compile, timeToStart } from './footprint.js';
 import { median } from './statistics.js';
 
 const HANDLERS = 100;
+const FOLDER = fileURLToPath(new URL('types-project', import.meta.url));
 
 /** The seconds that `nestjs-jsonrpc types` takes for 1,000 methods in 100 handlers, each with types of its own. */
 export function typesCommandTime(rounds: number): number {
-  const folder = writeProject();
-  const command = fileURLToPath(new URL('cli/main.js', import.meta.resolve('nestjs-jsonrpc')));
+  writeProject();
   const times = Array.from({ length: rounds }, () => {
-    rmSync(join(folder, 'src/rpc-types.ts'), { force: true });
+    rmSync(join(FOLDER, 'src/rpc-types.ts'), { force: true });
     const start = performance.now();
-    execFileSync(process.execPath, [command, 'types'], { cwd: folder, stdio: 'inherit' });
+    runCommand();
     return (performance.now() - start) / 1000;
   });
   return median(times);
 }
 
-function writeProject(): string {
-  const folder = fileURLToPath(new URL('types-project', import.meta.url));
+/** The milliseconds that the file adds to the start of that app, loading it included. Call `typesCommandTime` first. */
+export async function typesStartUpCost(rounds: number): Promise<number> {
+  for (const name of readdirSync(join(FOLDER, 'src')))
+    writeFileSync(join(FOLDER, name.replace(/ts$/, 'js')), compile(readFileSync(join(FOLDER, 'src', name), 'utf8')));
+  const plain = writeApp('plain', 'undefined');
+  const typed = writeApp('typed', "(await import('./rpc-types.js')).rpcTypes");
+  const added: number[] = [];
+  for (let round = 0; round < rounds; round++) added.push((await timeToStart(typed)) - (await timeToStart(plain)));
+  return median(added);
+}
+
+function runCommand(): void {
+  const command = fileURLToPath(new URL('cli/main.js', import.meta.resolve('nestjs-jsonrpc')));
+  execFileSync(process.execPath, [command, 'types'], { cwd: FOLDER, stdio: 'inherit' });
+}
+
+/** It does not log, since the warnings about unchecked params would slow the app that has no types. */
+function writeApp(name: string, types: string): string {
+  const handlers = Array.from({ length: HANDLERS }, (_, index) => `Orders${index}Rpc`);
+  const source = `
+    import { Module } from '@nestjs/common';
+    import { NestFactory } from '@nestjs/core';
+    import { NodeAdapter } from '@nestjs/platform-node';
+    import { JsonRpcModule, RpcServer } from 'nestjs-jsonrpc';
+    ${handlers.map((handler, index) => `import { ${handler} } from './orders-${index}.js';`).join('\n')}
+    const start = performance.now();
+    const types = ${types};
+    @Module({ imports: [JsonRpcModule.forRoot({ types })], providers: [${handlers.join()}] }) class AppModule {}
+    const app = await (await NestFactory.create(AppModule, new NodeAdapter(), { logger: ['error'] })).init();
+    if (app.get(RpcServer).methods().length === ${HANDLERS * 10}) console.log('took', performance.now() - start);`;
+  writeFileSync(join(FOLDER, `${name}.js`), compile(source));
+  return `types-project/${name}.js`;
+}
+
+function writeProject(): void {
   const compilerOptions = {
     module: 'nodenext',
     target: 'es2023',
@@ -29,12 +63,11 @@ function writeProject(): string {
     experimentalDecorators: true,
     skipLibCheck: true,
   };
-  mkdirSync(join(folder, 'src'), { recursive: true });
-  writeFileSync(join(folder, 'tsconfig.json'), JSON.stringify({ compilerOptions, include: ['src'] }));
-  writeFileSync(join(folder, 'src/page.ts'), 'export interface Page<Item> { items: Item[]; next: string | null }');
+  mkdirSync(join(FOLDER, 'src'), { recursive: true });
+  writeFileSync(join(FOLDER, 'tsconfig.json'), JSON.stringify({ compilerOptions, include: ['src'] }));
+  writeFileSync(join(FOLDER, 'src/page.ts'), 'export interface Page<Item> { items: Item[]; next: string | null }');
   for (let index = 0; index < HANDLERS; index++)
-    writeFileSync(join(folder, `src/orders-${index}.ts`), handlerSource(index));
-  return folder;
+    writeFileSync(join(FOLDER, `src/orders-${index}.ts`), handlerSource(index));
 }
 
 function handlerSource(n: number): string {
@@ -42,7 +75,7 @@ function handlerSource(n: number): string {
     import { PartialType } from '@nestjs/mapped-types';
     import { IsInt, IsString } from 'class-validator';
     import { RpcHandler, RpcMethod, RpcSubscription } from 'nestjs-jsonrpc';
-    import type { Observable } from 'rxjs';
+    import { Subject } from 'rxjs';
     import { z } from 'zod';
     import type { Page } from './page.js';
 
@@ -56,9 +89,9 @@ function handlerSource(n: number): string {
     const filter = z.object({ text: z.string().optional(), after: z.date(), sort: z.enum(['id', 'placed']) });
 
     @RpcHandler('orders${n}')
-    export abstract class Orders${n}Rpc {
-      protected abstract orders: Order${n}[];
-      protected abstract changes: Observable<Change${n}>;
+    export class Orders${n}Rpc {
+      protected orders: Order${n}[] = [];
+      protected changes = new Subject<Change${n}>();
       /** Finds an order. */
       @RpcMethod() async find(/** @minimum 1 */ id: number): Promise<Order${n} | undefined> { return this.orders[id]; }
       @RpcMethod() list(by: z.infer<typeof filter>): Page<Order${n}> { return { items: this.orders, next: null }; }
