@@ -5,7 +5,7 @@ import type { TypesData } from '../../lib/protocol/types-file/format.js';
 import { startApp } from '../support/apps.js';
 import { readAppTypes } from './app-types.js';
 import { LooseRpc, ParamsRpc, ShopRpc, TreesRpc } from './app/handlers.js';
-import { arrayOf, method, NUMBER, object, STRING, typesFile, UNKNOWN } from './nodes.js';
+import { arrayOf, method, NUMBER, object, ref, STRING, typesFile, UNKNOWN } from './nodes.js';
 
 const written = await readAppTypes();
 
@@ -86,6 +86,17 @@ describe('a class with rules inside a type', () => {
 
   it('stops the start if it is not loaded', async () => {
     await expect(start('UnloadedDto', 'unloaded')).rejects.toThrow(/"tags" of TagsRpc.tag.*UnloadedDto.*is not loaded/);
+  });
+
+  it('is not taken for a class of the file whose name only adds a number', async () => {
+    for (const type of [class Step {}, class Step2 {}]) IsString()(type.prototype, 'step');
+    const named = ['Step', 'Step2'].map((name) => ({
+      name,
+      type: object({ step: STRING }, { className: name, ruledMembers: ['step'] }),
+    }));
+    const types = typesFile('TagsRpc', [method('tag', { tags: arrayOf(ref('Step')) }, UNKNOWN)], named);
+    const app = await startApp({ providers: [TagsRpc], rpc: { types } });
+    expect(await app.call('tag', [[{ step: 'a' }]])).toMatchObject({ result: [{ step: 'a' }] });
   });
 
   it('is told from another of its name by its members, and else stops the start', async () => {

@@ -16,7 +16,7 @@ export function declaredNames(
       .map(({ name, type }) => ({ name, type, parts: [part], dropsNull: true, isInBody: false })),
   );
   const members = whole
-    ? (wire[0].typed?.members ?? declaredMembers(wire[0])).map((member) => ({
+    ? (wire[0].typed?.members?.() ?? declaredMembers(wire[0])).map((member) => ({
         ...member,
         dropsNull: false,
         isRestBody: wire[0].isRestBody,

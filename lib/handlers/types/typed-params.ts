@@ -19,7 +19,8 @@ export interface TypedParam {
   check?: Check;
   /** For a rest parameter that is no plain array, the check of all its values. */
   checkAll?: Check;
-  members?: DeclaredMember[];
+  /** Only a param that stands for all params is asked for them. */
+  members?: () => DeclaredMember[];
   isObject: boolean;
   /** How a proxy's argument differs from whole params. This is `undefined` where they could be taken for each other. */
   form?: 'object' | 'list';
@@ -35,13 +36,14 @@ const SCALAR_TYPES: Record<string, RpcType | undefined> = {
 
 /** Works out how each parameter of the types file is checked. */
 export class TypedParams {
-  readonly classes = new RuledClasses();
+  readonly classes: RuledClasses;
   private readonly checks: TypedChecks;
 
   constructor(
     readonly file: TypesFile,
     private readonly dtoCheck: (type: Class) => Check,
   ) {
+    this.classes = new RuledClasses(file);
     this.checks = new TypedChecks(file, (node) => this.ruledCheck(node));
   }
 
@@ -77,7 +79,7 @@ export class TypedParams {
 
     const renamed = own && withWireNames(this.file, node, own);
     const check = this.checks.checkOf(renamed?.checked ?? node);
-    const members = this.membersOf(renamed ? this.givenBranches(renamed.described) : branches);
+    const members = (): DeclaredMember[] => this.membersOf(renamed ? this.givenBranches(renamed.described) : branches);
     if (!own) return { ...shape, type: this.typeOf(node), check, members };
     // A class that was made from a schema is left to the app's pipes, if it has any.
     if (schemaOfClass(own)) return { ...shape, type: own, node: undefined, check };
@@ -116,12 +118,13 @@ export class TypedParams {
   private ruledCheck(node: ObjectNode): Check | undefined {
     const type = this.classes.require(node);
     if (!type) return undefined;
-    const check = this.dtoCheck(type);
+    // Reading a class's rules takes class-validator a search of all classes, so it waits for the first call.
+    let check: Check | undefined;
     const declared = new Set(node.members.map(({ name }) => name));
     return (value, run) => {
       if (run.undeclared === 'count')
         for (const key of Object.keys(Object(value) as object)) if (!declared.has(key)) run.noteUndeclared(key);
-      return check(value, run);
+      return (check ??= this.dtoCheck(type))(value, run);
     };
   }
 

@@ -1,14 +1,27 @@
 import { getMetadataStorage } from 'class-validator';
 import type { ObjectNode } from '../../protocol/types-file/format.js';
-import { isMinified, isRenamed, RUN_TYPES } from '../../protocol/types-file/types-file.js';
+import { isMinified, isRenamed, RUN_TYPES, type TypesFile } from '../../protocol/types-file/types-file.js';
 import type { Class } from '../../protocol/types.js';
+import { prototypeChain } from '../../runtime/lineage.js';
 
 /** What `PartialType` and its kin call their classes. A class that extends one, and adds no rule, is known by it alone. */
 const MAPPED_TYPE = /^(?:Deep)?(?:Partial|Pick|Omit|Intersection)/;
 
+/** A class's own `name` is slow to read, and each lookup reads them all. */
+interface LoadedClass {
+  name: string;
+  type: Class;
+}
+
 /** Finds the classes whose rules decide. A data file cannot hold a class, so they are looked up among those with rules. */
 export class RuledClasses {
   private readonly known = new Map<ObjectNode, Class>();
+  private loaded: LoadedClass[] = [];
+  private readonly writtenNames: ReadonlySet<string | undefined>;
+
+  constructor({ data }: TypesFile) {
+    this.writtenNames = new Set(data.types.map(({ type }) => (type.kind === 'object' ? type.className : undefined)));
+  }
 
   /** Notes a class that decorator metadata has given for this type. */
   learn(node: ObjectNode, type: Class): void {
@@ -35,20 +48,35 @@ export class RuledClasses {
   }
 
   private candidates(node: ObjectNode): Class[] {
-    const found = this.known.has(node) ? [this.known.get(node)!] : candidatesFor(node);
+    const found = this.known.has(node)
+      ? [this.known.get(node)!]
+      : candidatesFor(node, this.loadedClasses(), this.writtenNames);
     if (found.length === 1) this.known.set(node, found[0]);
     return found;
   }
+
+  private loadedClasses(): LoadedClass[] {
+    if (this.loaded.length !== ownRules().size)
+      this.loaded = [...ownRules().keys()].flatMap((type) =>
+        typeof type === 'function' ? { name: type.name, type: type as Class } : [],
+      );
+    return this.loaded;
+  }
 }
 
-function candidatesFor(node: ObjectNode): Class[] {
-  // class-validator has no public list of its classes.
-  const { validationMetadatas } = getMetadataStorage() as unknown as { validationMetadatas: Map<unknown, unknown> };
-  const loaded = [...validationMetadatas.keys()].filter((target): target is Class => typeof target === 'function');
+function candidatesFor(
+  node: ObjectNode,
+  loaded: LoadedClass[],
+  writtenNames: ReadonlySet<string | undefined>,
+): Class[] {
   const narrowings = [(type: Class) => hasSameMembers(type, node), (type: Class) => isOptionalAlike(type, node)];
   for (const written of [node.className ?? '', ...(node.ruledBases ?? [])]) {
+    // A bundler may make `Line2` of `Line`, but not where the app has a `Line2` of its own.
+    const named = loaded.filter(
+      ({ name }) => name === written || (isRenamed(name, written) && !writtenNames.has(name)),
+    );
     // A class of this name may be another, while the one that is meant is not loaded.
-    const plausible = loaded.filter((type) => isRenamed(type.name, written) && couldBe(type, node));
+    const plausible = named.map(({ type }) => type).filter((type) => couldBe(type, node));
     if (plausible.length === 1) return plausible;
     if (plausible.length > 1)
       return narrowings.reduce((left, test) => (left.some(test) ? left.filter(test) : left), plausible);
@@ -56,7 +84,7 @@ function candidatesFor(node: ObjectNode): Class[] {
   // Without a name, members alone would give the rules of any class to a compiled one that has none.
   if (node.isCompiled) return [];
   const unnamed = loaded.filter(({ name }) => MAPPED_TYPE.test(name) || isMinified(name));
-  return unnamed.filter((type) => narrowings.every((test) => test(type)));
+  return unnamed.map(({ type }) => type).filter((type) => narrowings.every((test) => test(type)));
 }
 
 function couldBe(type: Class, node: ObjectNode): boolean {
@@ -70,11 +98,18 @@ function isDeclared({ members }: ObjectNode, name: string): boolean {
   return members.some((member) => member.name === name);
 }
 
+/** class-validator has no public list of its classes, and its lookup for one class searches them all. */
+function ownRules(): Map<unknown, { propertyName: string; type: string }[]> {
+  return (getMetadataStorage() as unknown as { validationMetadatas: ReturnType<typeof ownRules> }).validationMetadatas;
+}
+
 /** The members that have rules, each with whether it may be left out. */
 function rulesOf(type: Class): Map<string, boolean> {
   const rules = new Map<string, boolean>();
-  for (const { propertyName, type: kind } of getMetadataStorage().getTargetValidationMetadatas(type, '', true, false))
-    rules.set(propertyName, rules.get(propertyName) === true || kind === 'conditionalValidation');
+  for (const { constructor } of prototypeChain(type.prototype as object)) {
+    for (const { propertyName, type: kind } of ownRules().get(constructor) ?? [])
+      rules.set(propertyName, rules.get(propertyName) === true || kind === 'conditionalValidation');
+  }
   return rules;
 }
 
