@@ -126,7 +126,7 @@ function membersType(
 ): TypedParam | undefined {
   if (!inFile?.entry.type || inFile.types.file.resolve(inFile.entry.type).kind === 'unreadable') return undefined;
   const typed = inFile.types.read(`Parameter ${index + 1} of ${source}`, inFile.entry, declared, hasOwnPipes);
-  return typed?.members?.length ? typed : undefined;
+  return typed?.members?.().length ? typed : undefined;
 }
 
 /** If the source has another number of parameters than the metadata, it is a wrapper's, and is not used. */

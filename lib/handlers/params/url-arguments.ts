@@ -58,7 +58,7 @@ export function urlArgument(
   const name = typeof data === 'string' && data !== '' ? data : undefined;
   const members =
     name === undefined
-      ? (typed?.members ?? declaredMembers({ type, schema })).filter(({ isObject }) => !isObject)
+      ? (typed?.members?.() ?? declaredMembers({ type, schema })).filter(({ isObject }) => !isObject)
       : [{ name, type }];
   const describe = (param: string, optional: boolean, isFromEndpoint: boolean): UrlParam => {
     const memberType = members.find((member) => member.name === param)?.type;
@@ -67,7 +67,7 @@ export function urlArgument(
     return {
       name: param,
       type: scalarType,
-      node: name ? typed?.node : typed?.members?.find((member) => member.name === param)?.node,
+      node: name ? typed?.node : typed?.members?.().find((member) => member.name === param)?.node,
       schema: name ? schema : undefined,
       memberOf: name ? undefined : (schema ?? type),
       optional,

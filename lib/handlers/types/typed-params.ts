@@ -19,7 +19,7 @@ export interface TypedParam {
   check?: Check;
   /** For a rest parameter that is no plain array, the check of all its values. */
   checkAll?: Check;
-  /** Only a param that stands for all params is asked for them. */
+  /** Only a param that stands for all params, or for a whole query, is asked for them. */
   members?: () => DeclaredMember[];
   isObject: boolean;
   /** How a proxy's argument differs from whole params. This is `undefined` where they could be taken for each other. */
