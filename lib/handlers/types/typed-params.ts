@@ -6,6 +6,7 @@ import { hasRules } from '../../validation/dto-rules.js';
 import { isDtoClass } from '../../validation/type-check.js';
 import { RuledClasses } from '../../validation/typed/ruled-classes.js';
 import { TypedChecks } from '../../validation/typed/typed-checks.js';
+import { withWireNames } from '../../validation/typed/wire-names.js';
 import { type DeclaredMember, schemaOfClass } from '../params/declared-members.js';
 
 /** What the types file makes of one parameter. */
@@ -18,7 +19,8 @@ export interface TypedParam {
   check?: Check;
   /** For a rest parameter that is no plain array, the check of all its values. */
   checkAll?: Check;
-  members?: DeclaredMember[];
+  /** Only a param that stands for all params, or for a whole query, is asked for them. */
+  members?: () => DeclaredMember[];
   isObject: boolean;
   /** How a proxy's argument differs from whole params. This is `undefined` where they could be taken for each other. */
   form?: 'object' | 'list';
@@ -34,13 +36,14 @@ const SCALAR_TYPES: Record<string, RpcType | undefined> = {
 
 /** Works out how each parameter of the types file is checked. */
 export class TypedParams {
-  readonly classes = new RuledClasses();
+  readonly classes: RuledClasses;
   private readonly checks: TypedChecks;
 
   constructor(
     readonly file: TypesFile,
     private readonly dtoCheck: (type: Class) => Check,
   ) {
+    this.classes = new RuledClasses(file);
     this.checks = new TypedChecks(file, (node) => this.ruledCheck(node));
   }
 
@@ -74,8 +77,9 @@ export class TypedParams {
     const ruled = this.ruledType(branches);
     if (ruled) return { ...shape, type: ruled };
 
-    const check = this.checks.checkOf(node);
-    const members = this.membersOf(branches);
+    const renamed = own && withWireNames(this.file, node, own);
+    const check = this.checks.checkOf(renamed?.checked ?? node);
+    const members = (): DeclaredMember[] => this.membersOf(renamed ? this.givenBranches(renamed.described) : branches);
     if (!own) return { ...shape, type: this.typeOf(node), check, members };
     // A class that was made from a schema is left to the app's pipes, if it has any.
     if (schemaOfClass(own)) return { ...shape, type: own, node: undefined, check };
@@ -85,7 +89,7 @@ export class TypedParams {
       const checked = check(value, run);
       return run.count > faults ? undefined : make(checked, run);
     };
-    return { ...shape, type: undefined, check: checkAndMake, members };
+    return { ...shape, type: undefined, node: renamed?.described ?? node, check: checkAndMake, members };
   }
 
   private restParam(node: TypeNode): TypedParam {
@@ -105,19 +109,22 @@ export class TypedParams {
   /** A class with rules, or plain lists of one. The app's `ValidationPipe` can then check it, as under a `type` option. */
   private ruledType([node, other]: ResolvedNode[], depth = 0): RpcType | undefined {
     if (!node || other || depth > 8) return undefined;
-    if (node.kind === 'object') return node.ruledMembers && this.classes.require(node);
+    if (node.kind === 'object') return this.classes.require(node);
     if (node.kind !== 'array' || node.minItems !== undefined || node.maxItems !== undefined) return undefined;
     const element = this.ruledType(this.file.branches(node.items), depth + 1);
     return element && [element];
   }
 
-  private ruledCheck(node: ObjectNode): Check {
-    const check = this.dtoCheck(this.classes.require(node));
+  private ruledCheck(node: ObjectNode): Check | undefined {
+    const type = this.classes.require(node);
+    if (!type) return undefined;
+    // Reading a class's rules takes class-validator a search of all classes, so it waits for the first call.
+    let check: Check | undefined;
     const declared = new Set(node.members.map(({ name }) => name));
     return (value, run) => {
       if (run.undeclared === 'count')
         for (const key of Object.keys(Object(value) as object)) if (!declared.has(key)) run.noteUndeclared(key);
-      return check(value, run);
+      return (check ??= this.dtoCheck(type))(value, run);
     };
   }
 
