@@ -1,5 +1,5 @@
 import 'reflect-metadata';
-import { Expose, Type } from 'class-transformer';
+import { Expose, Transform, Type } from 'class-transformer';
 import { RpcHandler, RpcMethod } from 'nestjs-jsonrpc';
 import { describe, expect, it } from 'vitest';
 import { startApp } from '../support/apps.js';
@@ -59,4 +59,29 @@ describe('a param of a class without rules that @Expose renames', () => {
       properties: { main: { required: ['part_no'] } },
     });
   });
+});
+
+it('checks a member of a class without rules after its conversion', async () => {
+  class Search {
+    @Transform(({ value }) => (typeof value === 'string' ? value.split(',') : value)) tags!: string[];
+    @Type(() => Number) page!: number;
+  }
+  @RpcHandler()
+  class SearchRpc {
+    @RpcMethod()
+    find(search: Search) {
+      return search;
+    }
+  }
+  const search = object({ tags: arrayOf(STRING), page: NUMBER }, { className: 'Search' });
+  const app = await startApp({
+    providers: [SearchRpc],
+    rpc: { types: typesFile('SearchRpc', [method('find', { search }, UNKNOWN)]) },
+  });
+  expect((await app.call('find', [{ tags: 'a,b', page: '2', other: 1 }])).result).toEqual({
+    tags: ['a', 'b'],
+    page: 2,
+  });
+  const { error } = await app.call('find', [{ tags: [{ $gt: 0 }], page: 'x' }]);
+  expect(error.data.errors.map(({ pointer }: any) => pointer)).toEqual(['/0/tags/0', '/0/page']);
 });

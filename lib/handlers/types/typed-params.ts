@@ -84,10 +84,18 @@ export class TypedParams {
     // A class that was made from a schema is left to the app's pipes, if it has any.
     if (schemaOfClass(own)) return { ...shape, type: own, node: undefined, check };
     const make = this.dtoCheck(own);
+    const checkMade = renamed?.isConverted ? this.checks.checkOf(node) : undefined;
     const checkAndMake: Check = (value, run) => {
       const faults = run.count;
       const checked = check(value, run);
-      return run.count > faults ? undefined : make(checked, run);
+      const instance = run.count > faults ? undefined : make(checked, run);
+      if (!checkMade || run.count > faults) return instance;
+      // The instance may have private members of its own, which no caller has sent.
+      const { undeclared } = run;
+      run.undeclared = 'drop';
+      const converted = checkMade(instance, run);
+      run.undeclared = undeclared;
+      return run.count > faults ? undefined : Object.assign(instance as object, converted);
     };
     return { ...shape, type: undefined, node: renamed?.described ?? node, check: checkAndMake, members };
   }

@@ -1,3 +1,4 @@
+import { TransformationType } from 'class-transformer';
 import type { MemberEntry, ObjectNode, TypeNode } from '../../protocol/types-file/format.js';
 import type { TypesFile } from '../../protocol/types-file/types-file.js';
 import type { Class } from '../../protocol/types.js';
@@ -8,23 +9,28 @@ import { isDtoClass } from '../type-check.js';
 /** Of lists and unions around a class. A type such as JSON's own has no end of them. */
 const MAX_DEPTH = 8;
 
-/** A param's type under the names that `@Expose({ name })` gives to its members. */
+/** A param's type as it is sent: under the names of `@Expose({ name })`, and with any value for what a decorator converts. */
 interface RenamedType {
   /** It holds itself where the class does. */
   checked: TypeNode;
   /** It has `unknown` in that place, since a description needs a name to refer back. */
   described: TypeNode;
+  /** Some members have their types only once the instance is made. */
+  isConverted: boolean;
 }
 
-/** Covers a class without rules and those under its `@Type`s, as class-transformer does. Gives nothing if none renames. */
+/** Covers a class without rules and those under its `@Type`s, as class-transformer does. Gives nothing if none differs. */
 export function withWireNames(file: TypesFile, node: TypeNode, type: Class): RenamedType | undefined {
   const renamer = new Renamer(file, false);
   const checked = renamer.rename(node, type);
-  return renamer.hasRenamed ? { checked, described: new Renamer(file, true).rename(node, type) } : undefined;
+  const { hasRenamed, isConverted } = renamer;
+  if (!hasRenamed && !isConverted) return undefined;
+  return { checked, described: new Renamer(file, true).rename(node, type), isConverted };
 }
 
 class Renamer {
   hasRenamed = false;
+  isConverted = false;
   private readonly copies = new Map<ObjectNode, TypeNode>();
 
   constructor(
@@ -53,9 +59,27 @@ class Renamer {
     const exposed = transformerStorage.findExposeMetadata(owner, member.name)?.options;
     const name = ((!exposed?.toPlainOnly || exposed.toClassOnly) && exposed?.name) || member.name;
     this.hasRenamed ||= name !== member.name;
+    if (isConverted(owner, member.name)) {
+      this.isConverted = true;
+      return {
+        ...member,
+        name,
+        type: this.endsRecursion && !hasTransform(owner, member.name) ? member.type : { kind: 'unknown' },
+      };
+    }
     const nested = nestedClass(owner, member.name);
     return { ...member, name, type: nested ? this.rename(member.type, nested) : member.type };
   }
+}
+
+function hasTransform(owner: Class, member: string): boolean {
+  return transformerStorage.findTransformMetadatas(owner, member, TransformationType.PLAIN_TO_CLASS).length > 0;
+}
+
+/** `@Type(() => Boolean)` and `String` would make any value valid, so only `Number` counts. */
+function isConverted(owner: Class, member: string): boolean {
+  const typeFunction = transformerStorage.findTypeMetadata(owner, member)?.typeFunction;
+  return hasTransform(owner, member) || (typeFunction?.length === 0 && typeFunction() === Number);
 }
 
 /** The class without rules that a member's `@Type` always gives. */
