@@ -63,7 +63,7 @@ export class MethodFactory {
   ) {
     checkNestRelease(nest);
     this.dtos = new DtoChecks(settings.validation);
-    this.types = settings.types && new EndpointTypes(settings.types, settings.stripResults, this.dtos.checkOf);
+    this.types = settings.types && new EndpointTypes(settings.types, settings.stripResults, this.dtos);
   }
 
   /** Throws if the types file shows that a contract of these handlers has a method which none serves. */

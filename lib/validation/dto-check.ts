@@ -44,9 +44,17 @@ export class DtoChecks {
     this.verifier = new DtoVerifier(this.plans);
   }
 
+  get validates(): boolean {
+    return this.validation !== false;
+  }
+
+  rulesOf(type: Class): ReadonlyMap<string, MemberRules> {
+    return this.plans.ofClass(type).rules;
+  }
+
   readonly checkOf = (type: Class): Check => {
     // Under `whitelist`, a class without rules would lose all its members.
-    const isChecked = this.validation !== false && hasRules(type);
+    const isChecked = this.validates && hasRules(type);
     const plan = this.plans.ofClass(type);
     return (value, run) => {
       if (!isDtoValue(value)) return run.expect('an object');

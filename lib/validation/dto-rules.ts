@@ -11,6 +11,8 @@ export type DtoInstance = Record<string, unknown>;
 const OF_LENGTH = ['isArray', 'arrayNotEmpty', 'arrayMinSize', 'arrayMaxSize'];
 /** These allow only the values that they list. */
 const OF_VALUES = ['isIn', 'isEnum', 'equals'];
+/** These judge the text that a `Date`, a `bigint` or bytes are sent as. */
+const OF_TEXT = ['isDateString', 'isIso8601', 'isNumberString', 'isBase64', 'isString', 'matches'];
 
 const withRules = new WeakMap<Class, boolean>();
 
@@ -38,6 +40,7 @@ export class MemberRules {
   readonly form: NestedForm | undefined;
   readonly isOptional: boolean;
   readonly listsValues: boolean;
+  readonly readsText: boolean;
   /** Whether its rules apply may depend on other members. */
   readonly isConditional: boolean;
   private readonly conditions: ((object: object, value: unknown) => unknown)[];
@@ -66,6 +69,7 @@ export class MemberRules {
     this.rules = rulesOf(ValidationTypes.CUSTOM_VALIDATION);
     this.isOptional = conditions.length > 0;
     this.listsValues = this.rules.some((rule) => OF_VALUES.includes(rule.name));
+    this.readsText = this.rules.some((rule) => OF_TEXT.includes(rule.name));
     this.form = this.nested && nestedForm(owner, name, metadata);
   }
 

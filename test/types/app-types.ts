@@ -4,15 +4,15 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import type { TypesData } from '../../lib/protocol/types-file/format.js';
 
-/** What the command writes for the app in the folder beside this file. */
-export async function readAppTypes(): Promise<TypesData> {
+/** What the command writes for the app in a folder beside this file. */
+export async function readAppTypes(app = 'app'): Promise<TypesData> {
   const folder = mkdtempSync(join(tmpdir(), 'nestjs-jsonrpc-'));
   const out = join(folder, 'rpc-types.ts');
   execFileSync(process.execPath, [
     'dist/cli/main.js',
     'types',
     '-p',
-    'test/types/app/tsconfig.types.json',
+    `test/types/${app}/tsconfig.types.json`,
     '--out',
     out,
   ]);

@@ -2,9 +2,8 @@ import type { Call } from '../../dispatch/call.js';
 import type { MethodDescription, MethodNotes } from '../../dispatch/methods/method-description.js';
 import { encodeCollections, encodeValue, needsEncoding } from '../../protocol/types-file/encode.js';
 import type { MethodEntry, ObjectNode, RpcTypes, TypeNode } from '../../protocol/types-file/format.js';
-import { TypesFile } from '../../protocol/types-file/types-file.js';
-import type { Class } from '../../protocol/types.js';
-import type { Check } from '../../validation/check-run.js';
+import { type ResolvedNode, TypesFile } from '../../protocol/types-file/types-file.js';
+import type { DtoChecks } from '../../validation/dto-check.js';
 import { enforcing } from '../../validation/result-check.js';
 import { ResultShapers } from '../../validation/typed/result-shapers.js';
 import { STRING_FORMATS } from '../../validation/typed/string-formats.js';
@@ -30,10 +29,10 @@ export class EndpointTypes {
   constructor(
     types: RpcTypes,
     private readonly strips: boolean,
-    dtoCheck: (type: Class) => Check,
+    dtos: DtoChecks,
   ) {
     this.file = TypesFile.open(types);
-    this.params = new TypedParams(this.file, dtoCheck);
+    this.params = new TypedParams(this.file, dtos);
     this.shapers = new ResultShapers(this.file, strips);
     this.resultChecks = new TypedChecks(this.file);
   }
@@ -75,7 +74,7 @@ export class EndpointTypes {
       if (!type) continue;
       this.file.contains(type, (node) => {
         if (node.kind === 'object' && !this.warnedOf.has(node))
-          for (const warning of ruleless(node)) warnings.add(warning);
+          for (const warning of [...ruleless(node), ...this.params.borrowed.warnings(node)]) warnings.add(warning);
         this.warnedOf.add(node);
         if (node.kind !== 'string' || !node.format || node.pattern || STRING_FORMATS.has(node.format)) return false;
         const known = [...STRING_FORMATS.keys()].join(', ');
@@ -85,11 +84,17 @@ export class EndpointTypes {
         return false;
       });
     }
-    if (this.strips && ['unknown', 'unreadable'].includes(this.file.resolve(result).kind))
+    if (this.strips && this.file.branches(result).some((branch) => this.isVague(branch)))
       warnings.add(
         `stripResults cannot strip the result of ${source}, whose type is not known. Give the method a return type.`,
       );
     return [...warnings];
+  }
+
+  /** `object` is read as a dictionary of anything, and `{}` as `unknown`. */
+  private isVague(node: ResolvedNode): boolean {
+    const content = node.kind === 'object' && node.members.length === 0 && node.others ? node.others : node;
+    return ['unknown', 'unreadable'].includes(this.file.resolve(content).kind);
   }
 }
 

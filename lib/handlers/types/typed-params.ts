@@ -2,8 +2,11 @@ import type { ObjectNode, ParamEntry, TypeNode, UnionNode } from '../../protocol
 import type { ResolvedNode, TypesFile } from '../../protocol/types-file/types-file.js';
 import type { Class, RpcType } from '../../protocol/types.js';
 import type { Check } from '../../validation/check-run.js';
+import type { DtoChecks } from '../../validation/dto-check.js';
 import { hasRules } from '../../validation/dto-rules.js';
 import { isDtoClass } from '../../validation/type-check.js';
+import { BorrowedChecks } from '../../validation/typed/borrowed-checks.js';
+import { objectCheck } from '../../validation/typed/container-checks.js';
 import { RuledClasses } from '../../validation/typed/ruled-classes.js';
 import { TypedChecks } from '../../validation/typed/typed-checks.js';
 import { withWireNames } from '../../validation/typed/wire-names.js';
@@ -37,13 +40,15 @@ const SCALAR_TYPES: Record<string, RpcType | undefined> = {
 /** Works out how each parameter of the types file is checked. */
 export class TypedParams {
   readonly classes: RuledClasses;
+  readonly borrowed: BorrowedChecks;
   private readonly checks: TypedChecks;
 
   constructor(
     readonly file: TypesFile,
-    private readonly dtoCheck: (type: Class) => Check,
+    private readonly dtos: DtoChecks,
   ) {
     this.classes = new RuledClasses(file);
+    this.borrowed = new BorrowedChecks(this.classes, dtos);
     this.checks = new TypedChecks(file, (node) => this.ruledCheck(node));
   }
 
@@ -83,7 +88,7 @@ export class TypedParams {
     if (!own) return { ...shape, type: this.typeOf(node), check, members };
     // A class that was made from a schema is left to the app's pipes, if it has any.
     if (schemaOfClass(own)) return { ...shape, type: own, node: undefined, check };
-    const make = this.dtoCheck(own);
+    const make = this.dtos.checkOf(own);
     const checkAndMake: Check = (value, run) => {
       const faults = run.count;
       const checked = check(value, run);
@@ -116,6 +121,7 @@ export class TypedParams {
   }
 
   private ruledCheck(node: ObjectNode): Check | undefined {
+    if (node.borrowedRules) return this.borrowed.after(objectCheck(node, this.checks.checkOf), node);
     const type = this.classes.require(node);
     if (!type) return undefined;
     // Reading a class's rules takes class-validator a search of all classes, so it waits for the first call.
@@ -124,7 +130,7 @@ export class TypedParams {
     return (value, run) => {
       if (run.undeclared === 'count')
         for (const key of Object.keys(Object(value) as object)) if (!declared.has(key)) run.noteUndeclared(key);
-      return (check ??= this.dtoCheck(type))(value, run);
+      return (check ??= this.dtos.checkOf(type))(value, run);
     };
   }
 

@@ -116,6 +116,14 @@ export interface ObjectNode {
   isCompiled?: true;
   /** For a class that shows no rule of its own, the bases that have rules or may have, nearest first. */
   ruledBases?: string[];
+  /** In params, for a type that is no class and has members of one, such as `Partial<User>`. */
+  borrowedRules?: BorrowedRules[];
+}
+
+/** A class whose rules hold for some members of another type. All but `holdFor` serves to find the class. */
+export interface BorrowedRules extends Pick<ObjectNode, 'className' | 'ruledMembers' | 'isCompiled' | 'ruledBases'> {
+  holdFor: string[];
+  declared: Pick<MemberEntry, 'name' | 'optional'>[];
 }
 
 /** It has no `union` as a branch, and at most one `enum`. */

@@ -70,7 +70,7 @@ export class TypedChecks {
         return unionCheck(this.file, node, checkOf);
       case 'toJSON': {
         const check = checkOf(node.of);
-        return (value, run) => check(hasToJson(value) ? value.toJSON() : value, run);
+        return (value, run) => (isUnloaded(value) ? value : check(hasToJson(value) ? value.toJSON() : value, run));
       }
       case 'unreadable':
         if (!this.ruledCheck) return BUILT_IN.get(Object)!;
@@ -79,6 +79,12 @@ export class TypedChecks {
         throw new Error(`the types file is damaged: it has a type of an unknown kind. ${RUN_TYPES}`);
     }
   }
+}
+
+/** MikroORM's `Ref` is then sent as a key, which its own `toJSON` does not give. */
+function isUnloaded(value: unknown): boolean {
+  const wrapper = value as { isInitialized?: unknown } | null | undefined;
+  return typeof wrapper?.isInitialized === 'function' && wrapper.isInitialized() === false;
 }
 
 export function hasToJson(value: unknown): value is { toJSON(key?: string): unknown } {

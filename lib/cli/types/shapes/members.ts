@@ -6,6 +6,7 @@ import { type AppliedDecorator, decoratorsOf } from '../source/decorators.js';
 import { followNames, optionOf } from '../source/values.js';
 import { baseTypesOf, memberDeclarations } from './checker-types.js';
 import type { WireDirection } from './definitions.js';
+import { isPicked } from './picked-members.js';
 
 export interface WireMember {
   symbol: TS.Symbol;
@@ -26,7 +27,6 @@ export function wireMembers(
     applied.find(
       (each) => each.from.name === 'class-transformer' && each.name === name && holdsFor(source, each, direction),
     );
-  const needsExpose = owner && transformer(decoratorsOf(source, owner), 'Exclude');
   const members: WireMember[] = [];
   const ruled: string[] = [];
 
@@ -37,9 +37,13 @@ export function wireMembers(
     const applied = declarations.flatMap((declaration) => decoratorsOf(source, declaration));
     if (owner && applied.some(isRule)) ruled.push(symbol.name);
     const exposed = transformer(applied, 'Expose');
-    // Params of a type such as `Pick<User, 'password'>` never pass through the class.
-    const isExcluded = (owner || direction === 'result') && transformer(applied, 'Exclude');
-    if (isExcluded || (needsExpose && !exposed) || !isData(symbol, direction, !!exposed)) continue;
+    const isBorrowed = !owner && direction === 'params';
+    const home = isBorrowed ? declarations.map(classOf).find(Boolean) : owner;
+    const isExcluded =
+      transformer(applied, 'Exclude') ?? (home && !exposed && transformer(decoratorsOf(source, home), 'Exclude'));
+    // Params of a type such as `Pick<User, 'password'>` ask for the member, and never pass through the class.
+    if (isExcluded && !(isBorrowed && isPicked(source, type, symbol.name))) continue;
+    if (!isData(symbol, direction, !!exposed)) continue;
 
     const hasDefault =
       !!owner &&
@@ -57,6 +61,12 @@ export function wireMembers(
     members.push({ symbol, declarations, isOptional });
   }
   return { members, ruled };
+}
+
+/** The class that declares a member, also as a parameter of its constructor. */
+export function classOf(member: TS.Declaration): TS.ClassLikeDeclaration | undefined {
+  const container = ts.isParameter(member) ? member.parent.parent : member.parent;
+  return ts.isClassLike(container) ? container : undefined;
 }
 
 function isData({ declarations = [] }: TS.Symbol, direction: WireDirection, isExposed: boolean): boolean {

@@ -3,6 +3,7 @@ import type { MemberEntry, ObjectNode, TypeNode } from '../../../protocol/types-
 import { ts } from '../compiler.js';
 import { type AppSource, writtenName } from '../source/app-source.js';
 import { typeCommentOf } from '../source/doc-comments.js';
+import { borrowedRules } from './borrowed-rules.js';
 import {
   baseTypesOf,
   branchesOf,
@@ -17,6 +18,7 @@ import {
 import { classRules } from './class-rules.js';
 import { type Definitions, unionOf, type WireDirection } from './definitions.js';
 import { type WireMember, wireMembers } from './members.js';
+import { asSerialised, wrapperNode } from './mikro-orm.js';
 import { patternOf, primitiveNode, unbranded, UNRESOLVED } from './primitives.js';
 import type { TypeScope, WrittenType, WrittenTypes } from './written-types.js';
 
@@ -46,6 +48,8 @@ export function readObject(reader: PartReader, type: TS.Type, written: WrittenTy
   const { source, direction } = reader;
   const collection = readCollection(reader, type, written);
   if (collection) return collection;
+  const wrapper = direction === 'result' && wrapperNode(reader, type);
+  if (wrapper) return wrapper;
 
   const [toJSON] = signaturesOf(source, type.getProperty('toJSON'));
   if (toJSON && direction === 'result') {
@@ -68,6 +72,7 @@ export function readObject(reader: PartReader, type: TS.Type, written: WrittenTy
     ...readIndexes(reader, type, scope, mapped),
     className: owner && writtenName(owner),
     ...classRules(source, type, ruled),
+    borrowedRules: owner || direction === 'result' ? undefined : borrowedRules(source, members),
   };
   if (type.getProperties().length > 0 || node.others) return node;
   // The members of a mapped type cannot be listed while it waits for a type argument, as in an ORM's `toJSON<T>()`.
@@ -131,11 +136,15 @@ function readMember(
     return [];
   const [first] = declarations;
   const { tags, ...comment } = typeCommentOf(declarations);
-  const node = reader.readDefined([type], first ? reader.written.of(first, scope) : mapped);
+  const declared = reader.readDefined([type], first ? reader.written.of(first, scope) : mapped);
+  const { node, mayBeAbsent } =
+    reader.direction === 'result'
+      ? asSerialised(reader.source, declarations, type, declared)
+      : { node: declared, mayBeAbsent: false };
   const isReplaced =
     tags.length > 0 &&
     checker.getNonNullableType(checker.getTypeAtLocation(tags[0].on)) !== checker.getNonNullableType(type);
-  const optional = isOptional || branches.some(isUndefinedType) || undefined;
+  const optional = isOptional || mayBeAbsent || branches.some(isUndefinedType) || undefined;
   return [{ name: symbol.name, ...comment, optional, type: reader.definitions.tagged(node, tags, isReplaced) }];
 }
 

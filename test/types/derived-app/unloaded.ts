@@ -1,0 +1,5 @@
+import { IsEmail } from 'class-validator';
+
+export class Invitation {
+  @IsEmail() guest!: string;
+}
