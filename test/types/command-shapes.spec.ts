@@ -122,8 +122,8 @@ describe('a class', () => {
   it('may be an entity of an ORM', () => {
     expect(types).toMatchObject({
       Photo: 'class Photo {url: string, original: Photo | null}',
-      Author: 'class Author {id: number, born: date, books: CollectionBookObject}',
-      CollectionBookObject: 'toJSON<array<unknown>>',
+      Author: 'class Author {id: number, born: date, books?: CollectionBookObject}',
+      CollectionBookObject: 'toJSON<array<number | Book>>',
     });
     expect(data.types.find(({ name }) => name === 'CollectionBookObject')).not.toHaveProperty('description');
   });

@@ -7,13 +7,15 @@ import { type AppliedDecorator, decoratorsOf } from '../source/decorators.js';
 import { followNames, optionOf } from '../source/values.js';
 import { signaturesOf } from './checker-types.js';
 import { unionOf } from './definitions.js';
-import type { PartReader } from './object-reader.js';
 
 const PACKAGE = '@mikro-orm/';
 
 /** The JSON of a `Ref` or a `Collection`: each entity, or its primary key where it is not populated. */
-export function wrapperNode(reader: PartReader, type: TS.Type): TypeNode | undefined {
-  const { source } = reader;
+export function wrapperNode(
+  source: AppSource,
+  type: TS.Type,
+  read: (entity: TS.Type) => TypeNode,
+): TypeNode | undefined {
   const wrapper = wrapperOf(type);
   if (!wrapper) return undefined;
   // Only a populated `Ref` has `$`, whose type knows which members are loaded.
@@ -25,7 +27,7 @@ export function wrapperNode(reader: PartReader, type: TS.Type): TypeNode | undef
         ? source.checker.getTypeOfSymbol(loaded)
         : signaturesOf(source, type.getProperty('unwrap'))[0]?.getReturnType();
   if (!entity) return undefined;
-  const item = unionOf([reader.read([entity], []), primaryKeyOf(source, entity)]);
+  const item = unionOf([read(entity), primaryKeyOf(source, entity)]);
   return { kind: 'toJSON', of: wrapper === 'collection' ? { kind: 'array', items: item } : item };
 }
 

@@ -48,7 +48,7 @@ export function readObject(reader: PartReader, type: TS.Type, written: WrittenTy
   const { source, direction } = reader;
   const collection = readCollection(reader, type, written);
   if (collection) return collection;
-  const wrapper = direction === 'result' && wrapperNode(reader, type);
+  const wrapper = direction === 'result' && wrapperNode(source, type, (entity) => reader.read([entity], []));
   if (wrapper) return wrapper;
 
   const [toJSON] = signaturesOf(source, type.getProperty('toJSON'));
