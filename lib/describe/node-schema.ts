@@ -108,7 +108,7 @@ export class NodeSchemas {
   private object({ members, others, keyPattern }: ObjectNode): JsonSchema {
     const properties = members.map((member) => [
       member.name,
-      intersect(this.member(member.type), commentKeywords(member)),
+      intersect(this.member(member.type), { ...commentKeywords(member), default: member.default }),
     ]);
     const required = members.filter(({ optional, type }) => !optional && !this.takesUndefined(type));
     const indexed = others && this.member(others);

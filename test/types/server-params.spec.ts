@@ -43,6 +43,7 @@ describe.each([
     ['either', ['2030-01-31T12:00:00Z'], ['2030-01-31T12:00:00Z']],
     ['coupon', [{ code: 'c' }], [{ code: 'c' }]],
     ['paging', [{ size: 5, secret: 'mine', offset: 1 }], ['0 kept']],
+    ['searches', [[{ size: 5 }]], [[{ size: 5, offset: -1, status: 'open', isExact: false, after: null, tags: [] }]]],
     ['point', [{ x: 1, y: 2 }], [1, 2]],
     ['filter', [{ other: 1 }], [{}]],
     [

@@ -55,7 +55,7 @@ export class ParamBinder {
     this.sent = new SentParams(signature, names);
     this.wire = wire.map((param) => {
       const type = param.rest && Array.isArray(param.type) ? (param.type[0] as RpcType) : param.type;
-      return { ...param, converter: new ValueConverter({ ...param, type }, dtoCheck) };
+      return { ...param, converter: new ValueConverter(param.rest ? { ...param, type } : param, dtoCheck) };
     });
     this.injected = injected;
     this.urlArguments = urlArguments.map((argument) => new UrlArgumentBinder(argument, dtoCheck));

@@ -29,7 +29,8 @@ export function readUsualHead(source: string, key: string): WrittenParameter[] |
   const [, name, list] = /^(?:async\s+)?([\w$]+)\s*\(([^()]*)\)\s*\{/.exec(source) ?? [];
   if (name !== key) return undefined;
   const parameters: WrittenParameter[] = [];
-  for (const text of list === '' ? [] : list.split(',')) {
+  // The tags of the types file stand in a comment before their parameter.
+  for (const text of list === '' ? [] : list.replaceAll(/(^|,)\s*\/\*.*?\*\//gs, '$1').split(',')) {
     const match = /^\s*([\w$]+)\s*(?:=\s*(?:(true|false|null|0|[1-9]\d*)|(['"])([\w .-]*)\3)\s*)?$/.exec(text);
     if (!match) return undefined;
     const defaultValue: unknown = match[2] === undefined ? match[4] : JSON.parse(match[2]);

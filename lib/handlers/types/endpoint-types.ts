@@ -24,7 +24,8 @@ export class EndpointTypes {
   readonly params: TypedParams;
   private readonly shapers: ResultShapers;
   private readonly resultChecks: TypedChecks;
-  private readonly warnedOf = new Set<TypeNode>();
+  /** A type that many methods take is looked at, and warned of, once. */
+  private readonly lookedAt = new Set<TypeNode>();
 
   constructor(
     types: RpcTypes,
@@ -70,20 +71,18 @@ export class EndpointTypes {
   /** What the types promise and nothing enforces. */
   warnings(source: string, { params, result }: MethodEntry): string[] {
     const warnings = new Set<string>();
-    for (const { type } of params) {
-      if (!type) continue;
-      this.file.contains(type, (node) => {
-        if (node.kind === 'object' && !this.warnedOf.has(node))
-          for (const warning of [...ruleless(node), ...this.params.borrowed.warnings(node)]) warnings.add(warning);
-        this.warnedOf.add(node);
-        if (node.kind !== 'string' || !node.format || node.pattern || STRING_FORMATS.has(node.format)) return false;
+    const look = (node: ResolvedNode): false => {
+      if (node.kind === 'object')
+        for (const warning of [...ruleless(node), ...this.params.borrowed.warnings(node)]) warnings.add(warning);
+      if (node.kind === 'string' && node.format && !node.pattern && !STRING_FORMATS.has(node.format)) {
         const known = [...STRING_FORMATS.keys()].join(', ');
         warnings.add(
           `${source} takes a string of @format ${node.format}, which nothing checks. Add a @pattern, or use one of: ${known}.`,
         );
-        return false;
-      });
-    }
+      }
+      return false;
+    };
+    for (const { type } of params) if (type) this.file.contains(type, look, this.lookedAt);
     if (this.strips && this.file.branches(result).some((branch) => this.isVague(branch)))
       warnings.add(
         `stripResults cannot strip the result of ${source}, whose type is not known. Give the method a return type.`,

@@ -29,6 +29,8 @@ export interface TypedParam {
   form?: 'object' | 'list';
 }
 
+type Checking = Pick<TypedParam, 'type' | 'node' | 'check' | 'members'>;
+
 const SCALAR_TYPES: Record<string, RpcType | undefined> = {
   string: String,
   number: Number,
@@ -72,22 +74,26 @@ export class TypedParams {
   }
 
   private param(node: TypeNode, branches: ResolvedNode[], declared: Class | undefined): TypedParam {
-    const shape = { node, isObject: this.isObject(node), form: this.formOf(branches) };
+    const { type, node: described, check, members } = this.checkingOf(node, branches, declared);
+    return { type, node: described, check, members, isObject: this.isObject(node), form: this.formOf(branches) };
+  }
+
+  private checkingOf(node: TypeNode, branches: ResolvedNode[], declared: Class | undefined): Checking {
     const only = branches.length === 1 && branches[0].kind === 'object' ? branches[0] : undefined;
     const own = only?.className === undefined ? undefined : declared;
     if (own && hasRules(own)) {
       this.classes.learn(only!, own);
-      return { ...shape, type: own, node: only!.ruledMembers && node };
+      return { type: own, node: only!.ruledMembers && node };
     }
     const ruled = this.ruledType(branches);
-    if (ruled) return { ...shape, type: ruled };
+    if (ruled) return { type: ruled, node };
 
     const renamed = own && withWireNames(this.file, node, own);
     const check = this.checks.checkOf(renamed?.checked ?? node);
     const members = (): DeclaredMember[] => this.membersOf(renamed ? this.givenBranches(renamed.described) : branches);
-    if (!own) return { ...shape, type: this.typeOf(node), check, members };
+    if (!own) return { type: this.typeOf(node), node, check, members };
     // A class that was made from a schema is left to the app's pipes, if it has any.
-    if (schemaOfClass(own)) return { ...shape, type: own, node: undefined, check };
+    if (schemaOfClass(own)) return { type: own, node: undefined, check };
     const make = this.dtos.checkOf(own);
     const checkMade = renamed?.isConverted ? this.checks.checkOf(node) : undefined;
     const checkAndMake: Check = (value, run) => {
@@ -102,7 +108,7 @@ export class TypedParams {
       run.undeclared = undeclared;
       return run.count > faults ? undefined : Object.assign(instance as object, converted);
     };
-    return { ...shape, type: undefined, node: renamed?.described ?? node, check: checkAndMake, members };
+    return { type: undefined, node: renamed?.described ?? node, check: checkAndMake, members };
   }
 
   private restParam(node: TypeNode): TypedParam {

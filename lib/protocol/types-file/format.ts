@@ -66,6 +66,8 @@ export interface MemberEntry extends Comment {
   name: string;
   /** It may be left out. `type` is then without `undefined`. */
   optional?: true;
+  /** In params, what a class sets the member to, where that is a constant. */
+  default?: string | number | boolean | null | [];
   type: TypeNode;
 }
 

@@ -75,15 +75,15 @@ export function findClass(
   options: Identity,
   fits: (entry: ClassEntry) => boolean,
 ): ClassEntry | undefined {
-  const agreeing = entries.filter((entry) =>
-    IDENTITY_OPTIONS.every((key) => entry.options[key] === undefined || entry.options[key] === (options[key] ?? null)),
-  );
-  const named = agreeing.filter((entry) => isRenamed(name, entry.name));
+  const agrees = (entry: ClassEntry): boolean =>
+    IDENTITY_OPTIONS.every((key) => entry.options[key] === undefined || entry.options[key] === (options[key] ?? null));
+  const named = entries.filter((entry) => isRenamed(name, entry.name)).filter(agrees);
   const fitting = named.filter(fits);
   const choices = [fitting.filter((entry) => entry.name === name), fitting, named];
   // A class that is new must not pass for another that merely looks like it.
   const mayBeRenamed = isMinified(name) || Boolean(options.namespace ?? options.path);
-  const [first, ...others] = choices.find((choice) => choice.length > 0) ?? (mayBeRenamed ? agreeing.filter(fits) : []);
+  const [first, ...others] =
+    choices.find((choice) => choice.length > 0) ?? (mayBeRenamed ? entries.filter(agrees).filter(fits) : []);
   if (others.every(({ methods }) => JSON.stringify(methods) === JSON.stringify(first.methods))) return first;
   throw new Error(
     `The types file has several classes that could be ${name}. Give each a name or a namespace of its own, ` +

@@ -66,9 +66,10 @@ export function mapCheck(checkKey: Check, checkValue: Check): Check {
 
 /** Gives a new object with the declared members alone. */
 export function objectCheck(node: ObjectNode, compile: Compile): Check {
-  const members = node.members.map(({ name, optional = false, type }) => ({
+  const members = node.members.map(({ name, optional = false, default: initial, type }) => ({
     name,
     optional,
+    initial,
     check: compile(type),
     isInherited: name in Object.prototype,
   }));
@@ -79,9 +80,12 @@ export function objectCheck(node: ObjectNode, compile: Compile): Check {
     if (!isDtoValue(value)) return run.expect('an object');
     run.spend(cost);
     const checked: JsonObject = {};
-    for (const { name, optional, check, isInherited } of members) {
+    for (const { name, optional, initial, check, isInherited } of members) {
       const sent = isInherited && !Object.hasOwn(value, name) ? undefined : (value as JsonObject)[name];
-      if (sent === undefined && optional) continue;
+      if (sent === undefined && optional) {
+        if (initial !== undefined) defineMember(checked, name, Array.isArray(initial) ? [] : initial);
+        continue;
+      }
       if (run.isFull) return undefined;
       const member = at(name, sent === undefined ? reportMissing : check, sent, run);
       if (isInherited) defineMember(checked, name, member);

@@ -25,6 +25,7 @@ import {
   SearchDto,
   type Page,
   Paging,
+  type Search,
   type Payment,
   Status,
   type Tree,
@@ -97,6 +98,9 @@ export class ParamsRpc {
   }
   @RpcMethod() paging(paging: Paging) {
     keep(paging.offset());
+  }
+  @RpcMethod() searches(searches: Search[]) {
+    keep(searches);
   }
   @RpcMethod() sum(...terms: number[]) {
     keep(...terms);

@@ -117,3 +117,14 @@ export class UserDocument {
     return { ...this.#values };
   }
 }
+
+export class Search {
+  text?: string;
+  size = 20;
+  offset = -1;
+  status: Status = Status.Open;
+  isExact = false;
+  after: string | null = null;
+  tags: string[] = [];
+  since = new Date();
+}

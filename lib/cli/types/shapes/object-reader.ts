@@ -15,6 +15,7 @@ import {
   obstacleOf,
   signaturesOf,
 } from './checker-types.js';
+import { constantDefault } from './constant-default.js';
 import { classRules } from './class-rules.js';
 import { type Definitions, unionOf, type WireDirection } from './definitions.js';
 import { type WireMember, wireMembers } from './members.js';
@@ -66,9 +67,10 @@ export function readObject(reader: PartReader, type: TS.Type, written: WrittenTy
   const { members, ruled } = wireMembers(source, type, direction);
   const owner = declarations.find(ts.isClassLike);
   const mapped = reader.written.mappedValues(written);
+  const hasDefaults = !!owner && direction === 'params' && ruled.length === 0;
   const node: ObjectNode = {
     kind: 'object',
-    members: members.flatMap((member) => readMember(reader, member, scope, mapped)),
+    members: members.flatMap((member) => readMember(reader, member, scope, mapped, hasDefaults)),
     ...readIndexes(reader, type, scope, mapped),
     className: owner && writtenName(owner),
     ...classRules(source, type, ruled),
@@ -128,6 +130,7 @@ function readMember(
   { symbol, declarations, isOptional }: WireMember,
   scope: TypeScope,
   mapped: WrittenType[],
+  hasDefaults: boolean,
 ): MemberEntry[] {
   const { checker } = reader.source;
   const type = checker.getTypeOfSymbol(symbol);
@@ -145,7 +148,16 @@ function readMember(
     tags.length > 0 &&
     checker.getNonNullableType(checker.getTypeAtLocation(tags[0].on)) !== checker.getNonNullableType(type);
   const optional = isOptional || mayBeAbsent || branches.some(isUndefinedType) || undefined;
-  return [{ name: symbol.name, ...comment, optional, type: reader.definitions.tagged(node, tags, isReplaced) }];
+  const initial = hasDefaults ? constantDefault(reader.source, declarations) : undefined;
+  return [
+    {
+      name: symbol.name,
+      ...comment,
+      optional,
+      default: initial,
+      type: reader.definitions.tagged(node, tags, isReplaced),
+    },
+  ];
 }
 
 function readIndexes(
