@@ -7,6 +7,7 @@ import type {
 import { isThenable } from '../runtime/thenable.js';
 import type { CheckRun } from './check-run.js';
 import { corrected } from './rule-corrections.js';
+import { isStockRule } from './stock-rules.js';
 
 export type Metadata = ReturnType<MetadataStorage['getTargetValidationMetadatas']>[number] & {
   validateIf?: (object: object, value: unknown) => boolean;
@@ -35,6 +36,23 @@ export class CompiledRule {
     this.own = isWrapper
       ? corrected(this.name, metadata.constraints, new (target as new () => ValidatorConstraintInterface)())
       : undefined;
+  }
+
+  /** Whether it is one of class-validator's own, which may run twice. */
+  isStock(): boolean {
+    return !!this.own && !this.constraint.async && isStockRule(this.name, this.metadata.constraints, this.own);
+  }
+
+  /** Whether the value is sure to keep the rule. It makes no message, and waits for nothing. */
+  isKept(object: object, value: unknown, targetName: string): boolean {
+    const { propertyName: property, constraints, validateIf } = this.metadata;
+    if (validateIf && !validateIf(object, value)) return true;
+    const { validator } = this;
+    const args = { targetName, property, object, value, constraints };
+    const items = this.isEach ? elementsOf(value) : undefined;
+    if (items === undefined) return isSurelyTrue(validator.validate(value, args));
+    for (const item of items) if (!isSurelyTrue(validator.validate(item, args))) return false;
+    return true;
   }
 
   /** Returns the message if the value breaks the rule. An async rule reports to the run instead, once it knows. */
@@ -85,6 +103,13 @@ export class CompiledRule {
       this.options.dismissDefaultMessages ? '' : this.validator.defaultMessage?.(args);
     return messageFrom(this.metadata.message || byDefault(), args);
   }
+}
+
+function isSurelyTrue(verdict: unknown): boolean {
+  if (typeof verdict === 'boolean' || !isThenable(verdict)) return Boolean(verdict);
+  // Nobody waits for it, so its rejection would end the process.
+  Promise.resolve(verdict).catch(() => undefined);
+  return false;
 }
 
 function elementsOf(value: unknown): Iterable<unknown> | undefined {

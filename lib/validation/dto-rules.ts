@@ -47,6 +47,8 @@ export class MemberRules {
   /** `@IsDefined` holds even where missing members are skipped. */
   private readonly presence: CompiledRule[];
   private readonly rules: CompiledRule[];
+  private readonly awaitsPromise: boolean;
+  private readonly ownerName: string;
 
   constructor(
     owner: Class,
@@ -67,6 +69,8 @@ export class MemberRules {
     this.nested = ofType(ValidationTypes.NESTED_VALIDATION).at(-1);
     this.presence = rulesOf(ValidationTypes.IS_DEFINED);
     this.rules = rulesOf(ValidationTypes.CUSTOM_VALIDATION);
+    this.awaitsPromise = ofType(ValidationTypes.PROMISE_VALIDATION).length > 0;
+    this.ownerName = owner.name;
     this.isOptional = conditions.length > 0;
     this.listsValues = this.rules.some((rule) => OF_VALUES.includes(rule.name));
     this.readsText = this.rules.some((rule) => OF_TEXT.includes(rule.name));
@@ -87,6 +91,22 @@ export class MemberRules {
     );
     for (const message of broken?.values() ?? NONE) run.report(message);
     return !isSkipped && !(broken && this.options.stopAtFirstError);
+  }
+
+  hasOnlyStockRules(): boolean {
+    return !this.awaitsPromise && [...this.presence, ...this.rules].every((rule) => rule.isStock());
+  }
+
+  /** As `check`, but it stops at the first doubt and reports nothing. What is nested is to be checked if it gives `'kept'`. */
+  verdictOn(object: DtoInstance, value: unknown): 'kept' | 'skipped' | 'broken' {
+    // class-validator asks every condition, and fails the call if one throws.
+    let applies = true;
+    for (const condition of this.conditions) if (!condition(object, value)) applies = false;
+    if (!applies) return 'skipped';
+    for (const rule of this.presence) if (!rule.isKept(object, value, this.ownerName)) return 'broken';
+    if (this.skips(value)) return 'skipped';
+    for (const rule of this.rules) if (!rule.isKept(object, value, this.ownerName)) return 'broken';
+    return 'kept';
   }
 
   /** As `check`, for a list that was given up halfway. */

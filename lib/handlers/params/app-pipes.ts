@@ -4,12 +4,15 @@ import { withValidationErrors } from '../../nest/validation-pipe.js';
 import { isOwnError, realError } from '../../protocol/errors.js';
 import type { Class, RpcType } from '../../protocol/types.js';
 import { tooLargeForHeap } from '../../runtime/memory.js';
+import { isTurnOver, takeTurn } from '../../runtime/turns.js';
 import type { ParamPath } from '../../validation/param-path.js';
+import { DECLINED } from '../../validation/pipe-shortcut/pipe-shortcut.js';
 import { fitsTransformer, prepareForTransformer } from '../../validation/transformer-cost.js';
 import { isDtoClass } from '../../validation/type-check.js';
 import { type ParamFaults, rejectionOf } from './param-faults.js';
 import { probePieces } from './piece-probe.js';
 import { PipeRejection } from './pipe-rejection.js';
+import { acceptFor } from './pipe-shortcuts.js';
 
 /** What the view of a `ValidationPipe` throws: the pipe's own exception, and the errors that it was made from. */
 class DtoFailure {
@@ -24,15 +27,41 @@ const views = new WeakMap<PipeTransform, PipeTransform>();
 /** Stands for a value that a pipe has rejected. Its faults have been reported. */
 export const REJECTED = Symbol('rejected');
 
-/** Runs the app's pipes on the value that `faults` is at. Each gets a copy of `metadata`, or what `metadataFor` makes. */
-export async function applyPipes(
+/**
+ * Runs the app's pipes on the value that `faults` is at. Each gets a copy of `metadata`, or what `metadataFor` makes.
+ * Gives a promise only if a pipe had to run.
+ */
+export function applyPipes(
+  pipes: readonly PipeTransform[],
+  sent: unknown,
+  metadata: ArgumentMetadata,
+  faults: ParamFaults,
+  metadataFor?: () => ArgumentMetadata,
+): unknown {
+  let value = sent;
+  for (let index = 0; index < pipes.length; index++) {
+    const accepted = faults.isLarge ? DECLINED : acceptFor(pipes[index], value, metadata, faults);
+    if (accepted === DECLINED) return runPipes(pipes.slice(index), value, metadata, faults, metadataFor);
+    value = accepted;
+  }
+  return value;
+}
+
+async function runPipes(
   pipes: readonly PipeTransform[],
   value: unknown,
   metadata: ArgumentMetadata,
   faults: ParamFaults,
   metadataFor = (): ArgumentMetadata => ({ ...metadata }),
 ): Promise<unknown> {
-  for (const pipe of pipes) {
+  for (const [index, pipe] of pipes.entries()) {
+    if (faults.isLarge && isTurnOver()) await takeTurn();
+    // `applyPipes` has tried the first pipe's shortcut, unless the message is large.
+    const accepted = index > 0 || faults.isLarge ? acceptFor(pipe, value, metadata, faults) : DECLINED;
+    if (accepted !== DECLINED) {
+      value = accepted;
+      continue;
+    }
     if (faults.isLarge && (await isRejectedInPieces(pipe, value, metadata, faults))) return REJECTED;
     try {
       value = await viewOf(pipe).transform(value, metadataFor());

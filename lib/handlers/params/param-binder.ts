@@ -139,10 +139,14 @@ export class ParamBinder {
         metatype: converter.metatype,
         data: this.whole ? undefined : name,
       } as ArgumentMetadata;
-      return converter.convert(isLeftOut ? undefined : value, pipes, metadata, faults).then((converted) => {
-        args[index] = converted;
-        if (key !== undefined) faults.leave();
-      });
+      const converted = converter.convert(isLeftOut ? undefined : value, pipes, metadata, faults);
+      if (converted instanceof Promise) {
+        return converted.then((given: unknown) => {
+          args[index] = given;
+          if (key !== undefined) faults.leave();
+        });
+      }
+      args[index] = converted;
     }
     if (key !== undefined) faults.leave();
     return undefined;

@@ -15,8 +15,7 @@ import type { TypedParam } from '../types/typed-params.js';
 import { applyPipes, REJECTED } from './app-pipes.js';
 import type { ParamFaults } from './param-faults.js';
 import { probePieces } from './piece-probe.js';
-
-const KNOWN_TO_PIPES = new Set<unknown>([String, Number, Boolean, Array, Date, Buffer]);
+import { KNOWN_TO_PIPES } from './pipe-shortcuts.js';
 
 interface ValueDeclaration {
   type?: RpcType;
@@ -34,6 +33,7 @@ export class ValueConverter {
   readonly metatype: RpcType;
   /** The check of the DTO class that the value or its elements have. */
   private dtoCheck: Check | undefined;
+  private readonly isDto: boolean;
 
   constructor(
     private readonly declared: ValueDeclaration,
@@ -42,27 +42,27 @@ export class ValueConverter {
     const { type, schema, typed } = declared;
     const ofType = schema ? undefined : typeCheck(type, (dto) => (this.dtoCheck = dtoCheck(dto)));
     this.check = typed?.check ?? ofType;
+    this.isDto = !schema && isDtoClass(type);
     const erased = eraseEnum(type);
     const known = isDtoClass(erased) || KNOWN_TO_PIPES.has(erased) ? erased! : Object;
     this.metatype = schema ? Object : Array.isArray(type) ? Array : known;
   }
 
-  /** Gives the value for the handler, and reports what is wrong with it where `faults` is. */
-  async convert(
-    sent: unknown,
-    pipes: readonly PipeTransform[],
-    metadata: ArgumentMetadata,
-    faults: ParamFaults,
-  ): Promise<unknown> {
+  /** Gives the value for the handler, or a promise of it, and reports what is wrong with it where `faults` is. */
+  convert(sent: unknown, pipes: readonly PipeTransform[], metadata: ArgumentMetadata, faults: ParamFaults): unknown {
     const { type, schema } = this.declared;
-    if (pipes.length > 0 && !schema && isDtoClass(type)) return this.convertDto(type, sent, pipes, metadata, faults);
+    if (pipes.length > 0 && this.isDto) return this.convertDto(type as Class, sent, pipes, metadata, faults);
     if (pipes.length > 0 && this.dtoCheck) return this.convertList(sent, pipes, metadata, faults);
-    const value = pipes.length > 0 ? await applyPipes(pipes, sent, metadata, faults) : sent;
+    const piped = applyPipes(pipes, sent, metadata, faults);
+    if (schema) return checkBySchema(schema, piped, faults);
+    return piped instanceof Promise
+      ? piped.then((value) => this.checkPiped(value, pipes, faults))
+      : this.checkPiped(piped, pipes, faults);
+  }
+
+  private checkPiped(value: unknown, pipes: readonly PipeTransform[], faults: ParamFaults): unknown {
     if (value === REJECTED) return undefined;
-    if (!schema) return this.declared.typed ? this.checkTyped(value, pipes, faults) : this.check!(value, faults);
-    return faults.isLarge && (await isInvalidInPieces(schema, value, faults))
-      ? undefined
-      : checkSchema(schema, value, faults.here());
+    return this.declared.typed ? this.checkTyped(value, pipes, faults) : this.check!(value, faults);
   }
 
   /** The app's `ValidationPipe` says what becomes of unknown members, although it cannot check this value. */
@@ -74,23 +74,35 @@ export class ValueConverter {
     return checked;
   }
 
-  private async convertDto(
+  private convertDto(
     type: Class,
     sent: unknown,
     pipes: readonly PipeTransform[],
     metadata: ArgumentMetadata,
     faults: ParamFaults,
-  ): Promise<unknown> {
+  ): unknown {
     const hasOwnPipes = this.declared.pipes.length > 0;
     const isValidated = pipes.some(isValidationPipe);
     if (isValidated && !hasOwnPipes && !isDtoValue(sent)) return faults.expect('an object');
     if (isValidated && hasTooManyMembers(prepareForTransformer(sent))) {
       return faults.report(`${faults.here().label} holds objects with too many members`);
     }
-    const value = await applyPipes(pipes, sent, metadata, faults);
+    const piped = applyPipes(pipes, sent, metadata, faults);
+    return piped instanceof Promise
+      ? piped.then((value) => this.checkPipedDto(type, sent, value, isValidated, faults))
+      : this.checkPipedDto(type, sent, piped, isValidated, faults);
+  }
+
+  private checkPipedDto(
+    type: Class,
+    sent: unknown,
+    value: unknown,
+    isValidated: boolean,
+    faults: ParamFaults,
+  ): unknown {
     if (value === REJECTED) return undefined;
     // A pipe of its own that looks an entity up by its id leaves no input to validate.
-    if (hasOwnPipes && typeof sent !== 'object' && value instanceof type) return value;
+    if (this.declared.pipes.length > 0 && typeof sent !== 'object' && value instanceof type) return value;
     if (!isValidated && hasRules(type)) return this.dtoCheck!(value, faults);
     // The pipes' output stands. It must be an object, unless a pipe other than `ValidationPipe` has made it.
     return isDtoValue(value) || (!isValidated && value !== sent) ? value : faults.expect('an object');
@@ -149,6 +161,12 @@ export class ValueConverter {
     }
     return converted;
   }
+}
+
+async function checkBySchema(schema: RpcSchema, piped: unknown, faults: ParamFaults): Promise<unknown> {
+  const value = piped instanceof Promise ? ((await piped) as unknown) : piped;
+  if (value === REJECTED || (faults.isLarge && (await isInvalidInPieces(schema, value, faults)))) return undefined;
+  return checkSchema(schema, value, faults.here());
 }
 
 async function isInvalidInPieces(schema: RpcSchema, value: unknown, faults: ParamFaults): Promise<boolean> {

@@ -1,9 +1,10 @@
-import type { Type } from '@nestjs/common';
+import type { PipeTransform, Type } from '@nestjs/common';
 import { type NestContainer, type Provided, ProviderInjector } from '../../nest/container.js';
 import { declaredEnhancers, type EnhancerKind, type Enhancers } from '../../nest/decorator-metadata.js';
 import { checkValidationPipe } from '../../nest/validation-pipe.js';
 import { messageOf } from '../../protocol/errors.js';
 import type { Handler } from '../handler.explorer.js';
+import { prepareShortcut } from '../params/pipe-shortcuts.js';
 
 const METHODS = { guard: 'canActivate', interceptor: 'intercept', pipe: 'transform', filter: 'catch' } as const;
 
@@ -79,6 +80,7 @@ export class HandlerInstances {
       throw failure(`Give it a method ${METHODS[kind]}(), or look for a circular import.`);
     }
     checkValidationPipe(provided.instance);
+    if (kind === 'pipe') await prepareShortcut(provided.instance as PipeTransform, this.nest.config);
     return provided;
   }
 }

@@ -1,8 +1,8 @@
-import { getMetadataStorage } from 'class-validator';
 import type { ObjectNode } from '../../protocol/types-file/format.js';
 import { isMinified, isRenamed, RUN_TYPES, type TypesFile } from '../../protocol/types-file/types-file.js';
 import type { Class } from '../../protocol/types.js';
 import { prototypeChain } from '../../runtime/lineage.js';
+import { ownRules } from '../validator-storage.js';
 
 /** What `PartialType` and its kin call their classes. A class that extends one, and adds no rule, is known by it alone. */
 const MAPPED_TYPE = /^(?:Deep)?(?:Partial|Pick|Omit|Intersection)/;
@@ -96,11 +96,6 @@ function couldBe(type: Class, node: ObjectNode): boolean {
 
 function isDeclared({ members }: ObjectNode, name: string): boolean {
   return members.some((member) => member.name === name);
-}
-
-/** class-validator has no public list of its classes, and its lookup for one class searches them all. */
-function ownRules(): Map<unknown, { propertyName: string; type: string }[]> {
-  return (getMetadataStorage() as unknown as { validationMetadatas: ReturnType<typeof ownRules> }).validationMetadatas;
 }
 
 /** The members that have rules, each with whether it may be left out. */
