@@ -1,4 +1,4 @@
-import { Observable, Subscriber, Subscription, type TeardownLogic } from 'rxjs';
+import { Observable, type Observer, Subscriber, Subscription, type TeardownLogic } from 'rxjs';
 import { type Log, logFailure } from './log.js';
 
 /**
@@ -7,10 +7,12 @@ import { type Log, logFailure } from './log.js';
  */
 export function withSafeTeardown<Value>(source: Observable<Value>, log: Log, owner: string): Observable<Value> {
   return new Observable((destination) => {
-    source.subscribe(
-      new TeardownCatcher(destination, (error) => logFailure(log, `${owner} failed in a teardown`, error)),
-    );
+    source.subscribe(new TeardownCatcher(destination, (error) => logTeardown(log, owner, error)));
   });
+}
+
+export function logTeardown(log: Log, owner: string, error: unknown): void {
+  logFailure(log, `${owner} failed in a teardown`, error);
 }
 
 /** Runs a callback of the app's that nobody awaits, and reports what it throws or rejects with. */
@@ -23,9 +25,10 @@ export function runReporting(callback: () => unknown, onFailure: (error: unknown
   }
 }
 
-class TeardownCatcher<Value> extends Subscriber<Value> {
+/** Passes all on to `destination`, and reports the teardowns of its source that fail. */
+export class TeardownCatcher<Value> extends Subscriber<Value> {
   constructor(
-    destination: Subscriber<Value>,
+    destination: Observer<Value>,
     private readonly onFailure: (error: unknown) => void,
   ) {
     super(destination);

@@ -1,7 +1,6 @@
 import { checkBaseFilter } from './base-filter.js';
 import { checkContainer, type NestContainer } from './container.js';
 import { checkDecoratorMetadata } from './decorator-metadata.js';
-import { checkInterceptorChain } from './interceptor-chain.js';
 import { checkRequestScope } from './request-scope.js';
 import { checkRouteArguments } from './route-arguments.js';
 
@@ -11,6 +10,5 @@ export function checkNestRelease(nest: NestContainer): void {
   checkDecoratorMetadata();
   checkRouteArguments(nest.config);
   checkRequestScope();
-  checkInterceptorChain();
   checkBaseFilter();
 }

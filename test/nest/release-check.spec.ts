@@ -4,7 +4,6 @@ import { ApplicationConfig, BaseExceptionFilter, ContextIdFactory } from '@nestj
 import { Injector } from '@nestjs/core/injector/injector.js';
 import { InstanceWrapper } from '@nestjs/core/injector/instance-wrapper.js';
 import { Module } from '@nestjs/core/injector/module.js';
-import { InterceptorsConsumer } from '@nestjs/core/interceptors/interceptors-consumer.js';
 import { RouteParamsFactory } from '@nestjs/core/router/route-params-factory.js';
 import { RoutePathFactory } from '@nestjs/core/router/route-path-factory.js';
 import { ExpressAdapter } from '@nestjs/platform-express';
@@ -44,7 +43,6 @@ describe('a release of Nest that lacks what calls rely on', () => {
       [InstanceWrapper, 'isDependencyTreeDurable'],
       [Injector, 'loadPerContext'],
       [ApplicationConfig, 'getGlobalRequestGuards'],
-      [InterceptorsConsumer, 'intercept'],
       [RouteParamsFactory, 'exchangeKeyForValue'],
       [RoutePathFactory, 'create'],
       [BaseExceptionFilter, 'handleUnknownError'],

@@ -1,8 +1,8 @@
 import type { ArgumentsHost, ContextType, ExecutionContext, Type } from '@nestjs/common';
-import type { Observable } from 'rxjs';
+import type { Observable, Observer, Subscriber } from 'rxjs';
 import type { Call } from '../../dispatch/call.js';
 import { type Log, logFailure } from '../../dispatch/log.js';
-import { withSafeTeardown } from '../../dispatch/safe-teardown.js';
+import { logTeardown, TeardownCatcher, withSafeTeardown } from '../../dispatch/safe-teardown.js';
 import type { Params } from '../../protocol/messages.js';
 import type { MethodDefinition } from '../method-definition.js';
 import { type DeclaredNames, ShownParams, type UrlPart } from '../params/shown-params.js';
@@ -127,6 +127,15 @@ export class CallContext implements ExecutionContext, RequestOwner {
   /** Every `Observable` of the app's passes through here before it is subscribed to. */
   withSafeTeardown(source: Observable<unknown>): Observable<unknown> {
     return withSafeTeardown(source, this.source.log, this.call.method);
+  }
+
+  /** The same for an `Observable` that is subscribed to at once. */
+  safeSubscriber(destination: Observer<unknown>): Subscriber<unknown> {
+    return new TeardownCatcher(destination, (error) => this.reportTeardown(error));
+  }
+
+  reportTeardown(error: unknown): void {
+    logTeardown(this.source.log, this.call.method, error);
   }
 
   private endEvents(): EndEvents {

@@ -1,24 +1,73 @@
-import type { NestInterceptor } from '@nestjs/common';
-import { isObservable, type Observable } from 'rxjs';
-import { runInterceptors } from '../../nest/interceptor-chain.js';
+import { AsyncResource } from 'node:async_hooks';
+import type { CallHandler, NestInterceptor } from '@nestjs/common';
+import { from, isObservable, Observable, type Observer, type Subscriber } from 'rxjs';
 import type { CallContext } from './call-context.js';
 
 /**
- * Runs the interceptors around `next`. Each one's teardown is made safe by itself, because Nest's chain never completes
- * once that of an inner one has thrown.
+ * Runs interceptors around `next` as Nest does for a route. Nest's own chain would make the call's request and response
+ * whether or not they are read, and never completes once the teardown of an inner interceptor has thrown.
  */
-export function intercept(
-  interceptors: readonly NestInterceptor[],
-  context: CallContext,
-  next: () => Promise<unknown>,
-): Promise<Observable<unknown>> {
-  const safe = (values: Observable<unknown>): Observable<unknown> =>
-    isObservable(values) ? context.withSafeTeardown(values) : values;
-  const wrapped = interceptors.map((interceptor): NestInterceptor => ({
-    intercept(host, handler) {
-      const values = interceptor.intercept(host, handler);
-      return isObservable(values) ? safe(values) : Promise.resolve(values).then(safe);
-    },
-  }));
-  return runInterceptors(wrapped, context, next);
+export class InterceptorChain {
+  /** `next` gives a value, an `Observable` whose values are passed on, or a promise of either. */
+  constructor(
+    private readonly interceptors: readonly NestInterceptor[],
+    private readonly context: CallContext,
+    private readonly next: () => unknown,
+  ) {}
+
+  /** Starts the interceptor at `index`, which has the others and the handler behind its `handle()`. */
+  subscribe(destination: Observer<unknown>, index = 0): void {
+    const subscriber = this.context.safeSubscriber(destination);
+    try {
+      const values = this.interceptors[index].intercept(this.context, this.handlerFor(index + 1));
+      if (isObservable(values)) values.subscribe(subscriber);
+      else this.emitWhenReady(values, subscriber, (ready) => from(ready as Observable<unknown>).subscribe(subscriber));
+    } catch (error) {
+      subscriber.error(error);
+    }
+  }
+
+  private handlerFor(index: number): CallHandler {
+    return {
+      handle: () => {
+        // An interceptor may call this inside an AsyncLocalStorage's `run`, and subscribe outside it.
+        const scope = new AsyncResource('RpcInterceptor');
+        return new Observable((subscriber) => scope.runInAsyncScope(this.enter, this, subscriber, index));
+      },
+    };
+  }
+
+  private enter(subscriber: Subscriber<unknown>, index: number): void {
+    if (index < this.interceptors.length) return this.subscribe(subscriber, index);
+    let outcome: unknown;
+    try {
+      outcome = this.next();
+    } catch (error) {
+      outcome = Promise.reject(error as Error);
+    }
+    this.emitWhenReady(outcome, subscriber, (result) => {
+      if (isObservable(result)) return result.subscribe(subscriber);
+      subscriber.next(result);
+      return subscriber.complete();
+    });
+  }
+
+  /** Nothing is emitted while the chain is still being subscribed to, and no source is started once it has ended. */
+  private emitWhenReady(pending: unknown, subscriber: Subscriber<unknown>, emit: (ready: unknown) => unknown): void {
+    const fail = (error: unknown): void => {
+      try {
+        if (!subscriber.closed) subscriber.error(error);
+      } catch (thrown) {
+        this.context.reportTeardown(thrown);
+      }
+    };
+    Promise.resolve(pending).then((ready) => {
+      try {
+        if (!subscriber.closed) emit(ready);
+      } catch (error) {
+        if (subscriber.closed) this.context.reportTeardown(error);
+        else fail(error);
+      }
+    }, fail);
+  }
 }

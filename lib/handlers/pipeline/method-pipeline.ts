@@ -1,6 +1,6 @@
 import { AsyncResource } from 'node:async_hooks';
 import type { ExceptionFilter } from '@nestjs/common';
-import { concatMap, isObservable, lastValueFrom, map, Observable, type Subscriber } from 'rxjs';
+import { concatMap, isObservable, lastValueFrom, map, Observable } from 'rxjs';
 import type { Call } from '../../dispatch/call.js';
 import type { Log } from '../../dispatch/log.js';
 import { turnForResult } from '../../dispatch/memory/large-results.js';
@@ -15,7 +15,7 @@ import { CallContext, type ContextSource } from './call-context.js';
 import type { CallInstanceResolver, CallInstances } from './call-instances.js';
 import type { FilterRunner } from './filter-runner.js';
 import { passGuards } from './guards.js';
-import { intercept } from './interceptors.js';
+import { InterceptorChain } from './interceptors.js';
 
 export interface PipelineParts extends ResultSteps {
   definition: MethodDefinition;
@@ -120,18 +120,25 @@ export class MethodPipeline implements ContextSource {
     return this.result(returned, context, instances);
   };
 
-  private async intercepted(context: CallContext, instances: CallInstances): Promise<unknown> {
+  private intercepted(context: CallContext, instances: CallInstances): Promise<unknown> {
     const { call } = context;
-    let chain: Subscriber<unknown>;
+    let last: unknown;
     let attempts = 0;
-    const next = async (): Promise<unknown> => {
-      // Each attempt at a call that was given up fails at once, so an interceptor that retries would never stop.
-      if (attempts++ > 0 && call.aborted) return chain.error(call.signal.reason);
-      return this.values(await this.callHandler(context, instances), context);
-    };
-    const values = await intercept(instances.interceptors, context, next);
-    const stoppable = new Observable((subscriber) => values.subscribe((chain = subscriber)));
-    return this.conclude(await lastValue(stoppable), context, instances);
+    return new Promise((resolve, reject) => {
+      const chain = context.safeSubscriber({
+        next: (value) => (last = value),
+        error: reject,
+        complete: () => resolve(last),
+      });
+      const next = (): unknown => {
+        // Each attempt at a call that was given up fails at once, so an interceptor that retries would never stop.
+        if (attempts++ > 0 && call.aborted) return chain.error(call.signal.reason);
+        const returned = this.callHandler(context, instances);
+        if (returned instanceof Promise) return returned.then((value) => this.values(value, context));
+        return this.values(returned, context);
+      };
+      new InterceptorChain(instances.interceptors, context, next).subscribe(chain);
+    }).then((value) => this.conclude(value, context, instances));
   }
 
   private apply(context: CallContext, instances: CallInstances, args: unknown[]): unknown {

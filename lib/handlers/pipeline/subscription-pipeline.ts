@@ -1,5 +1,5 @@
 import { AsyncResource } from 'node:async_hooks';
-import { defer, from, mergeAll, Observable, takeUntil, tap } from 'rxjs';
+import { defer, mergeAll, Observable, takeUntil, tap } from 'rxjs';
 import type { Call } from '../../dispatch/call.js';
 import { connectionOf } from '../../dispatch/connections/connection.js';
 import type { GuardRecheck } from '../../dispatch/connections/guard-recheck.js';
@@ -8,7 +8,7 @@ import { failingOnRefusal, type PubSub, Topic, TopicRefusedError } from '../../d
 import type { CallContext } from './call-context.js';
 import type { CallInstances } from './call-instances.js';
 import { eventsOf, inSubscribersContext } from './event-source.js';
-import { intercept } from './interceptors.js';
+import { InterceptorChain } from './interceptors.js';
 import { MethodPipeline, type PipelineParts, throwIfError } from './method-pipeline.js';
 
 /** A topic that the broker refuses before the id has gone out fails the call, and not the subscription. */
@@ -116,26 +116,28 @@ export class SubscriptionPipeline extends MethodPipeline {
           );
         });
       };
-      const hasInterceptors = instances.interceptors.length > 0;
+      const { interceptors } = instances;
+      const values =
+        interceptors.length > 0
+          ? new Observable((subscriber) => new InterceptorChain(interceptors, context, open).subscribe(subscriber))
+          : defer(open).pipe(mergeAll());
       const closed = new Observable<void>((subscriber) => subscription.onClose(() => subscriber.next()));
       // `takeUntil` also stops a source that emits without ever returning from `subscribe`.
-      defer(() => from(hasInterceptors ? intercept(instances.interceptors, context, open) : open()))
-        .pipe(mergeAll(), takeUntil(closed))
-        .subscribe({
-          next(value) {
-            started();
-            send({ value });
-          },
-          complete() {
-            started();
-            if (!hasFailed) subscription.complete();
-          },
-          error(error: unknown) {
-            if (!hasStarted) reject(error as Error);
-            else if (isRefused && !opening.hasId) opening.refusal = { error };
-            else failLater(error);
-          },
-        });
+      values.pipe(takeUntil(closed)).subscribe({
+        next(value) {
+          started();
+          send({ value });
+        },
+        complete() {
+          started();
+          if (!hasFailed) subscription.complete();
+        },
+        error(error: unknown) {
+          if (!hasStarted) reject(error as Error);
+          else if (isRefused && !opening.hasId) opening.refusal = { error };
+          else failLater(error);
+        },
+      });
     });
   }
 }

@@ -52,10 +52,9 @@ export class RouteServer {
       return this.respond(request, response, reader.heed(kept.read, request.body));
     const stream = request.raw ?? (request as IncomingMessage);
     if (stream.readableEnded) return this.respond(request, response, reader.adopt(request));
-    reader.read(
-      stream,
-      AsyncResource.bind((read) => this.respond(request, response, read)),
-    );
+    // `AsyncResource.bind` costs more than a whole simple call.
+    const scope = new AsyncResource('RpcRequest');
+    reader.read(stream, (read) => scope.runInAsyncScope(this.respond, this, request, response, read));
   }
 
   private respond(request: HttpRequest, response: HttpResponse, read: BodyOutcome | undefined): void {

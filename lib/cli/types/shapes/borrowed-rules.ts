@@ -6,7 +6,7 @@ import { type AppSource, isDeclaredOnly, writtenName } from '../source/app-sourc
 import { decoratorsOf } from '../source/decorators.js';
 import { branchesOf, isPackageObject, memberDeclarations } from './checker-types.js';
 import { classRules } from './class-rules.js';
-import { classOf, isRule, type WireMember, wireMembers } from './members.js';
+import { declaringClass, isRule, type WireMember, wireMembers } from './members.js';
 
 /** For a type that is made from classes, such as `Partial<User>`: the classes whose rules hold for its members. */
 export function borrowedRules(source: AppSource, members: WireMember[]): BorrowedRules[] | undefined {
@@ -31,12 +31,12 @@ export function borrowedRules(source: AppSource, members: WireMember[]): Borrowe
 function ruleOwners(source: AppSource, { symbol, declarations }: WireMember): TS.ClassLikeDeclaration[] {
   const seen = new Set<TS.Declaration>();
   return declarations.flatMap((declaration) => {
-    const owner = classOf(declaration);
+    const owner = declaringClass(declaration);
     if (!owner || seen.has(declaration) || !keepsType(source, symbol, declaration, declarations.length > 1)) return [];
     const lineage = memberDeclarations(source, instanceType(source, owner), symbol.name);
     for (const each of lineage) seen.add(each);
     const ruled = lineage.find((each) => isDeclaredOnly(each) || decoratorsOf(source, each).some(isRule));
-    return (ruled && classOf(ruled)) ?? [];
+    return (ruled && declaringClass(ruled)) ?? [];
   });
 }
 

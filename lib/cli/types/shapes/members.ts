@@ -38,7 +38,7 @@ export function wireMembers(
     if (owner && applied.some(isRule)) ruled.push(symbol.name);
     const exposed = transformer(applied, 'Expose');
     const isBorrowed = !owner && direction === 'params';
-    const home = isBorrowed ? declarations.map(classOf).find(Boolean) : owner;
+    const home = isBorrowed ? declarations.map(declaringClass).find(Boolean) : owner;
     const isExcluded =
       transformer(applied, 'Exclude') ?? (home && !exposed && transformer(decoratorsOf(source, home), 'Exclude'));
     // Params of a type such as `Pick<User, 'password'>` ask for the member, and never pass through the class.
@@ -64,7 +64,7 @@ export function wireMembers(
 }
 
 /** The class that declares a member, also as a parameter of its constructor. */
-export function classOf(member: TS.Declaration): TS.ClassLikeDeclaration | undefined {
+export function declaringClass(member: TS.Declaration): TS.ClassLikeDeclaration | undefined {
   const container = ts.isParameter(member) ? member.parent.parent : member.parent;
   return ts.isClassLike(container) ? container : undefined;
 }
