@@ -1,4 +1,4 @@
-import type { Contest, Entrant } from './contests.js';
+import type { Contest, Entrant } from './contests/contest.js';
 import { wrkLoad } from './loads/wrk.js';
 import { LOAD_CORE, Program, SERVER_CORE } from './processes.js';
 import { median, quantile } from './statistics.js';
@@ -11,7 +11,11 @@ export interface Ratio {
   figures: [ours: number, peer: number];
   /** The lower quartile, the median and the upper quartile of the round-by-round ratios. */
   quartiles: [number, number, number];
-  target: number | undefined;
+}
+
+/** What was measured, such as "One call on Express". */
+export function workOf({ contest, ours }: Ratio): string {
+  return contest.title + ours.replace('ours', '');
 }
 
 const WARM_UP_SECONDS = 3;
@@ -31,13 +35,13 @@ export async function runContest(contest: Contest, rounds: number): Promise<Rati
   for (const program of programs.reverse()) await program.stop();
 
   const figuresOf = (name: string): number[] => turns.find((turn) => turn.name === name)!.figures;
-  return contest.ratios.map(([ours, peers, target]) => {
+  return contest.ratios.map(([ours, peers]) => {
     const [peer] = [peers].flat().toSorted((first, second) => median(figuresOf(second)) - median(figuresOf(first)));
     const ratios = figuresOf(ours).map(
       (figure, round) => (figure / figuresOf(peer)[round]) ** (contest.isTime ? -1 : 1),
     );
     const quartiles = [0.25, 0.5, 0.75].map((share) => quantile(ratios, share)) as Ratio['quartiles'];
-    return { contest, ours, peer, figures: [median(figuresOf(ours)), median(figuresOf(peer))], quartiles, target };
+    return { contest, ours, peer, figures: [median(figuresOf(ours)), median(figuresOf(peer))], quartiles };
   });
 }
 

@@ -14,7 +14,7 @@ export function typesCommandTime(rounds: number): number {
   const times = Array.from({ length: rounds }, () => {
     rmSync(join(FOLDER, 'src/rpc-types.ts'), { force: true });
     const start = performance.now();
-    runCommand();
+    runCommand(FOLDER);
     return (performance.now() - start) / 1000;
   });
   return median(times);
@@ -31,9 +31,15 @@ export async function typesStartUpCost(rounds: number): Promise<number> {
   return median(added);
 }
 
-function runCommand(): void {
+/** Fails unless the committed file of the usual app is what the command writes. Run it without `--check` to refresh that. */
+export function checkTypesFile(): void {
+  const source = fileURLToPath(new URL('../servers/usual', import.meta.url));
+  runCommand(source, '--project', 'tsconfig.types.json', '--out', 'rpc-types.ts', '--check');
+}
+
+function runCommand(cwd: string, ...options: string[]): void {
   const command = fileURLToPath(new URL('cli/main.js', import.meta.resolve('nestjs-jsonrpc')));
-  execFileSync(process.execPath, [command, 'types'], { cwd: FOLDER, stdio: 'inherit' });
+  execFileSync(process.execPath, [command, 'types', ...options], { cwd, stdio: ['ignore', process.stderr, 'inherit'] });
 }
 
 /** It does not log, since the warnings about unchecked params would slow the app that has no types. */

@@ -1,10 +1,9 @@
 import { Agent, request } from 'node:http';
 import type { JSONRPCClient } from 'json-rpc-2.0';
-import type { Round } from './websocket.js';
+import { callsInFlight, type Round } from './round.js';
 
 type Subtract = () => PromiseLike<unknown>;
 
-const IN_FLIGHT = 32;
 const agent = new Agent({ keepAlive: true });
 
 /** json-rpc-2.0 leaves the transport to its user. Its README takes `fetch`; `node:http` is the faster choice. */
@@ -67,15 +66,5 @@ const CLIENTS: Record<string, (port: number) => Promise<Subtract>> = {
 /** Calls a second of one client library. Every result is checked. */
 export async function clientCalls(port: number, name: string): Promise<Round> {
   const subtract = await CLIENTS[name](port);
-  return async (seconds) => {
-    const start = performance.now();
-    let count = 0;
-    const work = async (): Promise<void> => {
-      for (; performance.now() - start < seconds * 1000; count++) {
-        if ((await subtract()) !== 19) throw new Error(`${name} gave a wrong result`);
-      }
-    };
-    await Promise.all(Array.from({ length: IN_FLIGHT }, work));
-    return count / ((performance.now() - start) / 1000);
-  };
+  return callsInFlight(subtract, (result) => result === 19);
 }

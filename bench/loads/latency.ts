@@ -2,8 +2,8 @@ import { once } from 'node:events';
 import { connect, type Socket } from 'node:net';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { quantile } from '../statistics.js';
-import type { Round } from './websocket.js';
-import type { HttpWork } from './wrk.js';
+import type { HttpWork } from './http-work.js';
+import type { Round } from './round.js';
 
 export const RATE = 5000;
 

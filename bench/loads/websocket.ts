@@ -1,7 +1,6 @@
 import { deepStrictEqual, match } from 'node:assert';
 import { RawWebSocket, textFrame } from './raw-websocket.js';
-
-export type Round = (seconds: number) => Promise<number>;
+import type { Round } from './round.js';
 
 const IN_FLIGHT = 100;
 const SUBSCRIBERS = 1000;
@@ -14,9 +13,11 @@ export async function webSocketCalls(port: number): Promise<Round> {
     textFrame({ jsonrpc: '2.0', id: 100 + index, method: 'subtract', params: [42, 23] }),
   );
   const all = Buffer.concat(frames);
+  // The ids have one length, so all right replies have one size, with a header of two bytes. An error has another.
+  const replyBytes = 2 + JSON.stringify({ jsonrpc: '2.0', id: 100, result: 19 }).length;
   return (seconds) =>
-    new Promise((resolve) => {
-      const start = performance.now();
+    new Promise((resolve, reject) => {
+      const [start, bytesBefore] = [performance.now(), peer.socket.bytesRead];
       let [sent, answered] = [IN_FLIGHT, 0];
       peer.onFrames = (count) => {
         answered += count;
@@ -25,7 +26,8 @@ export async function webSocketCalls(port: number): Promise<Round> {
           sent += count;
           peer.socket.write(all.subarray(0, count * frames[0].length));
         } else if (answered === sent) {
-          resolve(answered / elapsed);
+          if (peer.socket.bytesRead - bytesBefore === answered * replyBytes) resolve(answered / elapsed);
+          else reject(new Error('Some replies were wrong under load'));
         }
       };
       peer.socket.write(all);

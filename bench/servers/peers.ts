@@ -1,6 +1,4 @@
-import { once } from 'node:events';
 import { createServer, type IncomingMessage, type Server, type ServerResponse } from 'node:http';
-import type { AddressInfo } from 'node:net';
 
 type Pair = [minuend: number, subtrahend: number];
 
@@ -16,23 +14,30 @@ function sendJson(response: ServerResponse, value: unknown): void {
   response.end(text);
 }
 
-async function listen(server: Server): Promise<number> {
-  await once(server.listen(0, '127.0.0.1'), 'listening');
-  return (server.address() as AddressInfo).port;
-}
+/** The servers that are not Nest apps. None is listening yet. */
+export const PEERS: Record<string, () => Server | Promise<Server>> = {
+  /** The usual app's floor: it parses, echoes the param and stringifies, and checks nothing. */
+  echo: () =>
+    createServer((request, response) =>
+      readText(request, (text) => {
+        const { id, params } = JSON.parse(text) as { id: number; params: unknown[] };
+        sendJson(response, { jsonrpc: '2.0', id, result: params[0] });
+      }),
+    ),
 
-export const PEERS: Record<string, () => Promise<number>> = {
+  trpc: async () => (await import('./usual/trpc.js')).trpcServer(),
+
+  orpc: async () => (await import('./usual/orpc.js')).orpcServer(),
+
   /** Parses, subtracts and stringifies, and checks nothing. */
   floor() {
     type Request = { id: number; params: Pair };
     const answer = ({ id, params }: Request): object => ({ jsonrpc: '2.0', id, result: params[0] - params[1] });
-    return listen(
-      createServer((request, response) =>
-        readText(request, (text) => {
-          const message = JSON.parse(text) as Request | Request[];
-          sendJson(response, Array.isArray(message) ? message.map(answer) : answer(message));
-        }),
-      ),
+    return createServer((request, response) =>
+      readText(request, (text) => {
+        const message = JSON.parse(text) as Request | Request[];
+        sendJson(response, Array.isArray(message) ? message.map(answer) : answer(message));
+      }),
     );
   },
 
@@ -40,10 +45,8 @@ export const PEERS: Record<string, () => Promise<number>> = {
     const rpc = new (await import('json-rpc-2.0')).JSONRPCServer();
     rpc.addMethod('subtract', ([minuend, subtrahend]: Pair) => minuend - subtrahend);
     rpc.addMethod('subtractAsync', async ([minuend, subtrahend]: Pair) => minuend - subtrahend);
-    return listen(
-      createServer((request, response) =>
-        readText(request, (text) => void rpc.receiveJSON(text).then((reply) => sendJson(response, reply))),
-      ),
+    return createServer((request, response) =>
+      readText(request, (text) => void rpc.receiveJSON(text).then((reply) => sendJson(response, reply))),
     );
   },
 
@@ -51,7 +54,7 @@ export const PEERS: Record<string, () => Promise<number>> = {
     const { default: jayson } = await import('jayson');
     const subtract = ([minuend, subtrahend]: Pair, done: (error: null, result: number) => void): void =>
       done(null, minuend - subtrahend);
-    return listen(new jayson.Server({ subtract }).http());
+    return new jayson.Server({ subtract }).http();
   },
 
   async 'rpc-websockets'() {
@@ -60,6 +63,6 @@ export const PEERS: Record<string, () => Promise<number>> = {
     rpc.register('subtract', (params) => (params as Pair)[0] - (params as Pair)[1], '/rpc');
     rpc.event('prices', '/rpc');
     rpc.register('fire', (params) => void rpc.emit('prices', { symbol: 'EUR', price: (params as Pair)[0] }), '/rpc');
-    return listen(http);
+    return http;
   },
 };

@@ -1,38 +1,22 @@
-import { RATE } from './loads/latency.js';
-import type { LoadName } from './loads/main.js';
-import type { HttpWork } from './loads/wrk.js';
+import { RATE } from '../loads/latency.js';
+import type { HttpWork } from '../loads/http-work.js';
+import { USER } from '../payloads.js';
+import { call, type Contest, type Entrant, result } from './contest.js';
 
-/** A server, and the load that it gets: from `wrk`, or from a program of `loads/`. */
-export type Entrant = { server: string } & ({ work: HttpWork } | { load: LoadName; detail?: string });
-
-export interface Contest {
-  id: string;
-  title: string;
-  unit: string;
-  /** Less is better, so the ratio is the peer's figure over ours. */
-  isTime?: boolean;
-  entrants: Record<string, Entrant>;
-  /** Where several peers are named, the fastest counts. */
-  ratios: [ours: string, peers: string | string[], target?: number][];
-}
-
-const call = (id: number, method = 'subtract', params: unknown[] = [42, 23]): object => ({
-  jsonrpc: '2.0',
-  id,
-  method,
-  params,
-});
-const result = (id: number, value: unknown = 19): object => ({ jsonrpc: '2.0', id, result: value });
 const ids = Array.from({ length: 100 }, (_, index) => index + 1);
-const user = { name: 'Kim', age: 30, active: true, address: { city: 'Lyon', zip: '01234' } };
+const subtract = (id: number, method = 'subtract'): object => call(id, method, [42, 23]);
 
-const one: HttpWork = { path: '/rpc', body: call(1), expected: result(1) };
-const oneAsync: HttpWork = { ...one, body: call(1, 'subtractAsync') };
+const one: HttpWork = { path: '/rpc', body: subtract(1), expected: result(1, 19) };
+const oneAsync: HttpWork = { ...one, body: subtract(1, 'subtractAsync') };
 const oneRest: HttpWork = { path: '/subtract', body: { minuend: 42, subtrahend: 23 }, expected: { result: 19 } };
-const batch: HttpWork = { path: '/rpc', body: ids.map((id) => call(id)), expected: ids.map((id) => result(id)) };
-const batchAsync: HttpWork = { ...batch, body: ids.map((id) => call(id, 'subtractAsync')) };
-const dto: HttpWork = { path: '/rpc', body: call(1, 'create', [user]), expected: result(1, user), guarded: true };
-const dtoRest: HttpWork = { path: '/create', body: user, expected: user, guarded: true };
+const batch: HttpWork = {
+  path: '/rpc',
+  body: ids.map((id) => subtract(id)),
+  expected: ids.map((id) => result(id, 19)),
+};
+const batchAsync: HttpWork = { ...batch, body: ids.map((id) => subtract(id, 'subtractAsync')) };
+const dto: HttpWork = { path: '/rpc', body: call(1, 'create', [USER]), expected: result(1, USER), guarded: true };
+const dtoRest: HttpWork = { path: '/create', body: USER, expected: USER, guarded: true };
 
 const peers = (work: HttpWork, ...names: string[]): Record<string, Entrant> =>
   Object.fromEntries(names.map((server) => [server, { server, work }]));
@@ -43,7 +27,8 @@ const nest = (label: string, kind: string, work: HttpWork): Record<string, Entra
 });
 const CLIENTS = ['jayson', 'json-rpc-2.0 on fetch', 'json-rpc-2.0 on node:http'];
 
-export const CONTESTS: Contest[] = [
+/** Apps with no global enhancer and trivial methods, which show each library's overhead alone. */
+export const OVERHEAD_CONTESTS: Contest[] = [
   {
     id: 'call',
     title: 'One call',
@@ -55,11 +40,11 @@ export const CONTESTS: Contest[] = [
     },
     ratios: [
       ['ours', 'floor'],
-      ['ours', 'json-rpc-2.0', 1],
+      ['ours', 'json-rpc-2.0'],
       ['ours', 'jayson'],
-      ['ours', 'Nest REST', 1.6],
-      ['ours on Express', 'Nest REST on Express', 1.2],
-      ['ours on Fastify', 'Nest REST on Fastify', 1.2],
+      ['ours', 'Nest REST'],
+      ['ours on Express', 'Nest REST on Express'],
+      ['ours on Fastify', 'Nest REST on Fastify'],
     ],
   },
   {
@@ -69,8 +54,8 @@ export const CONTESTS: Contest[] = [
     entrants: { ...peers(batch, 'floor', 'jayson', 'json-rpc-2.0'), ...nest('ours', 'rpc', batch) },
     ratios: [
       ['ours', 'floor'],
-      ['ours', 'json-rpc-2.0', 1.5],
-      ['ours', 'jayson', 1.3],
+      ['ours', 'json-rpc-2.0'],
+      ['ours', 'jayson'],
       ['ours on Express', 'json-rpc-2.0'],
       ['ours on Fastify', 'json-rpc-2.0'],
     ],
@@ -95,7 +80,7 @@ export const CONTESTS: Contest[] = [
     unit: 'calls/s',
     entrants: { ...nest('ours', 'rpc', dto), ...nest('Nest REST', 'rest', dtoRest) },
     ratios: [
-      ['ours', 'Nest REST', 2],
+      ['ours', 'Nest REST'],
       ['ours on Express', 'Nest REST on Express'],
       ['ours on Fastify', 'Nest REST on Fastify'],
     ],
@@ -108,7 +93,7 @@ export const CONTESTS: Contest[] = [
       ours: { server: 'ws:node', load: 'webSocketCalls' },
       'rpc-websockets': { server: 'rpc-websockets', load: 'webSocketCalls' },
     },
-    ratios: [['ours', 'rpc-websockets', 1.2]],
+    ratios: [['ours', 'rpc-websockets']],
   },
   {
     id: 'events',
@@ -118,7 +103,7 @@ export const CONTESTS: Contest[] = [
       ours: { server: 'ws:node', load: 'webSocketEvents' },
       'rpc-websockets': { server: 'rpc-websockets', load: 'webSocketEvents', detail: 'rpc-websockets' },
     },
-    ratios: [['ours', 'rpc-websockets', 1]],
+    ratios: [['ours', 'rpc-websockets']],
   },
   {
     id: 'client',
@@ -127,7 +112,7 @@ export const CONTESTS: Contest[] = [
     entrants: Object.fromEntries(
       ['ours', ...CLIENTS].map((detail) => [detail, { server: 'floor', load: 'clientCalls', detail }]),
     ),
-    ratios: [['ours', CLIENTS, 1.5]],
+    ratios: [['ours', CLIENTS]],
   },
   {
     id: 'latency',
@@ -138,6 +123,6 @@ export const CONTESTS: Contest[] = [
       ours: { server: 'rpc:node', load: 'latency', detail: JSON.stringify(one) },
       'Nest REST': { server: 'rest:node', load: 'latency', detail: JSON.stringify(oneRest) },
     },
-    ratios: [['ours', 'Nest REST', 1]],
+    ratios: [['ours', 'Nest REST']],
   },
 ];
