@@ -38,7 +38,7 @@ describe("the sample's catalogue", () => {
 
   it('lets only an admin add a product', async () => {
     await expect((await productsAs('shop')).create(mug)).rejects.toMatchObject({ code: 403 });
-    expect(await (await productsAs('admin')).create(mug)).toEqual({ id: 3, ...mug });
+    expect(await (await productsAs('admin')).create(mug)).toEqual({ id: 3, ...mug, addedAt: expect.any(String) });
   });
 
   it('points into the nested DTO', async () => {

@@ -29,7 +29,8 @@ interface PendingMessage {
  * Matches replies to calls on one link, and answers the server's calls. Nothing is sent again after the link is lost.
  */
 export class LinkSession {
-  readonly #pending = new Map<string, PendingMessage>();
+  #pending = new Map<string, PendingMessage>();
+  #forgotten = 0;
   readonly #subscriptions: OpenSubscriptions;
   /**
    * These count the messages sent that expect no reply, and how many of them the server is known to have read. While
@@ -157,6 +158,10 @@ export class LinkSession {
   #forget(pending: PendingMessage): void {
     for (const key of pending.keys) this.#pending.delete(key);
     pending.exchange.onAbandon = undefined;
+    // An old Map keeps each table that it has outgrown, and the calls in them, alive until the next full collection.
+    if (this.#forgotten++ < 256 + this.#pending.size) return;
+    this.#pending = new Map(this.#pending);
+    this.#forgotten = 0;
   }
 
   async #serve(calls: ServerMessage[], isBatch: boolean): Promise<void> {

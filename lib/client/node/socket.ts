@@ -57,8 +57,9 @@ export function readFrames(input: Readable, framing: RpcFraming, maxBytes: numbe
 }
 
 export function frameWriter(output: Writable, framing: RpcFraming): Link['send'] {
+  const join = writeJoiner(output);
   return (text, written) => {
-    joinWrites(output);
+    join();
     output.write(
       frame(framing, text, (each) => Buffer.byteLength(each)),
       written,
@@ -66,9 +67,19 @@ export function frameWriter(output: Writable, framing: RpcFraming): Link['send']
   };
 }
 
-/** Buffers the writes of one tick, so that they take a single system call. */
-export function joinWrites(output: Writable): void {
-  if (output.writableCorked > 0) return;
-  output.cork();
-  process.nextTick(() => output.uncork());
+/** So many writes of one tick take a single system call. The server can start on those while the rest are made. */
+const MAX_JOINED = 16;
+
+/** Returns what to call before each write to the stream. */
+export function writeJoiner(output: Writable): () => void {
+  let joined = 0;
+  const flush = (): void => {
+    joined = 0;
+    output.uncork();
+  };
+  return () => {
+    if (joined === 0) process.nextTick(flush);
+    else if (joined % MAX_JOINED === 0) output.uncork();
+    if (joined++ % MAX_JOINED === 0) output.cork();
+  };
 }

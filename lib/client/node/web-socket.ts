@@ -3,7 +3,7 @@ import type { RpcConnector } from '../connection/link.js';
 import type { RpcClientOptions } from '../options.js';
 import { serverName } from '../transport/address.js';
 import { networkError, RpcNotSentError, tooLargeError } from '../transport/transport.js';
-import { CLOSE_TIMEOUT, joinWrites } from './socket.js';
+import { CLOSE_TIMEOUT, writeJoiner } from './socket.js';
 
 const PING_INTERVAL = 30_000;
 
@@ -25,6 +25,7 @@ export function nodeWebSocketConnector(url: URL, { tls }: RpcClientOptions): Rpc
       const socket = new WebSocket(url, { ...(tls as object), headers, maxPayload, perMessageDeflate: false });
       const gone = new Promise<void>((resolve) => socket.once('close', () => resolve()));
       let stream: Socket;
+      let join: (() => void) | undefined;
       let pings: NodeJS.Timeout | undefined;
       const lose = (cause: unknown): void => listener.closed(networkError(name, cause, pings !== undefined));
       socket.on('upgrade', (response) => (stream = response.socket));
@@ -49,7 +50,7 @@ export function nodeWebSocketConnector(url: URL, { tls }: RpcClientOptions): Rpc
       socket.on('close', (code) => lose(`closed with code ${code}`));
       return {
         send(text, written) {
-          joinWrites(stream);
+          (join ??= writeJoiner(stream))();
           socket.send(text, written);
         },
         async close() {

@@ -7,7 +7,12 @@ import { tooLargeForHeap } from '../../runtime/memory.js';
 import { isTurnOver, takeTurn } from '../../runtime/turns.js';
 import type { ParamPath } from '../../validation/param-path.js';
 import { DECLINED } from '../../validation/pipe-shortcut/pipe-shortcut.js';
-import { fitsTransformer, prepareForTransformer } from '../../validation/transformer-cost.js';
+import {
+  fitsTransformer,
+  hasTooManyMembers,
+  prepareForTransformer,
+  type TransformerLoad,
+} from '../../validation/transformer-cost.js';
 import { isDtoClass } from '../../validation/type-check.js';
 import { type ParamFaults, rejectionOf } from './param-faults.js';
 import { probePieces } from './piece-probe.js';
@@ -62,7 +67,13 @@ async function runPipes(
       value = accepted;
       continue;
     }
-    if (faults.isLarge && (await isRejectedInPieces(pipe, value, metadata, faults))) return REJECTED;
+    const isTransformed = pipe instanceof ValidationPipe && isDtoClass(metadata.metatype as RpcType);
+    const load = isTransformed ? prepareForTransformer(value) : undefined;
+    if (load && hasTooManyMembers(load)) {
+      faults.report(`${faults.here().label} holds objects with too many members`);
+      return REJECTED;
+    }
+    if (faults.isLarge && (await isRejectedInPieces(pipe, value, metadata, load, faults))) return REJECTED;
     try {
       value = await viewOf(pipe).transform(value, metadataFor());
     } catch (thrown) {
@@ -78,12 +89,12 @@ async function isRejectedInPieces(
   pipe: PipeTransform,
   value: unknown,
   metadata: ArgumentMetadata,
+  load: TransformerLoad | undefined,
   faults: ParamFaults,
 ): Promise<boolean> {
   const { metatype } = metadata;
-  const isTransformed = pipe instanceof ValidationPipe && isDtoClass(metatype as RpcType);
+  const isTransformed = load !== undefined;
   if (pipe instanceof ValidationPipe && !isTransformed) return false;
-  const load = isTransformed ? prepareForTransformer(value) : undefined;
   const fits = (): boolean => !load || fitsTransformer(load, metatype as Class);
   const found = await probePieces(
     value,

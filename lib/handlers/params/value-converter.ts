@@ -8,7 +8,6 @@ import type { Check } from '../../validation/check-run.js';
 import { isDtoValue } from '../../validation/dto-check.js';
 import { hasRules } from '../../validation/dto-rules.js';
 import { checkSchema, outputOf } from '../../validation/schema-check.js';
-import { hasTooManyMembers, prepareForTransformer } from '../../validation/transformer-cost.js';
 import { isDtoClass, typeCheck } from '../../validation/type-check.js';
 import { countNodes } from '../../validation/value-pieces.js';
 import type { TypedParam } from '../types/typed-params.js';
@@ -84,9 +83,6 @@ export class ValueConverter {
     const hasOwnPipes = this.declared.pipes.length > 0;
     const isValidated = pipes.some(isValidationPipe);
     if (isValidated && !hasOwnPipes && !isDtoValue(sent)) return faults.expect('an object');
-    if (isValidated && hasTooManyMembers(prepareForTransformer(sent))) {
-      return faults.report(`${faults.here().label} holds objects with too many members`);
-    }
     const piped = applyPipes(pipes, sent, metadata, faults);
     return piped instanceof Promise
       ? piped.then((value) => this.checkPipedDto(type, sent, value, isValidated, faults))

@@ -6,30 +6,31 @@ import type { CallContext } from './call-context.js';
 export function passGuards(guards: readonly CanActivate[], context: CallContext): Promise<void> | undefined {
   for (let index = 0; index < guards.length; index++) {
     const verdict = guards[index].canActivate(context);
-    if (verdict !== true) return unlessAnswered(askOn(verdict, guards, index, context), context);
+    if (verdict !== true) return askOn(verdict, guards, index, context);
   }
   return undefined;
 }
 
-async function askOn(
-  first: unknown,
-  guards: readonly CanActivate[],
-  from: number,
-  context: CallContext,
-): Promise<void> {
-  for (let index = from; index < guards.length; index++) {
-    const verdict: unknown = await (index === from ? first : guards[index].canActivate(context));
-    const isAllowed = isObservable(verdict)
-      ? await lastValueFrom(context.withSafeTeardown(verdict), { defaultValue: false })
-      : verdict;
-    if (!isAllowed) throw denial();
-  }
-}
-
-/** A guard may answer by itself, as Passport's redirects do, and then never settle. The call must end all the same. */
-function unlessAnswered(asking: Promise<void>, context: CallContext): Promise<void> {
+function askOn(first: unknown, guards: readonly CanActivate[], from: number, context: CallContext): Promise<void> {
   return new Promise((resolve, reject) => {
-    asking.then(resolve, reject);
+    let index = from;
+    const heed = (isAllowed: unknown): void => {
+      if (!isAllowed) return reject(denial());
+      if (++index === guards.length) return resolve();
+      awaitVerdict(guards[index].canActivate(context));
+    };
+    const onVerdict = (verdict: unknown): void => {
+      try {
+        if (!isObservable(verdict)) return heed(verdict);
+        lastValueFrom(context.withSafeTeardown(verdict), { defaultValue: false }).then(heed).catch(reject);
+      } catch (error) {
+        reject(error as Error);
+      }
+    };
+    const awaitVerdict = (verdict: unknown): void => void Promise.resolve(verdict).then(onVerdict, reject);
+    awaitVerdict(first);
+
+    // A guard may answer by itself, as Passport's redirects do, and then never settle. The call must end all the same.
     const onAnswer = (): void => reject(context.call.refusal ?? denial());
     context.onAnswer = onAnswer;
     if (context.response?.state.headersSent) onAnswer();

@@ -13,6 +13,7 @@ const mounters = new WeakMap<AbstractHttpAdapter, MiddlewareMounter>();
 /** Mounts routes on Express and the Node adapter. It reads bodies ahead of their parsers, which skip a consumed body. */
 export class MiddlewareMounter implements Mounter {
   private readonly posts: { matches: (url: string) => boolean; server: RouteServer }[] = [];
+  private readonly isExpress: boolean;
 
   /** All endpoints share one mounter. Call this before the app adds its body parser; the paths can follow later. */
   static of(adapter: AbstractHttpAdapter): MiddlewareMounter {
@@ -21,6 +22,7 @@ export class MiddlewareMounter implements Mounter {
   }
 
   private constructor(private readonly adapter: AbstractHttpAdapter) {
+    this.isExpress = adapter.getType() === 'express';
     const readRpcBody = (request: IncomingMessage, response: ServerResponse, next: () => void): void =>
       this.read(request, response, next);
     adapter.use(readRpcBody);
@@ -45,6 +47,10 @@ export class MiddlewareMounter implements Mounter {
     if (request.method !== 'POST' || request.readableDidRead || request.readableEnded) return next();
     const server = this.posts.find(({ matches }) => matches(request.url!))?.server;
     if (!server || isPassingUpgrade(request)) return next();
+    if (this.isExpress) {
+      useHashTable(request, 'httpVersion');
+      useHashTable(response, 'sendDate');
+    }
     server.reader!.read(request, (read) => {
       server.keep(request, response, read);
       // The route sends the refusal, so that it gets the CORS headers of the app's middleware. Without a content type,
@@ -53,4 +59,15 @@ export class MiddlewareMounter implements Mounter {
       next();
     });
   }
+}
+
+/**
+ * Express replaces the prototype of each request and response. V8 then makes a new hidden class for each member that is
+ * added, and has to look up every member anew. Deleting one makes it keep them in a hash table, which is far quicker.
+ */
+function useHashTable<Target extends object>(object: Target, member: keyof Target): void {
+  if (!Object.hasOwn(object, member)) return;
+  const value = object[member];
+  delete object[member];
+  object[member] = value;
 }

@@ -1,6 +1,8 @@
 import { isPlain } from '../../runtime/plain-data.js';
 
 const MAX_DEPTH = 32;
+/** An object with more is left to the limit on what class-transformer is given. */
+const MAX_KEYS = 1000;
 
 /** Whether a value is JSON, without a key that the pipe or class-transformer would remove or take for something else. */
 export function isOrdinaryJson(value: unknown, depth = 0): boolean {
@@ -13,7 +15,9 @@ export function isOrdinaryJson(value: unknown, depth = 0): boolean {
     return true;
   }
   if (!isPlain(value)) return false;
-  for (const key in value) if (isSpecialKey(key) || !isOrdinaryJson(value[key], depth + 1)) return false;
+  let keys = 0;
+  for (const key in value)
+    if (++keys > MAX_KEYS || isSpecialKey(key) || !isOrdinaryJson(value[key], depth + 1)) return false;
   return true;
 }
 
