@@ -19,6 +19,8 @@ export class CompiledRule {
   readonly name: string;
   readonly isEach: boolean;
   private readonly own: ValidatorConstraintInterface | undefined;
+  /** Each rule has a class of its own, so V8 would search for the method on every call. */
+  private readonly validate: ValidatorConstraintInterface['validate'];
   /** It has returned a promise. The flag that an app may set on it is often missing. */
   private isAsync = false;
 
@@ -36,6 +38,7 @@ export class CompiledRule {
     this.own = isWrapper
       ? corrected(this.name, metadata.constraints, new (target as new () => ValidatorConstraintInterface)())
       : undefined;
+    this.validate = this.own?.validate.bind(this.own) ?? ((value, args) => constraint.instance.validate(value, args));
   }
 
   /** Whether it is one of class-validator's own, which may run twice. */
@@ -47,11 +50,10 @@ export class CompiledRule {
   isKept(object: object, value: unknown, targetName: string): boolean {
     const { propertyName: property, constraints, validateIf } = this.metadata;
     if (validateIf && !validateIf(object, value)) return true;
-    const { validator } = this;
     const args = { targetName, property, object, value, constraints };
     const items = this.isEach ? elementsOf(value) : undefined;
-    if (items === undefined) return isSurelyTrue(validator.validate(value, args));
-    for (const item of items) if (!isSurelyTrue(validator.validate(item, args))) return false;
+    if (items === undefined) return isSurelyTrue(this.validate(value, args));
+    for (const item of items) if (!isSurelyTrue(this.validate(item, args))) return false;
     return true;
   }
 
@@ -82,7 +84,7 @@ export class CompiledRule {
       run.postpone(() => reported?.isDone || this.holds(item, args, run, reported) || this.report(args, run, reported));
       return true;
     }
-    const verdict: unknown = this.validator.validate(item, args);
+    const verdict: unknown = this.validate(item, args);
     if (typeof verdict === 'boolean' || !isThenable(verdict)) return Boolean(verdict);
     this.isAsync = true;
     run.await(verdict, () => this.report(args, run, reported));
@@ -94,13 +96,9 @@ export class CompiledRule {
     if (reported) reported.isDone = true;
   }
 
-  private get validator(): ValidatorConstraintInterface {
-    return this.own ?? this.constraint.instance;
-  }
-
   private message(args: ValidationArguments): string {
     const byDefault = (): string | undefined =>
-      this.options.dismissDefaultMessages ? '' : this.validator.defaultMessage?.(args);
+      this.options.dismissDefaultMessages ? '' : (this.own ?? this.constraint.instance).defaultMessage?.(args);
     return messageFrom(this.metadata.message || byDefault(), args);
   }
 }

@@ -27,6 +27,8 @@ export function requestView(shared: object, body: unknown, owner: RequestOwner, 
 class RequestProxy implements ProxyHandler<Members> {
   view: object | undefined = undefined;
   private deleted: Set<PropertyKey> | undefined = undefined;
+  /** Nothing has been set or deleted here, and nobody has the view of `raw`. */
+  private isUntouched = true;
 
   /** `outer` is the call's request, where this is the view of Node's request that Fastify has as `raw`. */
   constructor(
@@ -37,6 +39,8 @@ class RequestProxy implements ProxyHandler<Members> {
 
   get(own: Members, key: PropertyKey, view: object): unknown {
     if (Object.hasOwn(own, key)) return Reflect.get(own, key, view);
+    // Nearly every guard reads these, and Fastify's getter would first make the view of `raw`.
+    if (key === 'headers' && this.isUntouched) return this.shared.headers;
     if (this.deleted?.has(key)) return isUrlPart(key) ? undefined : Reflect.get(own, key, view);
     if (isUrlPart(key)) return this.outer ? this.outer[key] : keep(own, key, this.owner.makeUrlPart(key));
     // Caches and CSRF guards treat a GET as harmless.
@@ -48,11 +52,15 @@ class RequestProxy implements ProxyHandler<Members> {
     // Express's way to the response.
     if (key === 'res') return this.owner.getResponse();
     // Fastify's way to Node's request. Libraries key their per-request state by it, so calls must not share it.
-    if (key === 'raw') return keep(own, key, requestView(value, own.body, this.owner, view));
+    if (key === 'raw') {
+      this.isUntouched = false;
+      return keep(own, key, requestView(value, own.body, this.owner, view));
+    }
     return typeof value === 'function' && isListenerMethod(key) ? this.owner.requestEvents().method(key, view) : value;
   }
 
   set(own: Members, key: PropertyKey, value: unknown, view: object): boolean {
+    this.isUntouched = false;
     // It is made first, so that the call can tell what the new value changes.
     if (isUrlPart(key)) this.get(own, key, view);
     if (!(key in own)) return Reflect.set(own, key, value);
@@ -67,6 +75,7 @@ class RequestProxy implements ProxyHandler<Members> {
   }
 
   deleteProperty(own: Members, key: PropertyKey): boolean {
+    this.isUntouched = false;
     (this.deleted ??= new Set()).add(key);
     return Reflect.deleteProperty(own, key);
   }
@@ -83,6 +92,7 @@ class RequestProxy implements ProxyHandler<Members> {
   }
 
   defineProperty(own: Members, key: PropertyKey, descriptor: PropertyDescriptor): boolean {
+    this.isUntouched = false;
     // What the descriptor leaves out stays as it was, so the member is taken over first.
     const present = this.getOwnPropertyDescriptor(own, key);
     if (present) Reflect.defineProperty(own, key, present);
@@ -101,6 +111,7 @@ function isUrlPart(key: PropertyKey): key is UrlPart {
 }
 
 function keep(own: Members, key: PropertyKey, value: unknown): unknown {
+  if (!(key in own)) return (own[key] = value);
   Object.defineProperty(own, key, { value, writable: true, enumerable: true, configurable: true });
   return value;
 }
