@@ -5,7 +5,7 @@ import { TIMED_OUT, withTimeout } from '../runtime/timers.js';
 import type { RpcLimits } from './limits.js';
 import { type Log, logFailure } from './log.js';
 import type { RpcIncomingRequest } from './request.js';
-import { deadlineError } from './running-calls.js';
+import { deadlineError } from './deadlines.js';
 import { withSafeTeardown } from './safe-teardown.js';
 
 /**

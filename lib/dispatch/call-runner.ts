@@ -2,13 +2,14 @@ import { Code, InvalidRequestError, MethodNotFoundError, type RpcError } from '.
 import { TIMEOUT_HEADER } from '../protocol/messages.js';
 import type { Call, Method, Reply } from './call.js';
 import type { Caller } from './caller.js';
+import { deadlineError } from './deadlines.js';
 import { limitError, type RpcLimits } from './limits.js';
 import type { MessageEntry } from './messages/message-reader.js';
 import type { ReplyWriter } from './messages/reply-writer.js';
 import type { MethodTable } from './methods/method-table.js';
 import type { CallObserver } from './observers/observer.js';
 import type { RepeatedWarnings } from './repeated-warnings.js';
-import { deadlineError, type RunningCalls } from './running-calls.js';
+import type { RunningCalls } from './running-calls.js';
 
 /** Runs one call within the limits, wrapped by the observers. It makes no promise unless the method does. */
 export class CallRunner {
@@ -60,7 +61,7 @@ export class CallRunner {
   private execute(call: Call, firstObserver: number): Reply {
     for (let index = firstObserver; index < this.observers.length; index++) {
       const observer = this.observers[index];
-      if (observer.isActive()) return observer.observe(call, () => this.execute(call, index + 1));
+      if (observer.isActive()) return observer.observe(call, this.execute.bind(this, call, index + 1));
     }
     let reply: string | undefined;
     try {

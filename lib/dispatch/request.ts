@@ -2,6 +2,7 @@ import { IncomingMessage } from 'node:http';
 import type { Socket } from 'node:net';
 import { parse as parseQuery, unescape } from 'node:querystring';
 import { parseCookie } from 'cookie';
+import { useHashTable } from '../runtime/hash-table.js';
 import type { IncomingHeaders } from './caller.js';
 
 /** The caller, as `authorize` sees it. Whatever the hook puts on it, the request of each call inherits. */
@@ -47,6 +48,7 @@ export function requestFor(from: RequestSource, adapt: AdaptRequest): RpcIncomin
 /** Readies an adapter's request to stand behind many calls. What `authorize` may change becomes its own, writable member. */
 export function completeRequest(request: object): RpcIncomingRequest {
   Object.setPrototypeOf(request, withCommonMembers(Object.getPrototypeOf(request) as object));
+  useHashTable(request, 'raw' in request ? 'id' : 'httpVersion');
   return withIncomingMembers(request);
 }
 

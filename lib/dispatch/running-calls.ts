@@ -1,12 +1,14 @@
-import { AsyncResource } from 'node:async_hooks';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { Code, isInstance, RpcError } from '../protocol/errors.js';
-import { LinkedSet } from '../runtime/linked-set.js';
+import { type LinkedNode, LinkedSet } from '../runtime/linked-set.js';
 import { held } from '../runtime/memory.js';
 import { MAX_DELAY } from '../runtime/timers.js';
 import type { Call, Method } from './call.js';
+import type { CancellableCall } from './caller.js';
+import { Deadlines } from './deadlines.js';
 import type { RpcLimits } from './limits.js';
 import { CALL_BYTES, TINY_BYTES } from './memory/byte-budget.js';
+import type { Hold } from './memory/hold.js';
 import { turnForResult } from './memory/large-results.js';
 import { costOfRequest } from './memory/message-cost.js';
 import { type ReplyWriter, WrittenResult } from './messages/reply-writer.js';
@@ -15,8 +17,16 @@ import type { RepeatedWarnings } from './repeated-warnings.js';
 /** The requests of so many calls cannot fill a heap, so no time goes into measuring them. */
 const FEW_CALLS = 64;
 
-export function deadlineError(): RpcError {
-  return new RpcError(Code.DeadlinePassed, 'Deadline passed');
+/** The calls of one method that came while many were running. */
+interface Crowd {
+  size: number;
+}
+
+/** Where a call is counted. */
+interface Counted {
+  node: LinkedNode<Call>;
+  callerNode: LinkedNode<CancellableCall>;
+  crowd: Crowd | undefined;
 }
 
 /** The calls that wait their turn or whose handlers have not ended: their deadlines, their number, and the wait for them at shutdown. */
@@ -25,14 +35,9 @@ export class RunningCalls {
   /** `shutdownGrace` is over, and the calls that were still running have been stopped. */
   closed = false;
   private readonly calls = new LinkedSet<Call>();
-  /** How many calls of each method came while many were running. */
-  private readonly crowdByMethod = new WeakMap<Method, number>();
+  private readonly crowds = new WeakMap<Method, Crowd>();
   private onIdle: (() => void) | undefined;
-  /** One timer serves all calls. It is set for the earliest deadline, and is not reset when that call ends. */
-  private timer: NodeJS.Timeout | undefined;
-  private timerIsFor = Infinity;
-  /** The timer must not run in the async context of whichever call it was set for. */
-  private readonly outside = new AsyncResource('RpcDeadlines');
+  private readonly deadlines = new Deadlines(this.calls);
 
   constructor(
     private readonly limits: RpcLimits,
@@ -62,16 +67,16 @@ export class RunningCalls {
   isBystander({ target, hold }: Call): boolean {
     if (!target || !hold || hold.bytes > TINY_BYTES || this.calls.size < 2 * FEW_CALLS) return false;
     const hasRoom = held.small + held.large < this.limits.maxBytesInFlight;
-    return hasRoom && (this.crowdByMethod.get(target) ?? 0) < FEW_CALLS / 4;
+    return hasRoom && this.crowdOf(target).size < FEW_CALLS / 4;
   }
 
   /** Counts a call that waits for its turn in a batch, until the returned function is called or the call is stopped. */
   enqueue(call: Call, onStopped: () => void): () => void {
-    const remove = this.add(call);
+    const entry = this.add(call);
     const leave = (): void => {
       if (call.queue !== 'waiting') return;
       call.queue = 'left';
-      remove();
+      this.remove(call, entry);
     };
     const onStop = (): void => {
       leave();
@@ -87,46 +92,30 @@ export class RunningCalls {
    * its handler has ended too.
    */
   await(call: Call, result: Promise<unknown>): Promise<string | undefined> {
-    const leave = this.add(call);
+    const entry = this.add(call);
     const { hold } = call;
     hold?.retain();
-    const bytes = CALL_BYTES + (call.target?.enhancerBytes ?? 0);
-    held.small += bytes;
+    held.small += bytesOf(call);
     call.isRunning = true;
 
     return new Promise((resolve) => {
-      const remove = (): void => {
-        leave();
-        hold?.release();
-        held.small -= bytes;
-        call.isRunning = false;
-        call.onSettled?.();
-      };
-      const answer = (reply: string | undefined): void => {
-        resolve(reply);
-        call.end();
-      };
       // V8 puts a function that is assigned straight to a property in the old heap, where it keeps the request alive.
-      const onStop = (): void => answer(this.writer.error(call, call.refusal));
+      const onStop = (): void => answer(call, this.writer.error(call, call.refusal), resolve);
       call.onStop = onStop;
       if (call.refusal) onStop();
-      const onResult = (value: unknown): void => {
-        remove();
-        if (!call.refusal) answer(this.writer.result(call, value));
+      const onResult = (value: unknown, hadTurn = false): void => {
+        const mayWait = !hadTurn && call.id !== undefined && !isInstance(value, WrittenResult);
+        const turn = mayWait ? turnForResult(value) : undefined;
+        if (turn) return void turn.then(onResult.bind(undefined, value, true));
+        this.settle(call, entry, hold);
+        if (!call.refusal) answer(call, this.writer.result(call, value), resolve);
       };
-      result.then(
-        (value) => {
-          const turn = call.id === undefined || isInstance(value, WrittenResult) ? undefined : turnForResult(value);
-          if (turn) void turn.then(() => onResult(value));
-          else onResult(value);
-        },
-        (error: unknown) => {
-          remove();
-          // The caller has its answer already, but an unexpected error still belongs in the log.
-          if (call.refusal) this.writer.toRpcError(call, error);
-          else answer(this.writer.error(call, error));
-        },
-      );
+      result.then(onResult, (error: unknown) => {
+        this.settle(call, entry, hold);
+        // The caller has its answer already, but an unexpected error still belongs in the log.
+        if (call.refusal) this.writer.toRpcError(call, error);
+        else answer(call, this.writer.error(call, error), resolve);
+      });
     });
   }
 
@@ -144,7 +133,7 @@ export class RunningCalls {
       await nextTurn();
     }
     clearTimeout(grace);
-    clearTimeout(this.timer);
+    clearTimeout(this.deadlines.timer);
     this.closed = true;
     // The code is not -32009, because that tells a client that the call never ran and may be sent again.
     const cutShort = new RpcError(Code.DeadlinePassed, 'The server closed during the call');
@@ -160,59 +149,57 @@ export class RunningCalls {
     await nextTurn();
   }
 
-  /** Returns the function that takes the call out again. */
-  private add(call: Call): () => void {
-    const { caller } = call;
-    const ofCaller = (caller.running ??= new LinkedSet());
+  private add(call: Call): Counted {
+    const { caller, target } = call;
     const isInCrowd = this.calls.size >= FEW_CALLS;
-    const { target } = call;
-    if (isInCrowd && target) this.countInCrowd(target, 1);
+    const crowd = isInCrowd && target ? this.crowdOf(target) : undefined;
+    if (crowd) crowd.size++;
     if (isInCrowd && caller.requestBytes === 0 && !caller.connection)
       held.small += caller.requestBytes = costOfRequest(caller.request.headers);
-    const node = this.calls.add(call);
-    const callerNode = ofCaller.add(call);
+    const entry = { node: this.calls.add(call), callerNode: (caller.running ??= new LinkedSet()).add(call), crowd };
     const now = performance.now();
     call.waitingSince ??= now;
-    this.wakeAt(call.dueFrom(now));
-    if (this.calls.size === 1) this.timer?.ref();
-    return () => {
-      call.onStop = undefined;
-      if (isInCrowd && target) this.countInCrowd(target, -1);
-      ofCaller.remove(callerNode);
-      if (ofCaller.size === 0) {
-        held.small -= caller.requestBytes;
-        caller.requestBytes = 0;
-      }
-      this.calls.remove(node);
-      if (this.calls.size > 0) return;
-      this.timer?.unref();
-      this.onIdle?.();
-    };
+    this.deadlines.wakeAt(call.dueFrom(now));
+    if (this.calls.size === 1) this.deadlines.timer?.ref();
+    return entry;
   }
 
-  private countInCrowd(method: Method, change: number): void {
-    this.crowdByMethod.set(method, (this.crowdByMethod.get(method) ?? 0) + change);
-  }
-
-  private wakeAt(dueAt: number): void {
-    if (dueAt >= this.timerIsFor) return;
-    clearTimeout(this.timer);
-    this.timerIsFor = dueAt;
-    const now = performance.now();
-    const delay = Math.min(Math.max(Math.ceil(dueAt - now), 1), MAX_DELAY);
-    // Under a test's fake timers the clock may stand still, so the timer's own time counts too.
-    this.timer = this.outside.runInAsyncScope(() => setTimeout(() => this.expire(Math.min(dueAt, now + delay)), delay));
-  }
-
-  private expire(firedAt: number): void {
-    this.timerIsFor = Infinity;
-    const now = Math.max(performance.now(), firedAt);
-    let next = Infinity;
-    for (const call of this.calls.values()) {
-      if (call.refusal) continue;
-      if (call.dueAt <= now) call.stop(deadlineError());
-      else next = Math.min(next, call.dueAt);
+  private remove(call: Call, { node, callerNode, crowd }: Counted): void {
+    const { caller } = call;
+    call.onStop = undefined;
+    if (crowd) crowd.size--;
+    caller.running!.remove(callerNode);
+    if (caller.running!.size === 0) {
+      held.small -= caller.requestBytes;
+      caller.requestBytes = 0;
     }
-    this.wakeAt(next);
+    this.calls.remove(node);
+    if (this.calls.size > 0) return;
+    this.deadlines.timer?.unref();
+    this.onIdle?.();
   }
+
+  /** The call's handler has ended. */
+  private settle(call: Call, entry: Counted, hold: Hold | undefined): void {
+    this.remove(call, entry);
+    hold?.release();
+    held.small -= bytesOf(call);
+    call.isRunning = false;
+    call.onSettled?.();
+  }
+
+  private crowdOf(method: Method): Crowd {
+    let crowd = this.crowds.get(method);
+    if (!crowd) this.crowds.set(method, (crowd = { size: 0 }));
+    return crowd;
+  }
+}
+
+function bytesOf({ target }: Call): number {
+  return CALL_BYTES + (target?.enhancerBytes ?? 0);
+}
+
+function answer(call: Call, reply: string | undefined, resolve: (reply: string | undefined) => void): void {
+  resolve(reply);
+  call.end();
 }

@@ -18,6 +18,8 @@ export class CheckRun {
   private nextCostCheck = COST_STEP;
   /** The way to the value that is being checked. A `ParamPath` is made of it only for a fault. */
   private readonly keys: (string | number)[] = [];
+  /** How many of `keys` count. An array that is emptied gives up its memory, and has to get it anew for each param. */
+  private depth = 0;
   private paramName: string | undefined = undefined;
   private rootPath: ParamPath | undefined = undefined;
   private setAside = 0;
@@ -43,17 +45,27 @@ export class CheckRun {
     return this.rootPath !== undefined && (this.hasGivenUp ||= this.count + this.setAside > MAX_FAULTS);
   }
 
+  /** Readies it for another pass. Returns `false` if it cannot be used again, since it has had a fault or an async rule. */
+  reset(): boolean {
+    this.cost = 0;
+    this.nextCostCheck = COST_STEP;
+    return this.rootPath === undefined && this.running === undefined && this.depth === 0;
+  }
+
   /** `name` is that of a param that was sent by position. */
   enter(key: string | number, name?: string): void {
-    if (this.keys.push(key) === 1) this.paramName = name;
+    if (this.depth === 0) this.paramName = name;
+    this.keys[this.depth++] = key;
   }
 
   leave(): void {
-    this.keys.pop();
+    this.depth--;
   }
 
   here(): ParamPath {
-    return this.keys.reduce((path, key, depth) => path.at(key, depth === 0 ? this.paramName : undefined), this.root);
+    return this.keys
+      .slice(0, this.depth)
+      .reduce((path, key, depth) => path.at(key, depth === 0 ? this.paramName : undefined), this.root);
   }
 
   report(message: string): void {
@@ -149,12 +161,13 @@ export class CheckRun {
   }
 
   private boundToHere(step: () => void): () => void {
-    const [keys, paramName] = [[...this.keys], this.paramName];
+    const [keys, paramName] = [this.keys.slice(0, this.depth), this.paramName];
     return () => {
       this.keys.splice(0, Infinity, ...keys);
+      this.depth = keys.length;
       this.paramName = paramName;
       step();
-      this.keys.length = 0;
+      this.depth = 0;
     };
   }
 }

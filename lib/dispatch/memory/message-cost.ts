@@ -65,7 +65,8 @@ function costOfValue(value: unknown, levels: number): number {
   let cost = CONTAINER;
   if (Array.isArray(value)) {
     cost += value.length * ELEMENT;
-    for (const item of value) if (typeof item === 'object') cost += costOfValue(item, levels - 1);
+    for (let index = 0; index < value.length; index++)
+      if (typeof value[index] === 'object') cost += costOfValue(value[index], levels - 1);
   } else {
     for (const name in value) {
       const member = (value as Record<string, unknown>)[name];

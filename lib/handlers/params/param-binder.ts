@@ -31,7 +31,10 @@ interface CheckedParam extends WireParam {
   converter: ValueConverter;
 }
 
-/** Turns a call's params into a method's arguments. */
+/**
+ * Turns a call's params into a method's arguments. Its steps go on by `bind`, since a closure makes V8 put their
+ * variables on the heap, also for the calls that never wait.
+ */
 export class ParamBinder {
   readonly sent: SentParams;
   private readonly wire: CheckedParam[];
@@ -43,6 +46,8 @@ export class ParamBinder {
   private readonly checkedAsOne: WireParam | undefined;
   /** The arguments before they are filled in. Copying this is cheaper than growing an empty array, which V8 pads. */
   private readonly blank: readonly unknown[];
+  /** The check of an earlier call that found nothing. A new one costs more than checking a few numbers. */
+  private spare: ParamFaults | undefined = undefined;
 
   constructor(
     signature: Signature,
@@ -70,21 +75,30 @@ export class ParamBinder {
     const args = this.blank.slice();
     context.shownParams?.applyChanges(context.request!);
     const injecting = this.injected.length > 0 ? inject(this.injected, args, context, pipes) : undefined;
-    if (injecting) return injecting.then(() => this.supply(args, context, pipes));
+    if (injecting) return injecting.then(this.supply.bind(this, args, context, pipes));
     return this.supply(args, context, pipes);
   }
 
   /** Fills in the params, or throws with every fault. It makes no promise unless a pipe, a schema or a rule needs one. */
   private supply(args: unknown[], context: CallContext, pipes: PipesByIndex | undefined): MaybePromise<unknown[]> {
-    const faults = new ParamFaults(context.call.isLarge, this.errors);
+    const faults = this.spare ?? new ParamFaults(this.errors);
+    this.spare = undefined;
+    faults.isLarge = context.call.isLarge;
     if (this.policy.refusesUndeclared) faults.undeclared = 'refuse';
     for (const header of this.headers) args[header.index] = header.convert(args[header.index], faults);
     if (this.urlArguments.length === 0) return this.supplyFrom(0, args, context, pipes, faults);
-    return (async () => {
-      for (const argument of this.urlArguments)
-        args[argument.index] = await argument.bind(context, pipes?.[argument.index] ?? [], faults);
-      return this.supplyFrom(0, args, context, pipes, faults);
-    })();
+    return this.supplyWithUrl(args, context, pipes, faults);
+  }
+
+  private async supplyWithUrl(
+    args: unknown[],
+    context: CallContext,
+    pipes: PipesByIndex | undefined,
+    faults: ParamFaults,
+  ): Promise<unknown[]> {
+    for (const argument of this.urlArguments)
+      args[argument.index] = await argument.bind(context, pipes?.[argument.index] ?? [], faults);
+    return this.supplyFrom(0, args, context, pipes, faults);
   }
 
   private supplyFrom(
@@ -104,13 +118,20 @@ export class ParamBinder {
       const pending = param.rest
         ? this.fillRest(args, param, value, key!, own, faults)
         : this.fill(args, param.index, param, value, key, own, faults);
-      if (pending) return pending.then(() => this.supplyFrom(position + 1, args, context, pipes, faults));
+      if (pending) return pending.then(this.supplyFrom.bind(this, position + 1, args, context, pipes, faults));
     }
     if (this.checkedAsOne && faults.count === 0) checkAsOne(this.checkedAsOne, args, faults);
     if (params && this.policy.extra !== 'ignore' && this.sent.hasExtras(params))
       this.sent.reportExtras(params, faults.root);
     const settling = faults.settle();
-    return settling ? settling.then(() => conclude(args, faults, call)) : conclude(args, faults, call);
+    return settling ? settling.then(this.conclude.bind(this, args, faults, call)) : this.conclude(args, faults, call);
+  }
+
+  private conclude(args: unknown[], faults: ParamFaults, call: Call): unknown[] {
+    if (faults.count > 0) throw faults.toException();
+    call.hold?.add(faults.cost);
+    if (faults.reset()) this.spare = faults;
+    return args;
   }
 
   /** Puts one value at `index`. `key` is its place in the params, unless it is the whole of them. */
@@ -125,7 +146,7 @@ export class ParamBinder {
   ): Promise<void> | undefined {
     const { converter, name } = param;
     const isLeftOut = !param.rest && isAbsent(param, value);
-    if (isLeftOut && param.schemaDefault) return param.schemaDefault().then((given) => void (args[index] = given));
+    if (isLeftOut && param.schemaDefault) return fillLater(args, index, param.schemaDefault(), undefined);
     if (key !== undefined) faults.enter(key, name);
     if (isLeftOut && !param.hasDefaultPipe) {
       if (!param.optional && this.policy.missing !== 'ignore') faults.report(`${name} is required`);
@@ -140,12 +161,8 @@ export class ParamBinder {
         data: this.whole ? undefined : name,
       } as ArgumentMetadata;
       const converted = converter.convert(isLeftOut ? undefined : value, pipes, metadata, faults);
-      if (converted instanceof Promise) {
-        return converted.then((given: unknown) => {
-          args[index] = given;
-          if (key !== undefined) faults.leave();
-        });
-      }
+      if (converted instanceof Promise)
+        return fillLater(args, index, converted, key === undefined ? undefined : faults);
       args[index] = converted;
     }
     if (key !== undefined) faults.leave();
@@ -188,17 +205,22 @@ export class ParamBinder {
   }
 }
 
+/** `entered` has the param's key, which it leaves once the value is there. */
+async function fillLater(
+  args: unknown[],
+  index: number,
+  value: Promise<unknown>,
+  entered: ParamFaults | undefined,
+): Promise<void> {
+  args[index] = await value;
+  entered?.leave();
+}
+
 function checkAsOne({ index, name, typed }: WireParam, args: unknown[], faults: ParamFaults): void {
   faults.enter(name);
   const checked = typed!.checkAll!(args.splice(index), faults);
   faults.leave();
   if (Array.isArray(checked)) args.push(...(checked as unknown[]));
-}
-
-function conclude(args: unknown[], faults: ParamFaults, call: Call): unknown[] {
-  if (faults.count > 0) throw faults.toException();
-  call.hold?.add(faults.cost);
-  return args;
 }
 
 function isAbsent({ optional, nullable }: CheckedParam, value: unknown): boolean {

@@ -26,12 +26,10 @@ export function rejectionOf(error: unknown): FirstRejection | undefined {
 /** The check of one call's params, by this package and by the app's pipes. */
 export class ParamFaults extends CheckRun {
   private first: { exception: unknown; revise: (written: unknown) => void } | undefined = undefined;
+  /** The call's message is large enough for its validation to hold up other callers. */
+  isLarge = false;
 
-  /** `isLarge` says that the call's message is large enough for its validation to hold up other callers. */
-  constructor(
-    readonly isLarge: boolean,
-    private readonly declared: DeclaredErrors,
-  ) {
+  constructor(private readonly declared: DeclaredErrors) {
     super('params');
   }
 

@@ -60,13 +60,14 @@ export class MethodPipeline implements ContextSource {
     const { shared } = this.parts.resolver;
     // An enhancer or a handler may enter an AsyncLocalStorage store, which must not reach the next call of the batch or socket.
     const scope = new AsyncResource('RpcCall');
-    return scope.runInAsyncScope(() => (shared ? this.guard(context, shared, step) : this.scope(context, step)));
+    if (shared) return scope.runInAsyncScope(this.guard, this, context, shared, step);
+    return scope.runInAsyncScope(this.scope, this, context, step);
   }
 
   /** The pipes and the handler. Gives what the handler returned, or a native promise of it. */
   protected callHandler(context: CallContext, instances: CallInstances): unknown {
     const args = this.binder.bind(context, instances.pipes);
-    if (args instanceof Promise) return args.then((bound) => this.apply(context, instances, bound));
+    if (args instanceof Promise) return args.then(this.apply.bind(this, context, instances));
     return this.apply(context, instances, args);
   }
 
@@ -146,7 +147,7 @@ export class MethodPipeline implements ContextSource {
     // Its deadline passed, or a guard answered for it, while it waited.
     if (refusal) throw refusal;
     const waiting = turn?.wait();
-    if (waiting) return waiting.then(() => this.apply(context, instances, args));
+    if (waiting) return waiting.then(this.apply.bind(this, context, instances, args));
     // The calls that wait for this one go on in a later microtask, so after the handler has started.
     turn?.pass();
     const returned = (instances.instance as Record<string, MethodFunction>)[this.definition.key](...args);

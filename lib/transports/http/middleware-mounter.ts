@@ -3,6 +3,7 @@ import type { AbstractHttpAdapter } from '@nestjs/core';
 import { addBeforeWildcards } from '../../nest/express-router.js';
 import { pathMatcher } from '../../nest/route-pattern.js';
 import type { VersionedHandler } from '../../nest/version-filter.js';
+import { useHashTable } from '../../runtime/hash-table.js';
 import type { Mounter, RouteHandler } from './mounter.js';
 import type { RouteServer } from './route-server.js';
 import { isPassingUpgrade } from './upgrade-passage.js';
@@ -47,6 +48,7 @@ export class MiddlewareMounter implements Mounter {
     if (request.method !== 'POST' || request.readableDidRead || request.readableEnded) return next();
     const server = this.posts.find(({ matches }) => matches(request.url!))?.server;
     if (!server || isPassingUpgrade(request)) return next();
+    // Express replaces the prototypes of both.
     if (this.isExpress) {
       useHashTable(request, 'httpVersion');
       useHashTable(response, 'sendDate');
@@ -59,15 +61,4 @@ export class MiddlewareMounter implements Mounter {
       next();
     });
   }
-}
-
-/**
- * Express replaces the prototype of each request and response. V8 then makes a new hidden class for each member that is
- * added, and has to look up every member anew. Deleting one makes it keep them in a hash table, which is far quicker.
- */
-function useHashTable<Target extends object>(object: Target, member: keyof Target): void {
-  if (!Object.hasOwn(object, member)) return;
-  const value = object[member];
-  delete object[member];
-  object[member] = value;
 }

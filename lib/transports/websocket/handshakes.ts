@@ -3,7 +3,7 @@ import { type IncomingMessage, STATUS_CODES } from 'node:http';
 import { type RpcAuthorize, runAuthorize } from '../../dispatch/authorize.js';
 import type { Endpoint, PassedUpgrade } from '../../dispatch/endpoint.js';
 import { completeRequest, type RpcIncomingRequest } from '../../dispatch/request.js';
-import { deadlineError } from '../../dispatch/running-calls.js';
+import { deadlineError } from '../../dispatch/deadlines.js';
 import { InternalError, RpcError } from '../../protocol/errors.js';
 import { JSON_TYPE } from '../../protocol/messages.js';
 import { TIMED_OUT, withTimeout } from '../../runtime/timers.js';
