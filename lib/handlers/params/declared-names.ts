@@ -22,7 +22,9 @@ export function declaredNames(
         isRestBody: wire[0].isRestBody,
       }))
     : wire.map((param) => ({
-        ...param,
+        name: param.name,
+        type: param.type,
+        isRestBody: param.isRestBody,
         isObject: param.typed?.isObject ?? isDeclaredObject(param),
         dropsNull: param.optional && !param.nullable,
       }));

@@ -26,7 +26,8 @@ export interface RpcParamsPolicy {
 const MAX_REST = 50_000;
 const NONE: readonly never[] = [];
 
-interface CheckedParam extends WireParam {
+interface CheckedParam {
+  param: WireParam;
   /** For a rest parameter, it converts one element. */
   converter: ValueConverter;
 }
@@ -60,7 +61,7 @@ export class ParamBinder {
     this.sent = new SentParams(signature, names);
     this.wire = wire.map((param) => {
       const type = param.rest && Array.isArray(param.type) ? (param.type[0] as RpcType) : param.type;
-      return { ...param, converter: new ValueConverter(param.rest ? { ...param, type } : param, dtoCheck) };
+      return { param, converter: new ValueConverter(param.rest ? { ...param, type } : param, dtoCheck) };
     });
     this.injected = injected;
     this.urlArguments = urlArguments.map((argument) => new UrlArgumentBinder(argument, dtoCheck));
@@ -111,13 +112,14 @@ export class ParamBinder {
     const { call } = context;
     const { params } = call;
     for (let position = first; position < this.wire.length; position++) {
-      const param = this.wire[position];
+      const checked = this.wire[position];
+      const { param } = checked;
       const value = this.sent.valueOf(param, position, context);
       const own = pipes?.[param.index] ?? NONE;
       const key = this.sent.keyOf(param, position, params);
       const pending = param.rest
-        ? this.fillRest(args, param, value, key!, own, faults)
-        : this.fill(args, param.index, param, value, key, own, faults);
+        ? this.fillRest(args, checked, value, key!, own, faults)
+        : this.fill(args, param.index, checked, value, key, own, faults);
       if (pending) return pending.then(this.supplyFrom.bind(this, position + 1, args, context, pipes, faults));
     }
     if (this.checkedAsOne && faults.count === 0) checkAsOne(this.checkedAsOne, args, faults);
@@ -138,13 +140,13 @@ export class ParamBinder {
   private fill(
     args: unknown[],
     index: number,
-    param: CheckedParam,
+    { param, converter }: CheckedParam,
     value: unknown,
     key: string | number | undefined,
     pipes: readonly PipeTransform[],
     faults: ParamFaults,
   ): Promise<void> | undefined {
-    const { converter, name } = param;
+    const { name } = param;
     const isLeftOut = !param.rest && isAbsent(param, value);
     if (isLeftOut && param.schemaDefault) return fillLater(args, index, param.schemaDefault(), undefined);
     if (key !== undefined) faults.enter(key, name);
@@ -172,16 +174,17 @@ export class ParamBinder {
   /** By position the values follow each other in the params, and by name they are one array. */
   private fillRest(
     args: unknown[],
-    param: CheckedParam,
+    checked: CheckedParam,
     values: unknown,
     key: string | number,
     pipes: readonly PipeTransform[],
     faults: ParamFaults,
     first = 0,
   ): Promise<void> | undefined {
+    const { param, converter } = checked;
     const { name, index } = param;
     if (isAbsent(param, values))
-      return this.fill(args, index, { ...param, rest: false }, undefined, key, pipes, faults);
+      return this.fill(args, index, { param: { ...param, rest: false }, converter }, undefined, key, pipes, faults);
     if (!Array.isArray(values) || values.length > MAX_REST) {
       faults.root.at(key, name).report(`${name} must be an array of at most ${MAX_REST} values`);
       return undefined;
@@ -192,13 +195,13 @@ export class ParamBinder {
       const pending = this.fill(
         args,
         index + offset,
-        param,
+        checked,
         values[offset],
         isByName ? offset : key + offset,
         pipes,
         faults,
       );
-      if (pending) return pending.then(() => this.fillRest(args, param, values, key, pipes, faults, offset + 1));
+      if (pending) return pending.then(() => this.fillRest(args, checked, values, key, pipes, faults, offset + 1));
     }
     if (isByName) faults.leave();
     return undefined;
@@ -223,6 +226,6 @@ function checkAsOne({ index, name, typed }: WireParam, args: unknown[], faults: 
   if (Array.isArray(checked)) args.push(...(checked as unknown[]));
 }
 
-function isAbsent({ optional, nullable }: CheckedParam, value: unknown): boolean {
+function isAbsent({ optional, nullable }: WireParam, value: unknown): boolean {
   return value === undefined || (value === null && optional && !nullable);
 }

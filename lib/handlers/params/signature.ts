@@ -42,9 +42,8 @@ export function readSignature(
   const routeArgs = routeArguments(declaredOn, key, config);
   const marks = PARAMS.get(declaredOn, key)?.slice(0, types?.length) ?? [];
   const count = Math.max(types?.length ?? written?.length ?? 0, marks.length, routeArgs.length);
-  const takesOnlyBody = Array.from({ length: count }).every(
-    (_, index) => routeArgs[index] ?? marks[index]?.kind === 'context',
-  );
+  let takesOnlyBody = true;
+  for (let index = 0; index < count; index++) takesOnlyBody &&= !!routeArgs[index] || marks[index]?.kind === 'context';
 
   const signature: Signature = {
     wire: [],
@@ -84,8 +83,7 @@ export function readSignature(
       if (header) signature.headers.push(header);
     } else {
       signature.whole ||= paramMark?.kind === 'params';
-      const param = wireParam(source, facts);
-      signature.wire.push({ ...param, isRestBody: routeArg !== undefined });
+      signature.wire.push(wireParam(source, facts, routeArg !== undefined));
     }
   }
 

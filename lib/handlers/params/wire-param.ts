@@ -53,7 +53,8 @@ const LITERAL_TYPES: Record<string, RpcType | undefined> = {
 export function wireParam(
   source: string,
   { index, mark, written, declared, inFile }: ParamFacts,
-): Omit<WireParam, 'isRestBody'> {
+  isRestBody: boolean,
+): WireParam {
   const { options = {}, pipes = [] } = mark ?? {};
   checkOptions(`Parameter ${index + 1} of ${source}`, options, PARAM_RULES);
   // A parameter that is destructured has no name in the file.
@@ -92,6 +93,7 @@ export function wireParam(
     hasDefaultPipe,
     schemaDefault: options.schema && optional && !hasOwnDefault ? schemaDefault(options.schema) : undefined,
     isExplicit,
+    isRestBody,
   };
 }
 
