@@ -121,12 +121,12 @@ export class MethodFactory {
       filterRunner: new FilterRunner(errors, log),
       log,
       checkResult: validateResults ? checkResult() : undefined,
-      ...(entry && types.resultSteps(entry)),
     };
+    if (entry) Object.assign(parts, types.resultSteps(entry));
     const pipeline = mark?.isSubscription
       ? new SubscriptionPipeline(parts, notification, pubSub, recheck)
       : new MethodPipeline(parts);
-    return {
+    const method: HandlerMethod = {
       name,
       source,
       notes,
@@ -141,7 +141,6 @@ export class MethodFactory {
       safe,
       overload,
       unchecked: uncheckedParams(signature, parts.resolver.hasPipes),
-      ...(entry && types.describe(entry, notes)),
       warnings: [
         ...signatureWarnings(definition, signature, names, urls),
         ...(entry ? types.warnings(source, entry) : []),
@@ -151,6 +150,8 @@ export class MethodFactory {
       invoke: (call) => pipeline.invoke(call),
       runGuards: (call) => pipeline.runGuards(call),
     };
+    // A spread inside the literal would make V8 build it member by member.
+    return entry ? Object.assign(method, types.describe(entry, notes)) : method;
   }
 }
 

@@ -30,7 +30,8 @@ export function readUsualHead(source: string, key: string): WrittenParameter[] |
   if (name !== key) return undefined;
   const parameters: WrittenParameter[] = [];
   // The tags of the types file stand in a comment before their parameter.
-  for (const text of list === '' ? [] : list.replaceAll(/(^|,)\s*\/\*.*?\*\//gs, '$1').split(',')) {
+  const bare = list.includes('/*') ? list.replaceAll(/(^|,)\s*\/\*.*?\*\//gs, '$1') : list;
+  for (const text of bare === '' ? [] : bare.split(',')) {
     const match = /^\s*([\w$]+)\s*(?:=\s*(?:(true|false|null|0|[1-9]\d*)|(['"])([\w .-]*)\3)\s*)?$/.exec(text);
     if (!match) return undefined;
     const defaultValue: unknown = match[2] === undefined ? match[4] : JSON.parse(match[2]);

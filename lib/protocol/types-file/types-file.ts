@@ -93,7 +93,7 @@ export function findClass(
 
 /** Whether a name at run time is the one that was written, or what a compiler or bundler makes of it to avoid a clash. */
 export function isRenamed(actual: string, written: string): boolean {
-  const at = actual.lastIndexOf(written);
+  const at = actual.includes(written) ? actual.lastIndexOf(written) : -1;
   return at >= 0 && (at === 0 || actual[at - 1] === '_') && /^[$_]?\d*$/.test(actual.slice(at + written.length));
 }
 
