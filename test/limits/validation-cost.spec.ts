@@ -37,7 +37,8 @@ describe.each([
   it('points at the right elements where the faults come after many valid ones', async () => {
     const { pointers } = await send([...valid(3000), ...invalid(length)]);
     expect(pointers).toEqual(Array.from({ length: 100 }, (_, index) => pointerTo(3000 + index)));
-    expect(work.lines).toBeLessThanOrEqual(4000);
+    // Under a pipe the valid ones are made twice: to accept the value on its behalf, and then by the pipe.
+    expect(work.lines).toBeLessThanOrEqual(2 * 3000 + 1000);
   });
 
   it('finds a single fault at the end of a large array', async () => {

@@ -29,6 +29,9 @@ const TRANSFORMER_OPTIONS = new Set([
   ...['exposeDefaultValues', 'enableCircularCheck'],
 ]);
 
+/** One in so many nested instances is tried as soon as it is made, so that a long invalid list is not made whole. */
+const SAMPLE_EVERY = 64;
+
 /** How a member of a plain object is converted. */
 const UNTYPED: UsualMember = { conversion: undefined, type: undefined, takesList: true, transforms: [] };
 
@@ -39,6 +42,8 @@ const UNTYPED: UsualMember = { conversion: undefined, type: undefined, takesList
 export class PipeShortcut {
   private readonly classes: UsualClasses;
   private readonly keepsUndefined: boolean;
+  /** The nested instances of the value at hand. */
+  private made = 0;
 
   private constructor(private readonly pipe: PipeOptions) {
     const transformer = { exposeUnsetFields: true, ...pipe.transformOptions };
@@ -62,10 +67,11 @@ export class PipeShortcut {
 
   accept(type: Class, value: unknown, run: CheckRun): unknown {
     const { cost } = run;
+    this.made = 0;
     try {
       const usual = this.classes.of(type);
       const instance = usual && isPlain(value) && isOrdinaryJson(value) ? this.make(usual, value, run) : DECLINED;
-      if (instance !== DECLINED && instance.constructor === type && this.isValid(usual!, instance)) {
+      if (instance !== DECLINED && instance.constructor === type && this.isValid(usual!, instance, false)) {
         const { gives, transformOptions } = this.pipe;
         return gives === 'instance' ? instance : gives === 'sent' ? value : instanceToPlain(instance, transformOptions);
       }
@@ -98,7 +104,9 @@ export class PipeShortcut {
     if (member.conversion) return member.conversion(value);
     if (typeof value !== 'object') return value;
     const usual = this.classes.of(member.type ?? Object);
-    return usual ? this.make(usual, value as DtoInstance, run) : DECLINED;
+    const instance = usual ? this.make(usual, value as DtoInstance, run) : DECLINED;
+    if (instance === DECLINED || usual!.rules.length === 0 || ++this.made % SAMPLE_EVERY !== 0) return instance;
+    return this.isValid(usual!, instance, true) ? instance : DECLINED;
   }
 
   private convertEach(member: UsualMember, values: unknown[], run: CheckRun): unknown {
@@ -109,31 +117,31 @@ export class PipeShortcut {
     return converted;
   }
 
-  /** Under `whitelist`, it also removes the members that have no rule. */
-  private isValid({ rules, members }: UsualClass, instance: DtoInstance): boolean {
+  /** Under `whitelist`, it removes the members that have no rule. A sample keeps them, since an outer rule may read them. */
+  private isValid({ rules, members }: UsualClass, instance: DtoInstance, isSample: boolean): boolean {
     const { whitelist, forbidNonWhitelisted, forbidUnknownValues } = this.pipe.validatorOptions;
     if (rules.length === 0 && forbidUnknownValues !== false) return false;
     if (whitelist) {
       for (const key of Object.keys(instance)) {
         if (members.has(key)) continue;
         if (forbidNonWhitelisted || isSpecialKey(key)) return false;
-        delete instance[key];
+        if (!isSample) delete instance[key];
       }
     }
     for (const member of rules) {
       const value = instance[member.name];
       const verdict = member.verdictOn(instance, value);
-      if (verdict === 'broken' || (verdict === 'kept' && member.nested && !this.isNestedValid(member, value)))
+      if (verdict === 'broken' || (verdict === 'kept' && member.nested && !this.isNestedValid(member, value, isSample)))
         return false;
     }
     return true;
   }
 
-  private isNestedValid(member: MemberRules, value: unknown): boolean {
+  private isNestedValid(member: MemberRules, value: unknown, isSample: boolean): boolean {
     if (value === undefined || member.skips(value)) return true;
-    if (Array.isArray(value)) return value.every((item) => this.isNestedValid(member, item));
+    if (Array.isArray(value)) return value.every((item) => this.isNestedValid(member, item, isSample));
     const usual = value instanceof Object ? this.classes.of(value.constructor) : undefined;
-    return usual !== undefined && this.isValid(usual, value as DtoInstance);
+    return usual !== undefined && this.isValid(usual, value as DtoInstance, isSample);
   }
 }
 
