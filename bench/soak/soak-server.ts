@@ -53,6 +53,9 @@ export class SoakServer {
 
   async connect(): Promise<WebSocket> {
     const socket = new WebSocket(`ws://127.0.0.1:${this.port}/rpc`);
+    socket.on('unexpected-response', (_, response) => {
+      void response.toArray().then((chunks) => socket.emit('error', new Error(chunks.join(''))));
+    });
     await once(socket, 'open');
     return socket.on('error', () => {});
   }

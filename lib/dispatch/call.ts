@@ -94,6 +94,11 @@ export class Call extends RpcCall {
     return this.hold !== undefined && this.hold.bytes - this.hold.replyBytes > 4 * LARGE_BYTES;
   }
 
+  /** Parsing the call's message has taken a turn of the event loop, and checking it may take another. */
+  get isHuge(): boolean {
+    return this.hold !== undefined && this.hold.bytes - this.hold.replyBytes > 128 * LARGE_BYTES;
+  }
+
   /** The timeout starts when this is first read, at the latest when the call first waits, so most calls read no clock. */
   get dueAt(): number {
     return this.dueFrom(undefined);

@@ -15,10 +15,11 @@ import {
   UsePipes,
 } from '@nestjs/common';
 import { APP_INTERCEPTOR } from '@nestjs/core';
+import { ExecutionContextHost } from '@nestjs/core/helpers/execution-context-host.js';
 import { Exclude, Expose } from 'class-transformer';
 import { ClsModule, ClsService } from 'nestjs-cls';
 import { RpcCall, RpcHandler, RpcMethod, RpcParam } from 'nestjs-jsonrpc';
-import { catchError, EMPTY, map, NEVER, of, retry, tap, throwError, timeout } from 'rxjs';
+import { catchError, defer, EMPTY, map, merge, NEVER, of, retry, tap, throwError, timeout } from 'rxjs';
 import { describe, expect, it } from 'vitest';
 import { shareApp } from '../server/suite.js';
 import { ADAPTERS, request, startApp } from '../support/apps.js';
@@ -316,5 +317,65 @@ describe.each(ADAPTERS)('an AsyncLocalStorage store on %s', (adapter) => {
     ]);
     expect(replies.map(({ result }) => result)).toEqual([true, null, true, true, null]);
     expect((await app.call('outside')).result).toBeNull();
+  });
+});
+
+describe('the chain of interceptors', () => {
+  const store = new AsyncLocalStorage<string>();
+  const steps: string[] = [];
+  const swallowing = piping(() => catchError(() => EMPTY));
+
+  @RpcHandler()
+  class ChainRpc {
+    @RpcMethod()
+    @UseInterceptors(swallowing)
+    swallowed(id: number) {
+      return id === 0 ? Promise.reject(new Error('lost')) : EMPTY;
+    }
+
+    @RpcMethod()
+    @UseInterceptors({ intercept: () => EMPTY })
+    withheld() {}
+
+    @RpcMethod()
+    @UseInterceptors({
+      intercept: (_, next) =>
+        merge(
+          next.handle().pipe(map(() => store.getStore() ?? 'no store')),
+          defer(() => (steps.push('beside'), EMPTY)),
+        ),
+    })
+    enters(step: string) {
+      store.enterWith('entered');
+      steps.push(step);
+    }
+
+    @RpcMethod()
+    @UseInterceptors({
+      intercept(context: any) {
+        const { contextType, handler, constructorRef, args } = context;
+        context.setType('ws');
+        const names = [contextType, context.getType(), constructorRef.name, handler.name, args[0].method];
+        return of([context instanceof ExecutionContextHost, ...names]);
+      },
+    })
+    members() {}
+  }
+
+  it('fails a call for which it has no value, unless the method had none', async () => {
+    const app = await startApp({ providers: [ChainRpc] });
+    const replies = await app.batch([['swallowed', [0]], ['swallowed', ['x']], ['withheld'], ['swallowed', [1]]]);
+    expect(replies.map(({ error, result }) => error?.code ?? result)).toEqual([-32603, -32603, -32603, null]);
+  });
+
+  it('starts the method after it is subscribed to, and keeps the store that the method enters from it', async () => {
+    const app = await startApp({ providers: [ChainRpc] });
+    expect((await app.call('enters', ['method'])).result).toBe('no store');
+    expect(steps).toEqual(['beside', 'method']);
+  });
+
+  it("has a context with the members of Nest's own", async () => {
+    const app = await startApp({ providers: [ChainRpc] });
+    expect((await app.call('members')).result).toEqual([true, 'http', 'ws', 'ChainRpc', 'members', 'POST']);
   });
 });

@@ -3,7 +3,7 @@ import type { RpcError } from '../../protocol/errors.js';
 import { held } from '../../runtime/memory.js';
 import { Caller, type IncomingHeaders } from '../caller.js';
 import { limitError, type RpcLimits } from '../limits.js';
-import { costOfRequest } from '../memory/message-cost.js';
+import { costOfConnection } from '../memory/message-cost.js';
 import type { RpcIncomingRequest } from '../request.js';
 import type { RunningCalls } from '../running-calls.js';
 import { Connection, type ConnectionParts } from './connection.js';
@@ -37,7 +37,7 @@ export class Connections {
   }
 
   /** The error for a new connection if the server is full or closing. */
-  refusal(bytes = costOfRequest({})): RpcError | undefined {
+  refusal(bytes = costOfConnection({})): RpcError | undefined {
     const { limits, running } = this;
     if (running.closing) return limitError(limits, 'shutdownGrace');
     const isFull = this.all.size + this.waiting.size >= limits.maxConnections;
@@ -54,7 +54,7 @@ export class Connections {
     decide: () => Promise<RpcError | undefined>,
     headers: IncomingHeaders = {},
   ): Promise<RpcError | undefined> {
-    const bytes = costOfRequest(headers);
+    const bytes = costOfConnection(headers);
     const refusal = this.refusal(bytes);
     if (refusal) return refusal;
     held.lasting += bytes;
@@ -71,7 +71,7 @@ export class Connections {
 
   open(channel: Channel, transport: string, request: RpcIncomingRequest): Connection {
     const connection = new Connection(this.parts, channel, new Caller(transport, request), this.remove);
-    const bytes = costOfRequest(request.headers);
+    const bytes = costOfConnection(request.headers);
     this.all.set(connection, bytes);
     held.lasting += bytes;
     return connection;

@@ -12,6 +12,8 @@ const PER_CHARACTER = 3;
 
 const REQUEST = 4096;
 const HEADER = 128;
+/** A socket with its parser, its inbox and its outbox. */
+const CONNECTION = 4096;
 
 /** The seed keeps a caller from choosing names that pass for known ones. */
 const SEED = Math.floor(Math.random() * 2 ** 31);
@@ -90,4 +92,8 @@ export function costOfRequest(headers: Readonly<Record<string, unknown>>): numbe
   let cost = REQUEST;
   for (const name in headers) cost += HEADER + 2 * (name.length + String(headers[name]).length);
   return cost;
+}
+
+export function costOfConnection(headers: Readonly<Record<string, unknown>>): number {
+  return CONNECTION + costOfRequest(headers);
 }

@@ -3,6 +3,7 @@ import type { Observable, Observer, Subscriber } from 'rxjs';
 import type { Call } from '../../dispatch/call.js';
 import { type Log, logFailure } from '../../dispatch/log.js';
 import { logTeardown, TeardownCatcher, withSafeTeardown } from '../../dispatch/safe-teardown.js';
+import { passForNestContext } from '../../nest/execution-context.js';
 import type { Params } from '../../protocol/messages.js';
 import type { MethodDefinition } from '../method-definition.js';
 import { type DeclaredNames, ShownParams, type UrlPart } from '../params/shown-params.js';
@@ -31,6 +32,12 @@ export interface ContextSource {
 
 /** How enhancers see a call: as an HTTP request of its own. The request and response are made when first asked for. */
 export class CallContext implements ExecutionContext, RequestOwner {
+  static {
+    passForNestContext(this.prototype);
+  }
+
+  /** It is `'http'`, so that a guard which waves other kinds of context through still protects. */
+  contextType = 'http';
   request: CallRequest | undefined = undefined;
   response: CallResponse | undefined = undefined;
   /** This is set once `request.params` or `request.query` has been read. */
@@ -44,9 +51,8 @@ export class CallContext implements ExecutionContext, RequestOwner {
     private readonly source: ContextSource,
   ) {}
 
-  /** Always `'http'`, so that a guard which waves other kinds of context through still protects. */
   getType<Kind extends string = ContextType>(): Kind {
-    return 'http' as Kind;
+    return this.contextType as Kind;
   }
 
   getClass<T>(): Type<T> {

@@ -3,6 +3,8 @@ import type { CallHandler, NestInterceptor } from '@nestjs/common';
 import { from, isObservable, Observable, type Observer, type Subscriber } from 'rxjs';
 import type { CallContext } from './call-context.js';
 
+const RESOLVED = Promise.resolve();
+
 /**
  * Runs interceptors around `next` as Nest does for a route. Nest's own chain would make the call's request and response
  * whether or not they are read, and never completes once the teardown of an inner interceptor has thrown.
@@ -39,20 +41,15 @@ export class InterceptorChain {
 
   private enter(subscriber: Subscriber<unknown>, index: number): void {
     if (index < this.interceptors.length) return this.subscribe(subscriber, index);
-    let outcome: unknown;
-    try {
-      outcome = this.next();
-    } catch (error) {
-      outcome = Promise.reject(error as Error);
-    }
-    this.emitWhenReady(outcome, subscriber, (result) => {
+    // As on a route, the handler starts after `subscribe` has returned, and a store that it enters stays with it.
+    this.emitWhenReady(RESOLVED.then(this.next), subscriber, (result) => {
       if (isObservable(result)) return result.subscribe(subscriber);
       subscriber.next(result);
       return subscriber.complete();
     });
   }
 
-  /** Nothing is emitted while the chain is still being subscribed to, and no source is started once it has ended. */
+  /** No source is started once the chain has ended. */
   private emitWhenReady(pending: unknown, subscriber: Subscriber<unknown>, emit: (ready: unknown) => unknown): void {
     const fail = (error: unknown): void => {
       try {

@@ -1,6 +1,6 @@
 import { AsyncResource } from 'node:async_hooks';
 import type { ExceptionFilter } from '@nestjs/common';
-import { concatMap, isObservable, lastValueFrom, map, Observable } from 'rxjs';
+import { concatMap, EmptyError, isObservable, lastValueFrom, map, Observable } from 'rxjs';
 import type { Call } from '../../dispatch/call.js';
 import type { Log } from '../../dispatch/log.js';
 import { turnForResult } from '../../dispatch/memory/large-results.js';
@@ -8,6 +8,7 @@ import { WrittenResult } from '../../dispatch/messages/reply-writer.js';
 import { type DeclaredHeader, declaredHeaders } from '../../nest/decorator-metadata.js';
 import { RpcError } from '../../protocol/errors.js';
 import { isThenable } from '../../runtime/thenable.js';
+import { takeTurn } from '../../runtime/turns.js';
 import type { MethodDefinition, MethodFunction } from '../method-definition.js';
 import type { ParamBinder } from '../params/param-binder.js';
 import type { ResultSteps } from '../types/endpoint-types.js';
@@ -26,6 +27,8 @@ export interface PipelineParts extends ResultSteps {
   /** Gives the result back, or throws where it is invalid. Set under `validateResults`. */
   checkResult: ((result: unknown) => Promise<unknown>) | undefined;
 }
+
+const NO_VALUE = Symbol('no value');
 
 type Step = (context: CallContext, instances: CallInstances) => unknown;
 
@@ -66,6 +69,12 @@ export class MethodPipeline implements ContextSource {
 
   /** The pipes and the handler. Gives what the handler returned, or a native promise of it. */
   protected callHandler(context: CallContext, instances: CallInstances): unknown {
+    // While it waits, its message counts as held, so that the check knows how much of the heap is left.
+    if (context.call.isHuge) return takeTurn().then(this.bindAndApply.bind(this, context, instances));
+    return this.bindAndApply(context, instances);
+  }
+
+  private bindAndApply(context: CallContext, instances: CallInstances): unknown {
     const args = this.binder.bind(context, instances.pipes);
     if (args instanceof Promise) return args.then(this.apply.bind(this, context, instances));
     return this.apply(context, instances, args);
@@ -123,23 +132,33 @@ export class MethodPipeline implements ContextSource {
 
   private intercepted(context: CallContext, instances: CallInstances): Promise<unknown> {
     const { call } = context;
-    let last: unknown;
+    let last: unknown = NO_VALUE;
+    let hasReturned = false;
     let attempts = 0;
-    return new Promise((resolve, reject) => {
+    return new Promise<void>((resolve, reject) => {
       const chain = context.safeSubscriber({
         next: (value) => (last = value),
         error: reject,
-        complete: () => resolve(last),
+        complete: resolve,
       });
       const next = (): unknown => {
         // Each attempt at a call that was given up fails at once, so an interceptor that retries would never stop.
         if (attempts++ > 0 && call.aborted) return chain.error(call.signal.reason);
         const returned = this.callHandler(context, instances);
-        if (returned instanceof Promise) return returned.then((value) => this.values(value, context));
-        return this.values(returned, context);
+        return returned instanceof Promise ? returned.then(valuesOf) : valuesOf(returned);
+      };
+      const valuesOf = (returned: unknown): unknown => {
+        const values = this.values(returned, context);
+        hasReturned = true;
+        return values;
       };
       new InterceptorChain(instances.interceptors, context, next).subscribe(chain);
-    }).then((value) => this.conclude(value, context, instances));
+    }).then(() => {
+      if (last !== NO_VALUE) return this.conclude(last, context, instances);
+      // An interceptor has swallowed a failure, or kept the handler from running. A route would fail too.
+      if (!hasReturned && !context.response?.state.headersSent) throw new EmptyError();
+      return this.conclude(undefined, context, instances);
+    });
   }
 
   private apply(context: CallContext, instances: CallInstances, args: unknown[]): unknown {
