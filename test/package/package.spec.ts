@@ -113,7 +113,9 @@ describe.each([...NEWEST, ...OLDEST])('from the tarball, $name', (kind) => {
   });
 
   it('compiles the types of every entry with no optional peer', async () => {
-    expect(Object.keys(manifest.peerDependenciesMeta).filter((name) => app().has(name))).toEqual([]);
+    // Each app has TypeScript of its own.
+    const optional = Object.keys(manifest.peerDependenciesMeta).filter((name) => name !== 'typescript');
+    expect(optional.filter((name) => app().has(name))).toEqual([]);
     app().write('entries.ts', ENTRIES.map((entry, index) => `export * as entry${index} from '${entry}';`).join('\n'));
     app().write('tsconfig.entries.json', {
       extends: './tsconfig.json',

@@ -49,6 +49,11 @@ const SPEC = `
 const MODEL = readFileSync(join(import.meta.dirname, 'types-app/model.ts'), 'utf8');
 const OLD_MODEL = MODEL.replace('customer: string', 'customer: string | number').replace('/** @minLength 2 */', '');
 
+/** Only decorator metadata can give the constructor of a class without rules. Its constant defaults are in the file. */
+const WITHOUT_METADATA = EXPECTED.map((call) =>
+  call.method === 'orders.list' ? { ...call, outcome: '[ { size: 20 }, false ]' } : call,
+);
+
 let home: string;
 let installed: FreshApp;
 let oldTypes: string;
@@ -88,16 +93,16 @@ async function start(app: FreshApp, ...args: string[]): Promise<number> {
   return port;
 }
 
-function expectAlike({ calls, description }: Report): void {
-  expect(calls).toEqual(EXPECTED);
+function expectAlike({ calls, description }: Report, expected = EXPECTED): void {
+  expect(calls).toEqual(expected);
   const find = expect.objectContaining({ name: 'orders.find', summary: 'Finds orders.' });
   expect(description).toMatchObject({ methods: expect.arrayContaining([find]) });
   if (firstDescription) expect(description).toEqual(firstDescription);
   firstDescription ??= description;
 }
 
-async function expectServesAlike(app: FreshApp, main: string): Promise<void> {
-  expectAlike(await reportOn(await start(app, main)));
+async function expectServesAlike(app: FreshApp, main: string, expected = EXPECTED): Promise<void> {
+  expectAlike(await reportOn(await start(app, main)), expected);
 }
 
 beforeAll(async () => {
@@ -186,9 +191,9 @@ describe('an app with its committed types file', () => {
   });
 
   describe.each([
-    ["tsc's output", 'dist/main.js'],
-    ['the source, which has no decorator metadata', 'src/main.ts'],
-  ])('in an esbuild bundle of %s', (_, entry) => {
+    ["tsc's output", 'dist/main.js', EXPECTED],
+    ['the source, which has no decorator metadata', 'src/main.ts', WITHOUT_METADATA],
+  ])('in an esbuild bundle of %s', (_, entry, expected) => {
     let app: FreshApp;
     beforeAll(async () => {
       app = copyOfApp(types);
@@ -203,18 +208,18 @@ describe('an app with its committed types file', () => {
 
     it('validates alike with renamed parameters', async () => {
       expect(await bundle()).toMatch(/\bfind\(filter\d/);
-      await expectServesAlike(app, 'bundle.js');
+      await expectServesAlike(app, 'bundle.js', expected);
     });
 
     // The description differs: it calls a class with rules by its minified name.
     it('validates alike when minified', async () => {
       expect(await bundle('--minify')).toMatch(/\bfind\([\w$]\)/);
-      expect((await reportOn(await start(app, 'bundle.js'))).calls).toEqual(EXPECTED);
+      expect((await reportOn(await start(app, 'bundle.js'))).calls).toEqual(expected);
     });
 
     it('is also described alike when minified with --keep-names', async () => {
       await bundle('--minify --keep-names');
-      await expectServesAlike(app, 'bundle.js');
+      await expectServesAlike(app, 'bundle.js', expected);
     });
   });
 });
