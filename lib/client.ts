@@ -15,6 +15,7 @@ export {
   RpcTransportError,
 } from './protocol/errors.js';
 export type { RpcTypes } from './protocol/types-file/format.js';
+export type { RpcClientConnectionEvent } from './client/connection/connection-event.js';
 export { childProcess, type RpcChildProcessOptions } from './client/node/child-process.js';
 export { RpcClient } from './client/node/client.js';
 export type {

@@ -3,6 +3,7 @@ import { contractMethod } from '../protocol/contract.js';
 import type { Class } from '../protocol/types.js';
 import { encodeCollections, encodeValue } from '../protocol/types-file/encode.js';
 import { CallPipeline } from './calls/call-pipeline.js';
+import type { RpcClientConnectionEvent } from './connection/connection-event.js';
 import { subscription } from './connection/subscription.js';
 import { type ContractSetup, planCall, type PlannedCall } from './contracts/contract-call.js';
 import { ContractTypes } from './contracts/contract-types.js';
@@ -44,6 +45,11 @@ export abstract class BaseClient {
     this.#reviver = () => options.revive ?? platform.reviver?.();
   }
 
+  /** Each opening and closing of a connection, from now on. It opens none itself, and completes when the client closes. */
+  get connectionEvents(): Observable<RpcClientConnectionEvent> {
+    return this.#pipeline.transports.connectionEvents;
+  }
+
   /** Resolves to a method's result. Rejects with the server's `RpcError`, an `RpcTransportError` or an `RpcTimeoutError`. */
   call<Result = unknown>(method: string, params?: object, options?: RpcCallOptions): Promise<Result> {
     return this.#pipeline.call(options ? { ...options, method, params } : { method, params }) as Promise<Result>;
@@ -81,9 +87,9 @@ export abstract class BaseClient {
   subscribe<Event = unknown>(
     method: string,
     params?: object,
-    { unsubscribe, ...options }: RpcCallOptions & { unsubscribe?: string } = {},
+    { unsubscribe, idKey, ...options }: RpcCallOptions & { unsubscribe?: string } = {},
   ): Observable<Event> {
-    return subscription(this.#pipeline, { ...options, method, params }, unsubscribe) as Observable<Event>;
+    return subscription(this.#pipeline, { ...options, method, params }, { unsubscribe, idKey }) as Observable<Event>;
   }
 
   /** An object whose methods call the server, typed by a class under `@RpcContract`. */
@@ -94,13 +100,25 @@ export abstract class BaseClient {
       const subscribes = contractMethod(described, key).subscription;
       const { call, revive } = planCall(described, setup, key, args, options);
       if (!subscribes) return revived(this.#pipeline.call(call), revive);
-      return subscription(this.#pipeline, call, subscribes === true ? undefined : subscribes.unsubscribe, revive);
+      const unsubscribe = subscribes === true ? undefined : subscribes.unsubscribe;
+      return subscription(this.#pipeline, call, { unsubscribe, idKey: options?.idKey }, revive);
     });
   }
 
   /** Opens the connection now rather than at the first call: for a client that only listens through `methods`. */
   async connect(): Promise<void> {
     await this.#pipeline.connection(undefined, 'connect()').opened();
+  }
+
+  /**
+   * Opens a fresh connection, with fresh headers, and resolves once it is open. Subscriptions and new calls move to it,
+   * and running calls finish on the old one.
+   */
+  async reconnect(): Promise<void> {
+    const main = this.#pipeline.connection(undefined, 'reconnect()');
+    const used = this.#pipeline.transports.usedConnections();
+    for (const connection of used) connection.replace();
+    await Promise.all((used.length > 0 ? used : [main]).map((connection) => connection.opened()));
   }
 
   /** Gives running calls a second to finish, then rejects them, completes subscriptions and closes the sockets. */

@@ -16,7 +16,7 @@ import {
   type OptionRules,
 } from '../runtime/option-rules.js';
 import type { RpcConnector } from './connection/link.js';
-import type { RpcHeaders } from './transport/headers.js';
+import { isToken, type RpcHeaders } from './transport/headers.js';
 import type { RpcClientTransport } from './transport/transport.js';
 
 /** Options of one call. */
@@ -29,6 +29,8 @@ export interface RpcCallOptions {
   headers?: RpcHeaders;
   /** Lets `retry` send the call again even where the server may have run it. */
   idempotent?: boolean;
+  /** For a subscription: the member of an event's `params` that holds its id. Default: `'subscription'` */
+  idKey?: string;
 }
 
 /** Options of `batch`. They apply to each of its calls. */
@@ -105,7 +107,10 @@ export interface RpcClientOptions {
   url?: string | URL;
   /** In place of `url`: `childProcess(...)`, a broker's transport, or your own. */
   transport?: RpcClientTransport | RpcConnector;
-  /** A function is called for each call, in the caller's async context. On a WebSocket they go with each upgrade. */
+  /**
+   * A function is called for each call, in the caller's async context. On a WebSocket the headers go with each upgrade,
+   * and the function is called in the context where the client was made.
+   */
   headers?: RpcHeaders | (() => MaybePromise<RpcHeaders | undefined>);
   /** Milliseconds for a whole call, retries included, or `Infinity`. Default: 30,000 */
   timeout?: number;
@@ -146,6 +151,13 @@ export interface RpcClientOptions {
   reconnect?: boolean | RpcBackoff;
   /** For `tcp`, `tls` and `unix`. Default: `'newline'` */
   framing?: RpcFraming;
+  /** The subprotocols that a WebSocket offers, the preferred one first. */
+  protocols?: string | readonly string[];
+  /**
+   * Milliseconds between pings on a connection, or 0 for none. A server that is silent for a whole interval is given up.
+   * Default: 30,000 for a WebSocket on Node, and otherwise none
+   */
+  pingInterval?: number;
 }
 
 export const DEFAULT_TIMEOUT = 30_000;
@@ -153,7 +165,11 @@ export const MAX_RESPONSE_BYTES = 25 * 1024 * 1024;
 
 const isAboveZero: OptionRule = ['a number above 0', (value) => typeof value === 'number' && value > 0];
 const isZeroOrMore: OptionRule = ['a number, 0 or more', (value) => typeof value === 'number' && value >= 0];
-export const isClientFraming = oneOf('newline', 'content-length');
+export const isClientFraming = oneOf('newline', 'content-length', 'json');
+const isProtocols: OptionRule = [
+  "a name such as 'jsonrpc', or an array of different names",
+  (value) => [value].flat().every((name, at, all) => isToken(name) && all.indexOf(name) === at),
+];
 
 /** Also accepts `null`, `false` and `''`, which an unset value in a configuration often becomes. */
 function orUnset([expected, test]: OptionRule): OptionRule {
@@ -182,6 +198,8 @@ const RULES: OptionRules<RpcClientOptions> = {
   methods: isAnything,
   reconnect: isAnything,
   framing: orUnset(isClientFraming),
+  protocols: isProtocols,
+  pingInterval: isZeroOrMore,
 };
 
 /** Throws a `TypeError` for a mistake in how the client is configured or called. */

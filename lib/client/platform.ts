@@ -1,6 +1,7 @@
 import type { ClassHints } from '../protocol/class-hints.js';
 import type { CallLifetime } from './calls/call-lifetime.js';
 import type { ClientCall } from './calls/client-call.js';
+import type { ClientConnection } from './connection/client-connection.js';
 import type { RpcConnector } from './connection/link.js';
 import type { RpcClientOptions } from './options.js';
 import type { RpcClientTransport } from './transport/transport.js';
@@ -18,6 +19,10 @@ export interface Platform {
   readonly baseUrl?: string;
   /** Left out in a browser, to keep the bundle small. */
   readonly ClassHints?: typeof ClassHints;
+  /** Takes the place of `ClientConnection` where headers can change. A browser's connections have none. */
+  readonly RenewingConnection?: typeof ClientConnection;
+  /** Returns a function that runs `task` in the async context of this call. */
+  bindContext?<Result>(task: () => Result): () => Result;
   /**
    * Creates the transport for a URL without connecting. Throws if the platform does not support the URL or the options.
    */

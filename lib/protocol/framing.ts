@@ -1,7 +1,11 @@
+import { JsonTextReader } from './json-text-reader.js';
 import { MessageBuffer } from './message-buffer.js';
 
-/** How messages are told apart on a byte stream: one a line, or each after a `Content-Length` header. */
-export type RpcFraming = 'newline' | 'content-length';
+/**
+ * How messages are told apart on a byte stream: one a line, each after a `Content-Length` header, or as JSON texts that
+ * need nothing between them.
+ */
+export type RpcFraming = 'newline' | 'content-length' | 'json';
 
 export interface FrameListener {
   /** A whole frame. The bytes may be part of the chunk that was pushed. */
@@ -41,6 +45,7 @@ export function frame(framing: RpcFraming, text: string, byteLength: (text: stri
 
 /** Reads frames from chunks that are split anywhere, and never holds more than `maxBytes` of one. */
 export function frameReader(framing: RpcFraming, maxBytes: number, listener: FrameListener): FrameReader {
+  if (framing === 'json') return new JsonTextReader(maxBytes, listener);
   return framing === 'newline' ? new LineReader(maxBytes, listener) : new LengthReader(maxBytes, listener);
 }
 

@@ -1,13 +1,6 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { getEventListeners } from 'node:events';
-import { mkdtempSync, rmSync } from 'node:fs';
-import { createServer as createHttpServer } from 'node:http';
-import { createServer as createHttpsServer } from 'node:https';
-import { createServer, type Socket } from 'node:net';
-import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { createInterface } from 'node:readline';
-import { createServer as createTlsServer } from 'node:tls';
 import {
   childProcess,
   RpcContract,
@@ -15,59 +8,11 @@ import {
   RpcNotSentError,
   RpcTimeoutError,
   RpcTransportError,
-  type RpcClientOptions,
 } from 'nestjs-jsonrpc/client';
 import { firstValueFrom, lastValueFrom, toArray, type Observable } from 'rxjs';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
-import { WebSocketServer } from 'ws';
-import { certificate } from './certificate.js';
-import { clientOf, closedPort, failed, failureOf, listen, ok, outcomes } from './servers.js';
-
-const identity = certificate('server');
-const event = (subscription: unknown, result: unknown) => ({ method: 'any', params: { subscription, result } });
-const completion = (subscription: unknown, error?: object) => ({
-  method: 'rpc.complete',
-  params: { subscription, error },
-});
-const until = (check: () => unknown) => vi.waitFor(check, { timeout: 10_000, interval: 5 });
-
-/** A server whose side of the conversation the test plays by hand. */
-async function puppet(scheme: string, options: RpcClientOptions = {}) {
-  const inbox: any[] = [];
-  const state = { connections: 0, refusal: 0, upgrades: [] as unknown[] };
-  let peer: { write(texts: string[]): void; drop(): void };
-  const onSocket = (socket: Socket) => {
-    state.connections++;
-    peer = { write: (texts) => socket.write(`${texts.join('\n')}\n`), drop: () => socket.destroy() };
-    createInterface(socket)
-      .on('line', (line) => inbox.push(JSON.parse(line)))
-      .on('error', () => {});
-  };
-  let server;
-  if (scheme.startsWith('ws')) {
-    server = scheme === 'ws' ? createHttpServer() : createHttpsServer(identity);
-    const verifyClient = ({ req }: any, done: any) =>
-      done(state.upgrades.push(req.headers.authorization) && !state.refusal, state.refusal);
-    new WebSocketServer({ server, verifyClient }).on('connection', (socket) => {
-      state.connections++;
-      peer = { write: (texts) => texts.forEach((text) => socket.send(text)), drop: () => socket.terminate() };
-      socket.on('message', (data: Buffer) => inbox.push(JSON.parse(data.toString()))).on('error', () => {});
-    });
-  } else server = scheme === 'tls' ? createTlsServer(identity, onSocket) : createServer(onSocket);
-  const folder = mkdtempSync(join(tmpdir(), 'rpc-'));
-  onTestFinished(() => rmSync(folder, { recursive: true }));
-  const port = await listen(server, scheme === 'unix' ? join(folder, 's') : 0);
-  const url = scheme === 'unix' ? `unix://${folder}/s` : `${scheme}://127.0.0.1:${port}`;
-  const tls = scheme === 'tls' || scheme === 'wss' ? { ca: identity.cert } : undefined;
-  return {
-    client: clientOf({ url, tls, reconnect: { delay: 5, maxDelay: 20 }, ...options }),
-    state,
-    next: () => until(() => expect(inbox).not.toEqual([])).then(() => inbox.shift()),
-    send: (...messages: unknown[]) =>
-      peer.write(messages.map((each) => (typeof each === 'string' ? each : JSON.stringify(each)))),
-    drop: () => peer.drop(),
-  };
-}
+import { completion, event, puppet, until } from './puppet.js';
+import { clientOf, closedPort, failed, failureOf, ok, outcomes } from './servers.js';
 
 describe.each(['ws', 'wss', 'tcp', 'tls', 'unix'])('a client on %s', (scheme) => {
   it('connects on first use, and pairs replies in any order among stray messages', async () => {

@@ -1,10 +1,12 @@
-import type { IncomingMessage, ServerResponse } from 'node:http';
+import { createServer, type IncomingMessage, type ServerResponse } from 'node:http';
 import { Module, type ExecutionContext, type INestApplication } from '@nestjs/common';
 import { APP_GUARD, NestFactory } from '@nestjs/core';
 import { chromium, type Browser, type Page } from 'playwright-core';
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
+import { WebSocketServer } from 'ws';
 import { CatalogueModule } from '../../sample/catalogue/catalogue.module.js';
 import { browserBundle } from '../client/bundle.js';
+import { listen, ok } from '../client/servers.js';
 import { need } from './client-programs.js';
 
 const CHROMIUM = '/usr/bin/chromium';
@@ -93,6 +95,27 @@ describe('the client in Chromium, against the sample', () => {
     expect(errors).toEqual(
       ['RpcTimeoutError', 'redirects', 'maxResponseBytes', 'HTTP 404'].map((part) => expect.stringContaining(part)),
     );
+  });
+
+  it('offers subprotocols, pings by a call, reconnects, and keeps a close code and reason', async () => {
+    const server = createServer();
+    new WebSocketServer({ server }).on('connection', (socket) =>
+      socket.on('message', (data: Buffer) => {
+        const request = JSON.parse(data.toString());
+        if (request.method === 'rpc.ping') socket.close(4000, 'pinged');
+        if (request.method === 'protocol') socket.send(JSON.stringify(ok(request, socket.protocol)));
+      }),
+    );
+    const outcome = await inPage(`
+      const url = 'ws://127.0.0.1:${await listen(server)}';
+      const client = new RpcClient({ url, protocols: ['jsonrpc'] });
+      const events = [];
+      client.connectionEvents.subscribe(({ type }) => events.push(type));
+      const protocol = await client.call('protocol');
+      await client.reconnect();
+      await client.close();
+      return [protocol, events, await failure(new RpcClient({ url, pingInterval: 500 }).call('wait'))];`);
+    expect(outcome).toEqual(['jsonrpc', ['open', 'close', 'open', 'close'], expect.stringContaining('4000 "pinged"')]);
   });
 
   it('watches the stock on a WebSocket', async () => {

@@ -11,7 +11,7 @@ export class RpcClient extends BaseClient {
       open(url) {
         assertUsage(!options.tls && !options.proxy, '"tls" and "proxy" need Node');
         assertUsage(/^(http|ws)s?:$/.test(url.protocol), 'in a browser, "url" must begin with http, https, ws or wss');
-        return url.protocol.startsWith('ws') ? browserWebSocketConnector(url) : fetchTransport(url, options);
+        return url.protocol.startsWith('ws') ? browserWebSocketConnector(url, options) : fetchTransport(url, options);
       },
       defer(task) {
         // Unlike a timer, a message is not held back for a second in a hidden tab.

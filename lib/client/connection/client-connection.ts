@@ -1,12 +1,14 @@
-import { messageOf, type RpcTransportError } from '../../protocol/errors.js';
+import { messageOf, RpcTransportError } from '../../protocol/errors.js';
 import { backoff } from '../calls/retry.js';
 import { MAX_RESPONSE_BYTES, type RpcClientOptions } from '../options.js';
 import type { Exchange } from '../transport/exchange.js';
-import type { ClientHeaders } from '../transport/headers.js';
+import type { ClientHeaders, OutgoingHeaders } from '../transport/headers.js';
 import type { MessageCodec } from '../transport/message-codec.js';
 import { closedError, type RpcClientTransport, RpcNotSentError } from '../transport/transport.js';
+import type { RpcClientConnectionEvent } from './connection-event.js';
 import { LinkSession } from './link-session.js';
 import type { Link, LinkListener, RpcConnector } from './link.js';
+import { startPings } from './pings.js';
 
 /** A call, a subscription or `connect()` that is waiting for the connection to open. */
 export interface ConnectionWaiter {
@@ -16,7 +18,7 @@ export interface ConnectionWaiter {
   failed(error: RpcTransportError): void;
 }
 
-const OPEN_TIMEOUT = 10_000;
+export const OPEN_TIMEOUT = 10_000;
 /** A connection that stays open for this many milliseconds resets the backoff. */
 const STABLE_AFTER = 5000;
 
@@ -27,9 +29,15 @@ export class ClientConnection implements RpcClientTransport {
   readonly onClose = new Set<() => void>();
   readonly #waiters = new Set<ConnectionWaiter>();
   readonly #closingLinks = new Set<Promise<void>>();
-  #session?: LinkSession;
+  /** Whether anyone has asked for a link. */
+  isUsed = false;
+  protected session?: LinkSession;
+  /** The headers with which the latest link was opened. */
+  protected sentHeaders?: OutgoingHeaders;
   /** Ends the link that is opening or open. */
-  #drop?: (error: RpcTransportError) => void;
+  #drop?: LinkListener['closed'];
+  /** The same for every link, those included that were replaced and still finish their calls. */
+  readonly #drops = new Set<LinkListener['closed']>();
   #reopenTimer?: ReturnType<typeof setTimeout>;
   #failures = 0;
   #wasOpen = false;
@@ -37,13 +45,14 @@ export class ClientConnection implements RpcClientTransport {
 
   constructor(
     private readonly connector: RpcConnector,
-    private readonly headers: ClientHeaders,
+    protected readonly headers: ClientHeaders,
     private readonly codec: MessageCodec,
     private readonly options: RpcClientOptions,
+    private readonly report: (event: RpcClientConnectionEvent) => void,
   ) {}
 
   get isOpen(): boolean {
-    return this.#session !== undefined;
+    return this.session !== undefined;
   }
 
   get reconnects(): boolean {
@@ -51,7 +60,7 @@ export class ClientConnection implements RpcClientTransport {
   }
 
   send(exchange: Exchange): Promise<unknown> {
-    if (this.#session) return this.#session.send(exchange);
+    if (this.session) return this.session.send(exchange);
     return new Promise((resolve, reject) => {
       exchange.onAbandon = this.wait({ opened: (session) => resolve(session.send(exchange)), failed: reject });
     });
@@ -60,7 +69,7 @@ export class ClientConnection implements RpcClientTransport {
   /** Resolves once the connection is open. Rejects if the next attempt to connect fails. */
   opened(): Promise<void> {
     return new Promise((resolve, reject) => {
-      if (this.#session) return resolve();
+      if (this.session) return resolve();
       this.wait({ opened: () => resolve(), failed: reject, failsFast: true });
     });
   }
@@ -73,55 +82,79 @@ export class ClientConnection implements RpcClientTransport {
     return () => void this.#waiters.delete(waiter);
   }
 
+  /** Opens a new link now. Subscriptions move to it, and the old link closes once its calls have ended. */
+  replace(headers?: OutgoingHeaders): void {
+    const { session } = this;
+    const drop = this.#drop;
+    const dropOld = (): void => drop?.(closedError());
+    clearTimeout(this.#reopenTimer);
+    this.session = this.#reopenTimer = undefined;
+    this.#open(headers);
+    if (!session) return dropOld();
+    this.report({ type: 'close', ...session.link.closeFrame });
+    session.retire(dropOld);
+  }
+
   async close(): Promise<void> {
     this.#closed = true;
     clearTimeout(this.#reopenTimer);
     for (const listener of this.onClose) listener();
-    this.#drop?.(closedError());
+    for (const drop of this.#drops) drop(closedError());
     this.#settleWaiters((waiter) => waiter.failed(closedError()));
     await Promise.all(this.#closingLinks);
   }
 
-  #open(): void {
+  #open(givenHeaders?: OutgoingHeaders): void {
     let link: Link | undefined;
+    let session: LinkSession | undefined;
+    let pings: ReturnType<typeof startPings>;
     let openedAt: number | undefined;
-    let isDropped = false;
-    const drop = (error: RpcTransportError): void => {
-      if (isDropped) return;
-      isDropped = true;
+    const drop: LinkListener['closed'] = (error, frame) => {
+      if (!this.#drops.delete(drop)) return;
       clearTimeout(timer);
+      clearInterval(pings);
       if (link) this.#dispose(link);
-      this.#lost(error, openedAt);
+      if (this.#drop === drop) {
+        this.#lost(error, openedAt);
+        if (session) this.report({ type: 'close', ...(this.#closed ? link!.closeFrame : { ...frame, error }) });
+      }
+      session?.end(error);
     };
     const timer = setTimeout(() => drop(new RpcNotSentError(`No connection within ${OPEN_TIMEOUT} ms`)), OPEN_TIMEOUT);
-    this.#drop = drop;
+    this.#drops.add((this.#drop = drop));
+    this.isUsed = true;
     const listener: LinkListener = {
       opened: () => {
-        if (isDropped) return;
+        if (this.#drop !== drop) return;
         clearTimeout(timer);
         openedAt = Date.now();
         this.#wasOpen = true;
-        const session = (this.#session = new LinkSession(link!, this.codec, this.options.methods));
-        this.#settleWaiters((waiter) => waiter.opened(session));
+        session = this.session = new LinkSession(link!, this.codec, this.options.methods);
+        const onSilence = (): void => drop(new RpcTransportError('The connection failed: no answer to a ping'));
+        pings = startPings(session, onSilence, this.options.pingInterval);
+        this.report({ type: 'open' });
+        // An observer or an interceptor may replace the link meanwhile.
+        this.#settleWaiters(
+          (waiter) => waiter.opened(session!),
+          () => this.session === session,
+        );
       },
-      message: (data) => {
-        if (!isDropped) this.#session?.receive(data);
-      },
+      message: (data) => session?.receive(data),
       closed: drop,
     };
     const connect = async (): Promise<void> => {
-      const headers = (await this.headers.compute?.()) ?? this.headers.fixed;
-      if (isDropped) return;
+      const headers = (await (givenHeaders ?? this.headers.compute?.())) ?? this.headers.fixed;
+      if (this.#drop !== drop) return;
+      this.sentHeaders = headers;
       const maxBytes = this.options.maxResponseBytes ?? MAX_RESPONSE_BYTES;
       link = await this.connector.connect(listener, { headers, maxBytes });
-      if (isDropped) this.#dispose(link);
+      if (!this.#drops.has(drop)) this.#dispose(link);
     };
     connect().catch((cause: unknown) => drop(new RpcNotSentError(`Cannot connect: ${messageOf(cause)}`, { cause })));
   }
 
   #lost(error: RpcTransportError, openedAt: number | undefined): void {
-    const session = this.#session;
-    this.#session = this.#drop = undefined;
+    this.session = this.#drop = undefined;
     if (openedAt !== undefined && Date.now() - openedAt >= STABLE_AFTER) this.#failures = 0;
     const mayReopen = this.#wasOpen && this.reconnects && !this.#closed;
     if (mayReopen) {
@@ -132,9 +165,9 @@ export class ClientConnection implements RpcClientTransport {
       };
       this.#reopenTimer = setTimeout(reopen, backoff(typeof reconnect === 'object' ? reconnect : {}, this.#failures++));
     }
-    if (session) return session.end(error);
+    if (openedAt !== undefined) return;
     // If the server was never reached, or rejects the credentials, waiting calls fail now instead of timing out later.
-    const isFinal = !mayReopen || error.status === 401 || error.status === 403;
+    const isFinal = !mayReopen || isDenial(error);
     this.#settleWaiters(
       (waiter) => waiter.failed(error),
       (waiter) => isFinal || waiter.failsFast === true,
@@ -145,11 +178,16 @@ export class ClientConnection implements RpcClientTransport {
     tell: (waiter: ConnectionWaiter) => void,
     which: (waiter: ConnectionWaiter) => boolean = () => true,
   ): void {
-    for (const waiter of [...this.#waiters].filter(which)) if (this.#waiters.delete(waiter)) tell(waiter);
+    for (const waiter of Array.from(this.#waiters)) if (which(waiter) && this.#waiters.delete(waiter)) tell(waiter);
   }
 
   #dispose(link: Link): void {
     const closing: Promise<void> = link.close().then(() => void this.#closingLinks.delete(closing));
     this.#closingLinks.add(closing);
   }
+}
+
+/** Whether the server has refused to connect because of the credentials. */
+export function isDenial({ status }: RpcTransportError): boolean {
+  return status === 401 || status === 403;
 }

@@ -1,4 +1,4 @@
-import { Code, type RpcTransportError } from '../../protocol/errors.js';
+import { Code, RpcTransportError } from '../../protocol/errors.js';
 import { CANCEL, isRecord } from '../../protocol/messages.js';
 import type { RpcClientOptions } from '../options.js';
 import type { Exchange } from '../transport/exchange.js';
@@ -6,12 +6,15 @@ import { hasError, idKey, type MessageCodec, type ServerMessage } from '../trans
 import { answerServerCall } from './answer.js';
 import type { Link } from './link.js';
 import { OpenSubscriptions } from './open-subscriptions.js';
+import { idsOfUnreadableReply } from './unreadable-reply.js';
 
 /**
  * Error -32007 uses `data.limit` for both the size limit and the depth limit. A value below this is taken to be a
  * depth.
  */
 const MIN_SIZE_LIMIT = 1000;
+
+const PING = 'rpc.ping';
 
 /** A message that was sent and has not had all its replies. */
 interface PendingMessage {
@@ -29,6 +32,10 @@ interface PendingMessage {
  * Matches replies to calls on one link, and answers the server's calls. Nothing is sent again after the link is lost.
  */
 export class LinkSession {
+  /** How many messages have arrived. */
+  received = 0;
+  /** Whether the server has answered a call, or ended a subscription, with 401. */
+  sawUnauthorized = false;
   #pending = new Map<string, PendingMessage>();
   #forgotten = 0;
   readonly #subscriptions: OpenSubscriptions;
@@ -39,15 +46,18 @@ export class LinkSession {
   #oneWaySent = 0;
   #oneWayPassed = 0;
   #ended = false;
+  /** Set once another link has replaced this one. */
+  #closeRetired?: () => void;
 
   constructor(
-    private readonly link: Link,
+    readonly link: Link,
     private readonly codec: MessageCodec,
     private readonly methods: RpcClientOptions['methods'],
   ) {
-    this.#subscriptions = new OpenSubscriptions(codec, (method, id) =>
-      this.#write(codec.request(method, [id], codec.nextId())),
-    );
+    this.#subscriptions = new OpenSubscriptions(codec, (method, id) => {
+      this.#write(codec.request(method, [id], codec.nextId()));
+      return this.#oneWaySent;
+    });
   }
 
   send(exchange: Exchange): Promise<unknown> {
@@ -62,7 +72,8 @@ export class LinkSession {
       if (taken !== undefined) throw new Error(`A call with the id ${taken} is already running on this connection`);
       const pending = { exchange, keys, replies: [], oneWaySent: this.#oneWaySent, resolve, reject };
       for (const key of keys) this.#pending.set(key, pending);
-      if (exchange.attempts[0].call.subscriber) this.#subscriptions.expectId();
+      const { subscriber } = exchange.attempts[0].call;
+      if (subscriber) this.#subscriptions.expectId(subscriber);
       const cancel = (): void => this.#cancel(pending);
       exchange.onAbandon = cancel;
       this.link.send(exchange.text);
@@ -70,17 +81,31 @@ export class LinkSession {
   }
 
   receive(data: string | Uint8Array): void {
+    if (this.#ended) return;
+    this.received++;
     let message: unknown;
     try {
       message = this.codec.parse(data);
     } catch {
-      // A stray line, such as a child process's log, belongs to no call.
-      return;
+      return this.#receiveUnreadable(data);
     }
     if (Array.isArray(message)) return this.#receiveBatch(message.filter(isRecord));
     if (!isRecord(message)) return;
+    this.#noteUnauthorized(message);
     if (!isCall(message)) this.#receiveReply(message);
     else if (!this.#subscriptions.receive(message)) void this.#serve([message], false);
+  }
+
+  /** Any reply to the request will do, so the server need not know the method. */
+  ping(): void {
+    if (this.link.ping) this.link.ping();
+    else this.#write(this.codec.request(PING, undefined, this.codec.nextId()));
+  }
+
+  /** Sends the subscriptions to another link, and calls `close` once no call waits for a reply. */
+  retire(close: () => void): void {
+    this.#closeRetired = close;
+    this.#windDown();
   }
 
   end(error: RpcTransportError): void {
@@ -88,6 +113,21 @@ export class LinkSession {
     for (const pending of this.#pending.values()) pending.reject(error);
     this.#pending.clear();
     this.#subscriptions.end(error);
+  }
+
+  #noteUnauthorized({ error, params }: ServerMessage): void {
+    const failure = error ?? (params as ServerMessage | undefined)?.error;
+    if (isRecord(failure) && idKey(failure.code) === '401') this.sawUnauthorized = true;
+  }
+
+  #receiveUnreadable(data: string | Uint8Array): void {
+    for (const key of idsOfUnreadableReply(data)) {
+      const pending = key === undefined ? this.#onlyPending() : this.#pending.get(key);
+      if (!pending) continue;
+      // The parser's error is dropped because it quotes the text.
+      pending.reject(new RpcTransportError("The server's reply is not JSON"));
+      this.#finish(pending, {});
+    }
   }
 
   #receiveReply(reply: ServerMessage): void {
@@ -103,13 +143,16 @@ export class LinkSession {
     const answered = new Set<PendingMessage>();
     const calls: ServerMessage[] = [];
     for (const message of messages) {
+      this.#noteUnauthorized(message);
       if (isCall(message)) {
         if (!this.#subscriptions.receive(message)) calls.push(message);
         continue;
       }
       const pending = this.#pending.get(idKey(message.id)!);
       if (!pending?.exchange.isBatch) {
-        if (pending || messages.length === 1) this.#receiveReply(message);
+        // A server may refuse a batch with an error for each call, and none of them with an id.
+        const isRefusal = message === messages[0] && messages.every(({ id }) => idKey(id) === undefined);
+        if (pending || isRefusal) this.#receiveReply(message);
         continue;
       }
       pending.replies.push(message);
@@ -124,15 +167,18 @@ export class LinkSession {
     if (!hasError(reply)) return undefined;
     const { code, data } = this.codec.error(reply.error);
     const limit = isRecord(data) ? Number(data.limit) : NaN;
-    const all = [...new Set(this.#pending.values())];
-    const overLimit = all.find(({ exchange }) =>
+    const overLimit = [...new Set(this.#pending.values())].find(({ exchange }) =>
       code === Code.BatchTooLong
         ? exchange.attempts.length > limit
         : code === Code.RequestTooLarge && limit >= MIN_SIZE_LIMIT && new Blob([exchange.text]).size > limit,
     );
-    // Some servers also send such an error for an unknown notification, so the only pending message is blamed only if
-    // no notification can be the cause.
-    return overLimit ?? (all.length === 1 && this.#oneWayPassed === this.#oneWaySent ? all[0] : undefined);
+    return overLimit ?? this.#onlyPending();
+  }
+
+  /** The only message that a reply can be about. Some servers also answer an unknown notification with an error. */
+  #onlyPending(): PendingMessage | undefined {
+    const all = [...new Set(this.#pending.values())];
+    return all.length === 1 && this.#oneWayPassed === this.#oneWaySent ? all[0] : undefined;
   }
 
   #finish(pending: PendingMessage, reply: ServerMessage | ServerMessage[]): void {
@@ -142,8 +188,10 @@ export class LinkSession {
     const { subscriber } = exchange.attempts[0].call;
     // The subscription is registered now, because events may follow in the same chunk, before the call's promise
     // settles.
-    if (subscriber) this.#subscriptions.opened(reply as ServerMessage, subscriber, exchange.abandoned);
+    if (subscriber)
+      this.#subscriptions.opened(reply as ServerMessage, subscriber, exchange.abandoned, pending.oneWaySent);
     pending.resolve(reply);
+    this.#windDown();
   }
 
   #cancel(pending: PendingMessage): void {
@@ -153,6 +201,14 @@ export class LinkSession {
     }
     // A cancelled subscription may still open on the server. Its late reply is read so that it can be unsubscribed.
     if (!attempts[0].call.subscriber) this.#forget(pending);
+    this.#windDown();
+  }
+
+  #windDown(): void {
+    if (!this.#closeRetired) return;
+    this.#subscriptions.move();
+    for (const { exchange } of this.#pending.values()) if (!exchange.abandoned) return;
+    this.#closeRetired();
   }
 
   #forget(pending: PendingMessage): void {

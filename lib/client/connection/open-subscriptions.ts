@@ -4,73 +4,131 @@ import type { SubscriptionListener } from '../calls/client-call.js';
 import { isBusy } from '../calls/retry.js';
 import { hasError, idKey, type MessageCodec, type ServerMessage } from '../transport/message-codec.js';
 
-const MAX_EARLY_EVENTS = 1000;
+const ID_MEMBER = 'subscription';
+/** How many events, and how many ended ids, are kept while an id is awaited. */
+const MAX_KEPT = 1000;
 
-/** The subscriptions that are open on one link. Events are matched by `params.subscription`, whatever their method. */
+/** A subscription's listener. `lost` without an error means that it should open again, though nothing has failed. */
+export interface EventReceiver extends SubscriptionListener {
+  /** The member of an event's `params` that holds the id, where that is not `subscription`. */
+  readonly idKey?: string;
+}
+
+interface OpenSubscription {
+  readonly receiver: EventReceiver;
+  readonly idMember: string;
+  leave(this: void): void;
+}
+
+/** The subscriptions that are open on one link. Events are matched by the id in their `params`, whatever their method. */
 export class OpenSubscriptions {
-  readonly #open = new Map<string | undefined, SubscriptionListener>();
+  /** Some servers give equal subscriptions one id. A list is replaced and never changed, since events run through it. */
+  readonly #open = new Map<string | undefined, readonly OpenSubscription[]>();
+  readonly #idMembers = new Set([ID_MEMBER]);
   /** Events of unknown subscriptions, kept while an id is awaited: some servers send the first event ahead of it. */
   #earlyEvents: ServerMessage[] = [];
+  /** The ids that were unsubscribed while another was awaited, each with the position of that request. */
+  readonly #endedAt = new Map<string, number>();
   #awaitedIds = 0;
 
+  /** `unsubscribe` sends the request, and returns its position among the messages of the link. */
   constructor(
     private readonly codec: MessageCodec,
-    private readonly unsubscribe: (method: string, id: unknown) => void,
+    private readonly unsubscribe: (method: string, id: unknown) => number,
   ) {}
 
-  expectId(): void {
+  expectId(receiver: EventReceiver): void {
     this.#awaitedIds++;
+    this.#idMembers.add(receiver.idKey ?? ID_MEMBER);
   }
 
-  /** Handles the reply to a subscribing call. If the caller has stopped waiting, it unsubscribes at once. */
-  opened(reply: ServerMessage, subscriber: SubscriptionListener, abandoned: boolean): void {
-    const id = reply.result;
+  /**
+   * Handles the reply to a subscribing call, which was sent at the position `sentAt`. If the caller has stopped waiting,
+   * it unsubscribes at once.
+   */
+  opened(reply: ServerMessage, receiver: EventReceiver, abandoned: boolean, sentAt: number): void {
+    const idMember = receiver.idKey ?? ID_MEMBER;
+    const id = (reply.result as ServerMessage | undefined)?.[idMember] ?? reply.result;
     const key = idKey(id);
-    const earlyEvents = this.#earlyEvents;
-    if (--this.#awaitedIds === 0) this.#earlyEvents = [];
+    const isOwn = ({ params }: ServerMessage): boolean => idKey((params as ServerMessage)[idMember]) === key;
+    const earlyEvents = this.#earlyEvents.filter(isOwn);
+    const hasEnded = (this.#endedAt.get(key!) ?? 0) > sentAt;
+    this.#earlyEvents = --this.#awaitedIds === 0 ? [] : this.#earlyEvents.filter((event) => !isOwn(event));
+    if (this.#awaitedIds === 0) this.#endedAt.clear();
     if (hasError(reply) || !('result' in reply)) return;
     if (key === undefined || typeof id === 'boolean' || key === '[object Object]') {
-      return subscriber.error(new RpcTransportError("The method's result is not the id of a subscription"));
+      return receiver.error(new RpcTransportError("The method's result is not the id of a subscription"));
     }
-    if (abandoned) return this.unsubscribe(subscriber.unsubscribe, id);
-    this.#open.set(key, subscriber);
-    subscriber.opened(() => {
-      if (this.#open.delete(key)) this.unsubscribe(subscriber.unsubscribe, id);
-    });
-    for (const event of earlyEvents.filter(({ params }) => idKey((params as ServerMessage).subscription) === key))
-      this.receive(event);
+    // The id's last holder left while this call was under way, and its unsubscribing has ended this one too.
+    if (hasEnded) return abandoned ? undefined : receiver.lost(undefined);
+    const leave = (): void => {
+      if (!this.#remove(key, subscription) || this.#open.has(key)) return;
+      const position = this.unsubscribe(receiver.unsubscribe, id);
+      if (this.#awaitedIds > 0 && this.#endedAt.size < MAX_KEPT) this.#endedAt.set(key, position);
+    };
+    const subscription = { receiver, idMember, leave };
+    this.#open.set(key, [...(this.#open.get(key) ?? []), subscription]);
+    if (abandoned) return leave();
+    receiver.opened(leave);
+    for (const event of earlyEvents) this.receive(event);
   }
 
-  /** Delivers an event to its subscription. Returns false if the message is not an event of an open subscription. */
+  /** Delivers an event to its subscriptions. Returns false if the message is not an event of an open subscription. */
   receive(message: ServerMessage): boolean {
     const { params, method, id } = message;
-    if (!isRecord(params) || params.subscription === undefined || (id !== undefined && id !== null)) return false;
-    const key = idKey(params.subscription);
-    const subscriber = this.#open.get(key);
-    if (!subscriber) {
-      if (this.#awaitedIds > 0 && this.#earlyEvents.length < MAX_EARLY_EVENTS) this.#earlyEvents.push(message);
-      return false;
+    if (!isRecord(params) || (id !== undefined && id !== null)) return false;
+    let hasId = false;
+    let isDelivered = false;
+    for (const idMember of this.#idMembers) {
+      const key = idKey(params[idMember]);
+      hasId ||= key !== undefined;
+      for (const subscription of this.#open.get(key) ?? []) {
+        if (subscription.idMember !== idMember) continue;
+        isDelivered = true;
+        this.#deliver(key, subscription, method, params);
+      }
     }
-    try {
-      if (method !== COMPLETE && !hasError(params)) subscriber.next(this.codec.value(params.result));
-      else this.#finish(key, subscriber, params);
-    } catch (error) {
-      subscriber.error(error);
+    if (hasId && !isDelivered && this.#awaitedIds > 0 && this.#earlyEvents.length < MAX_KEPT) {
+      this.#earlyEvents.push(message);
     }
-    return true;
+    return isDelivered;
+  }
+
+  /** Ends each subscription on this link, and has it opened on the next. */
+  move(): void {
+    for (const { receiver, leave } of [...this.#open.values()].flat()) {
+      leave();
+      receiver.lost(undefined);
+    }
   }
 
   end(error: unknown): void {
-    const subscribers = [...this.#open.values()];
+    const subscriptions = [...this.#open.values()].flat();
     this.#open.clear();
-    for (const subscriber of subscribers) subscriber.lost(error);
+    for (const { receiver } of subscriptions) receiver.lost(error);
   }
 
-  #finish(key: string | undefined, subscriber: SubscriptionListener, params: ServerMessage): void {
-    this.#open.delete(key);
-    if (!hasError(params)) return subscriber.complete();
-    const error = this.codec.error(params.error);
-    if (isBusy(error)) subscriber.lost(error);
-    else subscriber.error(error);
+  #deliver(key: string | undefined, subscription: OpenSubscription, method: unknown, params: ServerMessage): void {
+    const { receiver } = subscription;
+    try {
+      if (method !== COMPLETE && !hasError(params)) return receiver.next(this.codec.value(params.result));
+      if (!this.#remove(key, subscription)) return;
+      if (!hasError(params)) return receiver.complete();
+      const error = this.codec.error(params.error);
+      if (isBusy(error)) receiver.lost(error);
+      else receiver.error(error);
+    } catch (error) {
+      receiver.error(error);
+    }
+  }
+
+  /** Returns false if the subscription had already ended. */
+  #remove(key: string | undefined, subscription: OpenSubscription): boolean {
+    const holders = this.#open.get(key);
+    if (!holders?.includes(subscription)) return false;
+    const others = holders.filter((each) => each !== subscription);
+    if (others.length > 0) this.#open.set(key, others);
+    else this.#open.delete(key);
+    return true;
   }
 }

@@ -1,3 +1,4 @@
+import { AsyncResource } from 'node:async_hooks';
 import { ClassHints } from '../../protocol/class-hints.js';
 import { BaseClient } from '../base-client.js';
 import { assertUsage, type RpcClientOptions } from '../options.js';
@@ -6,6 +7,7 @@ import { withoutCallerContext } from './without-caller-context.js';
 import { defaultReviver } from './default-reviver.js';
 import { HttpTransport } from './http.js';
 import { observe } from './observe.js';
+import { RenewingConnection } from './renewing-connection.js';
 import { socketConnector } from './socket.js';
 import { nodeWebSocketConnector } from './web-socket.js';
 
@@ -27,6 +29,8 @@ const node: Platform = {
   },
   // `nextTick` from inside a microtask runs after all pending microtasks, so calls made after an `await` are included.
   defer: (task) => queueMicrotask(() => process.nextTick(task)),
+  bindContext: (task) => AsyncResource.bind(task, 'RpcClient'),
+  RenewingConnection,
   observe,
   ClassHints,
   reviver: defaultReviver,

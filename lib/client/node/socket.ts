@@ -2,7 +2,7 @@ import { connect, isIP, type Socket } from 'node:net';
 import type { Readable, Writable } from 'node:stream';
 import { connect as connectTls } from 'node:tls';
 import { RpcTransportError } from '../../protocol/errors.js';
-import { frame, frameReader, type RpcFraming } from '../../protocol/framing.js';
+import { frame, type FrameReader, frameReader, type RpcFraming } from '../../protocol/framing.js';
 import type { Link, LinkListener, RpcConnector } from '../connection/link.js';
 import { assertUsage, type RpcClientOptions } from '../options.js';
 import { bareHostname, serverName } from '../transport/address.js';
@@ -33,7 +33,10 @@ export function socketConnector(url: URL, { tls, framing = 'newline' }: RpcClien
       });
       socket.on('error', lose).on('close', () => lose('closed by the server'));
       readFrames(socket, framing, maxBytes, listener);
+      // The socket closes only once all is written, which a server that has stopped reading would hold up.
+      socket.on('end', () => lose('closed by the server'));
       return {
+        bytesRead: () => socket.bytesRead,
         send: frameWriter(socket, framing),
         async close() {
           const timer = setTimeout(() => socket.destroy(), isOpen ? CLOSE_TIMEOUT : 0);
@@ -47,13 +50,19 @@ export function socketConnector(url: URL, { tls, framing = 'newline' }: RpcClien
 }
 
 /** A frame that cannot be read may be any call's reply, so it ends the link rather than leave that call waiting. */
-export function readFrames(input: Readable, framing: RpcFraming, maxBytes: number, listener: LinkListener): void {
+export function readFrames(
+  input: Readable,
+  framing: RpcFraming,
+  maxBytes: number,
+  listener: LinkListener,
+): FrameReader {
   const reader = frameReader(framing, maxBytes, {
     frame: (bytes) => listener.message(bytes),
     tooLarge: () => listener.closed(tooLargeError(maxBytes)),
     broken: (reason) => listener.closed(new RpcTransportError(`${reason}. Is "framing" the same as the server's?`)),
   });
   input.on('data', (chunk: Buffer) => reader.push(chunk)).on('end', () => reader.end());
+  return reader;
 }
 
 export function frameWriter(output: Writable, framing: RpcFraming): Link['send'] {

@@ -1,11 +1,9 @@
 import type { Socket } from 'node:net';
-import type { RpcConnector } from '../connection/link.js';
+import { NORMAL_CLOSE, reportClose, type RpcConnector } from '../connection/link.js';
 import type { RpcClientOptions } from '../options.js';
 import { serverName } from '../transport/address.js';
 import { networkError, RpcNotSentError, tooLargeError } from '../transport/transport.js';
 import { CLOSE_TIMEOUT, writeJoiner } from './socket.js';
-
-const PING_INTERVAL = 30_000;
 
 /** A server without WebSockets at a path treats the upgrade as a plain GET, and answers 404 or 405. */
 function adviceOn(status: number | undefined): string {
@@ -15,27 +13,30 @@ function adviceOn(status: number | undefined): string {
 }
 
 /** Connects to a `ws:` or `wss:` URL. It follows no redirect. */
-export function nodeWebSocketConnector(url: URL, { tls }: RpcClientOptions): RpcConnector {
+export function nodeWebSocketConnector(url: URL, { tls, protocols = [] }: RpcClientOptions): RpcConnector {
   const name = serverName(url);
   return {
     carriesHeaders: true,
     async connect(listener, { headers, maxBytes }) {
       const { WebSocket } = await import('ws');
       const maxPayload = Math.min(maxBytes, 2 ** 31 - 1);
-      const socket = new WebSocket(url, { ...(tls as object), headers, maxPayload, perMessageDeflate: false });
+      // Without `closeTimeout`, ws would wait 30 seconds for a server that sends its close frame and keeps the socket.
+      const settings = {
+        ...(tls as object),
+        headers,
+        maxPayload,
+        perMessageDeflate: false,
+        closeTimeout: CLOSE_TIMEOUT,
+      };
+      const socket = new WebSocket(url, [protocols].flat(), settings);
       const gone = new Promise<void>((resolve) => socket.once('close', () => resolve()));
       let stream: Socket;
       let join: (() => void) | undefined;
-      let pings: NodeJS.Timeout | undefined;
-      const lose = (cause: unknown): void => listener.closed(networkError(name, cause, pings !== undefined));
+      let isOpen = false;
+      const lose = (cause: unknown): void => listener.closed(networkError(name, cause, isOpen));
       socket.on('upgrade', (response) => (stream = response.socket));
       socket.on('open', () => {
-        let bytesRead = -1;
-        pings = setInterval(() => {
-          if (stream.bytesRead === bytesRead) return lose('no answer to a ping');
-          bytesRead = stream.bytesRead;
-          socket.ping();
-        }, PING_INTERVAL);
+        isOpen = true;
         listener.opened();
       });
       socket.on('message', (data) => listener.message(data as Buffer));
@@ -47,16 +48,18 @@ export function nodeWebSocketConnector(url: URL, { tls }: RpcClientOptions): Rpc
       socket.on('error', (error: Error & { code?: string }) =>
         error.code === 'WS_ERR_UNSUPPORTED_MESSAGE_LENGTH' ? listener.closed(tooLargeError(maxBytes)) : lose(error),
       );
-      socket.on('close', (code) => lose(`closed with code ${code}`));
+      socket.on('close', (code, reason) => reportClose(listener, name, { code, reason: reason.toString() }, isOpen));
       return {
+        closeFrame: NORMAL_CLOSE,
+        ping: () => socket.ping(),
+        bytesRead: () => stream.bytesRead,
         send(text, written) {
           (join ??= writeJoiner(stream))();
           socket.send(text, written);
         },
         async close() {
-          clearInterval(pings);
           const timer = setTimeout(() => socket.terminate(), CLOSE_TIMEOUT);
-          socket.close(1000);
+          socket.close(NORMAL_CLOSE.code);
           await gone;
           clearTimeout(timer);
         },

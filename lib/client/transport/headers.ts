@@ -6,6 +6,11 @@ export type OutgoingHeaders = Readonly<Record<string, string>>;
 
 export const NO_HEADERS: OutgoingHeaders = Object.freeze({});
 
+/** Whether a value may be the name of a header or of a subprotocol. */
+export function isToken(value: unknown): boolean {
+  return typeof value === 'string' && /^[\w!#$%&'*+.^`|~-]+$/.test(value);
+}
+
 /** Merges headers into a copy of `base`, with lower-case names. Errors omit a header's value, which may be secret. */
 export function addHeaders(base: OutgoingHeaders, added: RpcHeaders | undefined): OutgoingHeaders {
   if (!added) return base;
@@ -13,7 +18,7 @@ export function addHeaders(base: OutgoingHeaders, added: RpcHeaders | undefined)
   for (const [name, given] of Object.entries(added)) {
     if (given === undefined || given === null) continue;
     const value = String(given);
-    if (!/^[\w!#$%&'*+.^`|~-]+$/.test(name)) throw new TypeError("A header's name has a character that HTTP forbids");
+    if (!isToken(name)) throw new TypeError("A header's name has a character that HTTP forbids");
     if (/[^\t -~\x80-\xff]/.test(value)) throw new TypeError(`The header ${name} has a character that HTTP forbids`);
     (headers ??= { ...base })[name.toLowerCase()] = value;
   }
