@@ -1,9 +1,11 @@
 import { spawn } from 'node:child_process';
-import type { RpcFraming } from '../../protocol/framing.js';
+import type { Socket } from 'node:net';
+import type { FrameReader, RpcFraming } from '../../protocol/framing.js';
 import { checkOption } from '../../runtime/option-rules.js';
 import type { RpcConnector } from '../connection/link.js';
 import { assertUsage, isClientFraming } from '../options.js';
 import { networkError } from '../transport/transport.js';
+import { endProcessTree } from './process-tree.js';
 import { withoutCallerContext } from './without-caller-context.js';
 import { CLOSE_TIMEOUT, frameWriter, readFrames } from './socket.js';
 
@@ -13,7 +15,7 @@ export interface RpcChildProcessOptions {
   command: string;
   args?: readonly string[];
   cwd?: string;
-  /** Default: this process's environment. */
+  /** The program's whole environment. Without a `PATH` it gets this process's. Default: this process's environment. */
   env?: Readonly<Record<string, string | undefined>>;
   /** Language servers use `'content-length'`. Default: `'newline'` */
   framing?: RpcFraming;
@@ -21,9 +23,12 @@ export interface RpcChildProcessOptions {
   stderr?: 'inherit' | 'ignore';
 }
 
+/** The milliseconds for reading what a program wrote before it exited. */
+const LAST_OUTPUT_WAIT = 50;
+
 /**
  * A client's `transport` to a program that serves on its stdin and stdout. The program is started by the first call,
- * started again if it exits, and stopped by `close()`.
+ * started again if it exits, and stopped by `close()`, together with the processes that it has started.
  *
  * ```ts
  * new RpcClient({ transport: childProcess({ command: 'node', args: ['worker.js'] }) });
@@ -36,34 +41,52 @@ export function childProcess(options: RpcChildProcessOptions): RpcConnector {
   return withoutCallerContext({
     carriesHeaders: false,
     async connect(listener, { maxBytes }) {
-      const child = spawn(command, args, { cwd, env, stdio: ['pipe', 'pipe', stderr] });
+      const child = spawn(command, args, { cwd, env: withPath(env), stdio: ['pipe', 'pipe', stderr] });
       let isOpen = false;
       const lose = (cause: unknown): void => listener.closed(networkError(command, cause, isOpen));
-      const gone = new Promise((resolve) => child.once('exit', resolve).once('close', resolve));
+      let reader: FrameReader | undefined;
+      const loseAfter = (delay: number, cause: string): void => {
+        const finish = (): void => {
+          reader?.end();
+          lose(cause);
+        };
+        // The pipe is read once more after the timer, which a stall of this process may have used up.
+        setTimeout(() => setImmediate(finish), delay).unref();
+      };
       // Node emits `spawn` before the caller has received the link, so the listener is told later.
       child.once('spawn', () =>
         setImmediate(() => {
           isOpen = true;
           listener.opened();
-          readFrames(child.stdout, framing, maxBytes, listener);
+          reader = readFrames(child.stdout, framing, maxBytes, listener);
         }),
       );
       // The error lists the arguments, which may hold a secret.
       child.on('error', (error) => lose(Object.assign(error, { spawnargs: undefined })));
-      child.on('close', (code, signal) => lose(`it exited with ${signal ?? `code ${code}`}`));
+      child.on('close', (code, signal) => lose(exitReason(code, signal)));
+      // There is no `close` while another process holds the pipe, nor while the program lives on without it.
+      child.on('exit', (code, signal) => loseAfter(LAST_OUTPUT_WAIT, exitReason(code, signal)));
+      child.stdout.on('end', () => loseAfter(CLOSE_TIMEOUT, 'it closed its output'));
       child.stdin.on('error', lose);
       return {
+        bytesRead: () => (child.stdout as Socket).bytesRead,
         send: frameWriter(child.stdin, framing),
         async close() {
-          child.stdin.end();
-          const ask = setTimeout(() => child.kill(), CLOSE_TIMEOUT);
-          const force = setTimeout(() => child.kill('SIGKILL'), 5 * CLOSE_TIMEOUT);
-          await gone;
-          clearTimeout(ask);
-          clearTimeout(force);
+          await endProcessTree(child, CLOSE_TIMEOUT);
           child.stdout.destroy();
         },
       };
     },
   });
+}
+
+function exitReason(code: number | null, signal: string | null): string {
+  return `it exited with ${signal ?? `code ${code}`}`;
+}
+
+/** Node looks for the command in the child's `PATH`, and so does a script that begins with `#!/usr/bin/env`. */
+function withPath(env: RpcChildProcessOptions['env']): RpcChildProcessOptions['env'] {
+  // Windows spells the name in any case, and Node adds it there.
+  if (!env || env.PATH !== undefined || process.platform === 'win32') return env;
+  return { ...env, PATH: process.env.PATH };
 }
