@@ -9,7 +9,7 @@ import { frame, type FrameReader, frameReader, type RpcFraming } from '../../pro
 import { isRecord } from '../../protocol/messages.js';
 import { oneOf, type OptionRule } from '../../runtime/option-rules.js';
 
-export const isFraming: OptionRule = oneOf('newline', 'content-length');
+export const isFraming: OptionRule = oneOf('newline', 'content-length', 'json');
 
 /** The milliseconds that a client gets to read what is left and close its side. */
 const CLOSE_TIMEOUT = 30_000;

@@ -19,7 +19,7 @@ export interface RpcTcpOptions {
   path?: string;
   /** Serves TLS, with the options of Node's `tls.createServer`. */
   tls?: TlsOptions;
-  /** Default: `'newline'`. */
+  /** Default: `'newline'`. Use `'json'` for clients that put nothing between their messages. */
   framing?: RpcFraming;
   /** Runs once for each connection, before any of its messages is read. */
   authorize?: RpcAuthorize;
