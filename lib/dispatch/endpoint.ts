@@ -28,6 +28,8 @@ export interface RpcTransport {
 }
 
 export interface AttachedTransport {
+  /** On a transport that has one client for good: resolves once that client is gone. */
+  readonly ended?: Promise<void>;
   /** Starts to take calls. All the app's providers are ready. */
   listen?(): MaybePromise<void>;
   /** The app begins to close: take no new work. Running calls still need to be answered. */

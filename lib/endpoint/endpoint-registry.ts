@@ -7,11 +7,13 @@ import {
   type OnModuleDestroy,
 } from '@nestjs/common';
 import { ApplicationConfig, ModuleRef, ModulesContainer } from '@nestjs/core';
+import { logFailure } from '../dispatch/log.js';
 import { PubSub, RpcPubSub } from '../dispatch/pub-sub.js';
 import { findHandlers, servesNothing } from '../handlers/handler.explorer.js';
 import { type NestContainer, startLastAndDestroyFirst } from '../nest/container.js';
 import { AppControllers } from './entrances.js';
 import type { ServedEndpoint } from './served-endpoint.js';
+import { closeAfterStdio, prepareStdioShutdown } from './stdio-shutdown.js';
 
 /** All the endpoints of an app: checks them against each other, and starts and closes them with it. */
 @Injectable()
@@ -39,6 +41,7 @@ export class EndpointRegistry implements OnApplicationBootstrap, OnModuleDestroy
       );
     }
     this.all.push(endpoint);
+    prepareStdioShutdown(endpoint);
     return endpoint;
   }
 
@@ -53,6 +56,10 @@ export class EndpointRegistry implements OnApplicationBootstrap, OnModuleDestroy
 
   async onApplicationBootstrap(): Promise<void> {
     for (const endpoint of this.all) await endpoint.listen().catch((error: unknown) => this.abandon(error));
+    closeAfterStdio(this.all, this.nest.modules).catch((error: unknown) => {
+      logFailure(this.log, 'The app failed to close after its input had ended', error);
+      process.exitCode = 1;
+    });
   }
 
   async onModuleDestroy(): Promise<void> {

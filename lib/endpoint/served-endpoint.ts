@@ -35,12 +35,12 @@ export class ServedEndpoint {
   readonly factory: MethodFactory;
   readonly loader: MethodLoader;
   readonly route: HttpRoute<Message>;
+  readonly transports: AttachedTransport[] = [];
   http: EndpointAdapter | undefined;
   /** Serves the requests that the app's own controllers hand over. */
   private readonly forControllers: RouteServer;
   private closing: Promise<void> | undefined;
   private entrances: Entrance[] | undefined;
-  private readonly transports: AttachedTransport[] = [];
 
   constructor(
     readonly name: string | undefined,
