@@ -94,7 +94,7 @@ function stream(call: Call, notification: string, events: unknown[]): string {
   const { connection } = call;
   if (!(connection instanceof Connection))
     throw new RpcError(Code.NeedsConnection, 'A subscription needs a connection');
-  const subscription = connection.subscriptions.open(call, notification);
+  const subscription = connection.subscriptions.open(call, { notification });
   for (const value of events) subscription.next({ value });
   subscription.complete();
   return subscription.id;

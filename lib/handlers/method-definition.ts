@@ -58,6 +58,7 @@ const METHOD_RULES: OptionRules<MethodMark['options']> = {
   overload: isBoolean,
   notification: isText,
   unsubscribe: isText,
+  complete: isBoolean,
 };
 
 export function defineMethods(handler: Handler): MethodDefinition[] {

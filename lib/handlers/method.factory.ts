@@ -101,7 +101,16 @@ export class MethodFactory {
     const { params, validation, validateResults, pubSub, recheck, log } = this.settings;
     const { name, source, mark } = definition;
     const types = this.types!;
-    const { timeout, safe, overload, notification = name, unsubscribe, name: _, ...notes } = mark?.options ?? {};
+    const {
+      timeout,
+      safe,
+      overload,
+      notification = name,
+      unsubscribe,
+      complete,
+      name: _,
+      ...notes
+    } = mark?.options ?? {};
     const signature = readSignature(definition, this.nest.config, urls, entry && { entry, types: types.params });
     // The path of an app's own controller that calls `handleHttp` is known only once a call comes through it.
     const warnedOf = new Set(urls.ofEndpoint.keys());
@@ -124,7 +133,7 @@ export class MethodFactory {
     };
     if (entry) Object.assign(parts, types.resultSteps(entry));
     const pipeline = mark?.isSubscription
-      ? new SubscriptionPipeline(parts, notification, pubSub, recheck)
+      ? new SubscriptionPipeline(parts, { notification, complete }, pubSub, recheck)
       : new MethodPipeline(parts);
     const method: HandlerMethod = {
       name,

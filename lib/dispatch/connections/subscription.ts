@@ -14,6 +14,14 @@ export interface SharedEvent {
   written?: { by: JsonRpc2Format; text: string; bytes: number };
 }
 
+/** The messages by which a subscription reaches its client. */
+export interface SubscriptionWireForm {
+  /** The method of the notifications that carry the events. */
+  readonly notification: string;
+  /** With `false`, the subscription ends without `rpc.complete`. */
+  readonly complete?: boolean;
+}
+
 const ENDED = new RpcError(Code.Cancelled, 'The subscription has ended');
 
 /**
@@ -39,10 +47,10 @@ export class Subscription {
     private readonly limits: RpcLimits,
     private readonly outbox: Outbox,
     private readonly call: Call,
-    notification: string,
+    private readonly wireForm: SubscriptionWireForm,
     private readonly registry: Map<string, Subscription>,
   ) {
-    this.head = `{"jsonrpc":"2.0","method":${JSON.stringify(notification)},"params":{"subscription":"${this.id}","result":`;
+    this.head = `{"jsonrpc":"2.0","method":${JSON.stringify(wireForm.notification)},"params":{"subscription":"${this.id}","result":`;
     this.headBytes = Buffer.byteLength(this.head) + 2;
     registry.set(this.id, this);
   }
@@ -124,7 +132,9 @@ export class Subscription {
 
   private end(members: string): void {
     if (this.closed) return;
-    this.send(`{"jsonrpc":"2.0","method":"${COMPLETE}","params":{"subscription":"${this.id}"${members}}}`, 0);
+    if (this.wireForm.complete !== false) {
+      this.send(`{"jsonrpc":"2.0","method":"${COMPLETE}","params":{"subscription":"${this.id}"${members}}}`, 0);
+    }
     this.close();
   }
 

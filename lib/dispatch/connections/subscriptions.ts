@@ -6,7 +6,7 @@ import type { ByteBudget } from '../memory/byte-budget.js';
 import { costOfParams } from '../memory/message-cost.js';
 import type { ReplyWriter } from '../messages/reply-writer.js';
 import type { Outbox } from './outbox.js';
-import { Subscription } from './subscription.js';
+import { Subscription, type SubscriptionWireForm } from './subscription.js';
 
 /** What an open subscription holds beside its params. */
 const SUBSCRIPTION_BYTES = 4096;
@@ -27,7 +27,7 @@ export class Subscriptions {
     return this.byId.size;
   }
 
-  open(call: Call, notification: string): Subscription {
+  open(call: Call, wireForm: SubscriptionWireForm): Subscription {
     const { limits } = this.budget;
     if (call.id === undefined) throw new InvalidRequestError('A subscription needs a request with an id');
     if (call.caller.hangUpError) throw call.caller.hangUpError;
@@ -35,7 +35,7 @@ export class Subscriptions {
     // A subscription keeps its params for as long as it lasts.
     const bytes = SUBSCRIPTION_BYTES + (call.target?.enhancerBytes ?? 0) + costOfParams(call.params);
     if (!this.budget.hasLastingRoom(bytes, 'subscription')) throw limitError(limits, 'maxBytesInFlight');
-    const subscription = new Subscription(this.writer, limits, this.outbox, call, notification, this.byId);
+    const subscription = new Subscription(this.writer, limits, this.outbox, call, wireForm, this.byId);
     held.lasting += bytes;
     subscription.onClose(() => (held.lasting -= bytes));
     const siblings = this.unannounced.get(call.message) ?? [];

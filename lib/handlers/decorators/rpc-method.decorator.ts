@@ -19,6 +19,8 @@ export interface RpcSubscriptionOptions extends Omit<RpcMethodOptions, 'safe'> {
   notification?: string;
   /** The whole name of a method that ends the subscription, beside `rpc.unsubscribe`. */
   unsubscribe?: string;
+  /** With `false`, the client is sent no `rpc.complete` when the source ends or fails. For clients that reject it. */
+  complete?: boolean;
 }
 
 export interface MethodMark {

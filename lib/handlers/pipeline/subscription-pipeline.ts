@@ -3,7 +3,7 @@ import { defer, mergeAll, Observable, takeUntil, tap } from 'rxjs';
 import type { Call } from '../../dispatch/call.js';
 import { connectionOf } from '../../dispatch/connections/connection.js';
 import type { GuardRecheck } from '../../dispatch/connections/guard-recheck.js';
-import type { SharedEvent, Subscription } from '../../dispatch/connections/subscription.js';
+import type { SharedEvent, Subscription, SubscriptionWireForm } from '../../dispatch/connections/subscription.js';
 import { failingOnRefusal, type PubSub, Topic, TopicRefusedError } from '../../dispatch/pub-sub.js';
 import type { CallContext } from './call-context.js';
 import type { CallInstances } from './call-instances.js';
@@ -25,7 +25,7 @@ export class SubscriptionPipeline extends MethodPipeline {
 
   constructor(
     parts: PipelineParts,
-    private readonly notification: string,
+    private readonly wireForm: SubscriptionWireForm,
     private readonly pubSub: PubSub,
     private readonly recheck: GuardRecheck | undefined,
   ) {
@@ -34,7 +34,7 @@ export class SubscriptionPipeline extends MethodPipeline {
   }
 
   override invoke(call: Call): unknown {
-    const subscription = connectionOf(call).subscriptions.open(call, this.notification);
+    const subscription = connectionOf(call).subscriptions.open(call, this.wireForm);
     this.recheck?.watch(call, subscription);
     return this.enter(call, async (context, instances) => {
       this.prepareResponse(context);
