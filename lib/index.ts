@@ -42,6 +42,7 @@ export {
 } from './json-rpc-client.module-definition.js';
 
 export { RpcCall, type RpcConnection } from './dispatch/rpc-call.js';
+export type { RpcServerConnectionEvent } from './dispatch/connections/connection-event.js';
 export type { RpcTransport } from './dispatch/endpoint.js';
 export type { RpcLimits } from './dispatch/limits.js';
 export { RpcPubSub, type RpcPubSubBroker } from './dispatch/pub-sub.js';

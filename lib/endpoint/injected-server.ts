@@ -1,4 +1,6 @@
+import type { Observable } from 'rxjs';
 import { Caller } from '../dispatch/caller.js';
+import type { RpcServerConnectionEvent } from '../dispatch/connections/connection-event.js';
 import { handlerOptions, type RpcHandlerOptions } from '../handlers/decorators/rpc-handler.decorator.js';
 import { registeredHandler } from '../handlers/handler.explorer.js';
 import type { Class } from '../protocol/types.js';
@@ -7,8 +9,11 @@ import type { ServedEndpoint } from './served-endpoint.js';
 
 /** The `RpcServer` that an app injects: the public API of a `ServedEndpoint`. */
 export class InjectedServer extends RpcServer {
+  override readonly connectionEvents: Observable<RpcServerConnectionEvent>;
+
   constructor(readonly endpoint: ServedEndpoint) {
     super();
+    this.connectionEvents = endpoint.parts.connections.events.asObservable();
   }
 
   async handle(text: string, { signal, ...from }: RpcHandleOptions = {}): Promise<string | undefined> {

@@ -1,4 +1,6 @@
 import { Inject, type InjectionToken } from '@nestjs/common';
+import { NEVER, type Observable } from 'rxjs';
+import type { RpcServerConnectionEvent } from '../dispatch/connections/connection-event.js';
 import type { RpcHandlerOptions } from '../handlers/decorators/rpc-handler.decorator.js';
 import type { RpcId } from '../protocol/messages.js';
 import type { Class } from '../protocol/types.js';
@@ -36,6 +38,9 @@ export interface RpcCallInFlight {
 
 /** One endpoint. Inject it by this class, or with `@InjectRpcServer(name)` where it has a name. */
 export abstract class RpcServer {
+  /** Each opening and closing of a connection, on any transport, from now on. It completes when the app closes. */
+  readonly connectionEvents: Observable<RpcServerConnectionEvent> = NEVER;
+
   /**
    * Runs a request or batch from any transport of your own, through guards, validation and limits. Resolves to the
    * reply's text, or to `undefined` once its notifications have run.

@@ -1,6 +1,6 @@
 import { once } from 'node:events';
 import { mkdtempSync, rmSync } from 'node:fs';
-import { connect, type Socket } from 'node:net';
+import { connect } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import type { Readable, Writable } from 'node:stream';
@@ -65,11 +65,11 @@ export class Peer {
 
 export async function webSocketPeer(url: string, options?: WebSocket.ClientOptions) {
   const ws = new WebSocket(url.replace(/^http/, 'ws'), options);
-  let socket!: Socket;
-  ws.on('upgrade', (response) => (socket = response.socket));
-  await once(ws, 'open');
-  const peer = new Peer((text) => ws.send(text), socket);
+  let peer!: Peer;
+  // The listeners are in place before the socket opens, since the server may speak first.
+  ws.on('upgrade', (response) => (peer = new Peer((text) => ws.send(text), response.socket)));
   ws.on('message', (bytes: Buffer) => peer.arrived(bytes.toString()));
+  await once(ws, 'open');
   ws.on('close', (code) => peer.closed(code));
   ws.on('error', () => {});
   return peer;

@@ -12,6 +12,7 @@ import type { RpcConnection } from '../rpc-call.js';
 import { StartOrder } from '../start-order.js';
 import type { Input } from './backlog.js';
 import { CallsToClient } from './calls-to-client.js';
+import type { CloseDetails } from './connection-event.js';
 import { Inbox, type InboxOwner } from './inbox.js';
 import { type Channel, Outbox } from './outbox.js';
 import { Subscriptions } from './subscriptions.js';
@@ -42,7 +43,7 @@ export class Connection implements RpcConnection {
     private readonly parts: ConnectionParts,
     readonly channel: Channel,
     readonly caller: Caller,
-    private readonly onClosed: (connection: Connection) => void,
+    private readonly onClosed: (connection: Connection, details?: CloseDetails) => void,
   ) {
     const { writer, budget } = parts;
     this.writer = writer;
@@ -87,11 +88,11 @@ export class Connection implements RpcConnection {
   }
 
   /** For the transport: the connection is gone. The notifications that have arrived still run. */
-  closed(): void {
+  closed(details?: CloseDetails): void {
     this.stop();
     this.inbox.chunkRead(0);
     this.inbox.proceed();
-    this.onClosed(this);
+    this.onClosed(this, details);
   }
 
   /** Returns whether the message is a reply to a call of the server's. A late reply is dropped without an error. */

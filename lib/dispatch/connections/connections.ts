@@ -1,4 +1,5 @@
 import type { Duplex } from 'node:stream';
+import { Subject } from 'rxjs';
 import type { RpcError } from '../../protocol/errors.js';
 import { held } from '../../runtime/memory.js';
 import { Caller, type IncomingHeaders } from '../caller.js';
@@ -6,6 +7,7 @@ import { limitError, type RpcLimits } from '../limits.js';
 import { costOfConnection } from '../memory/message-cost.js';
 import type { RpcIncomingRequest } from '../request.js';
 import type { RunningCalls } from '../running-calls.js';
+import type { CloseDetails, RpcServerConnectionEvent } from './connection-event.js';
 import { Connection, type ConnectionParts } from './connection.js';
 import type { Channel } from './outbox.js';
 
@@ -14,6 +16,7 @@ const CLOSE_WAIT = 500;
 
 /** The open connections of an endpoint, over all its transports. */
 export class Connections {
+  readonly events = new Subject<RpcServerConnectionEvent>();
   /** Each connection, with the bytes that are counted for it. */
   private readonly all = new Map<Connection, number>();
   /** The sockets for which it is not yet decided whether they become connections. */
@@ -74,13 +77,14 @@ export class Connections {
     const bytes = costOfConnection(request.headers);
     this.all.set(connection, bytes);
     held.lasting += bytes;
+    this.report('open', connection);
     return connection;
   }
 
   /** Tells each subscriber why its subscription ends, and closes every connection. Unsent data has until `dueAt`. */
   async close(dueAt: number): Promise<void> {
     for (const socket of this.waiting) socket.destroy();
-    if (this.all.size === 0) return;
+    if (this.all.size === 0) return this.events.complete();
     const empty = new Promise<void>((resolve) => (this.onEmpty = resolve));
     const closing = limitError(this.limits, 'shutdownGrace');
     for (const connection of this.all.keys()) {
@@ -97,11 +101,17 @@ export class Connections {
     const timer = setInterval(sweep, CLOSE_WAIT);
     await empty;
     clearInterval(timer);
+    this.events.complete();
   }
 
-  private readonly remove = (connection: Connection): void => {
+  private report(type: 'open' | 'close', connection: Connection, details?: CloseDetails): void {
+    const { transport, request } = connection.caller;
+    this.events.next({ type, connection, transport, request: request as RpcIncomingRequest, ...details });
+  }
+
+  private readonly remove = (connection: Connection, details?: CloseDetails): void => {
     held.lasting -= this.all.get(connection) ?? 0;
-    this.all.delete(connection);
+    if (this.all.delete(connection)) this.report('close', connection, details);
     if (this.all.size === 0) this.onEmpty?.();
   };
 }

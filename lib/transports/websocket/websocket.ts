@@ -143,9 +143,9 @@ class WebSocketListener implements AttachedTransport {
       connection.chunkRead(channel.partialBytes);
       channel.dropIfUnwanted();
     });
-    client.on('close', () => {
+    client.on('close', (code, reason) => {
       this.channels.delete(channel);
-      connection.closed();
+      connection.closed({ code, reason: reason.toString() });
     });
   }
 }
