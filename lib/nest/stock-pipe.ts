@@ -10,7 +10,8 @@ interface PipeMembers extends PipeTransform {
   expectedType: unknown;
   toValidate: unknown;
   stripProtoKeys(value: unknown): void;
-  validate(object: object, options?: ValidatorOptions): unknown;
+  transform: PipeTransform['transform'];
+  validate: (object: object, options?: ValidatorOptions) => unknown;
 }
 
 /** What Nest's own `ValidationPipe` does with a valid value. */

@@ -247,7 +247,9 @@ describe("Nest's ValidationPipe itself", () => {
     ],
   ])('judges every value if it is %s', async (_, makePipe) => {
     // All pipes share the libraries of the one that was made last.
-    onTestFinished(() => void new ValidationPipe());
+    onTestFinished(() => {
+      new ValidationPipe();
+    });
     const { send } = await appWith(makePipe(), { Line });
     expect(await send('Line', { sku: 'a' })).toBe(-32602);
   });

@@ -34,6 +34,7 @@ export class InterceptorChain {
       handle: () => {
         // An interceptor may call this inside an AsyncLocalStorage's `run`, and subscribe outside it.
         const scope = new AsyncResource('RpcInterceptor');
+        // oxlint-disable-next-line typescript/unbound-method -- the next argument binds it
         return new Observable((subscriber) => scope.runInAsyncScope(this.enter, this, subscriber, index));
       },
     };

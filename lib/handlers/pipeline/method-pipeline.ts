@@ -63,7 +63,9 @@ export class MethodPipeline implements ContextSource {
     const { shared } = this.parts.resolver;
     // An enhancer or a handler may enter an AsyncLocalStorage store, which must not reach the next call of the batch or socket.
     const scope = new AsyncResource('RpcCall');
+    // oxlint-disable-next-line typescript/unbound-method -- the next argument binds it
     if (shared) return scope.runInAsyncScope(this.guard, this, context, shared, step);
+    // oxlint-disable-next-line typescript/unbound-method -- the next argument binds it
     return scope.runInAsyncScope(this.scope, this, context, step);
   }
 

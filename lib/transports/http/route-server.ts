@@ -54,6 +54,7 @@ export class RouteServer {
     if (stream.readableEnded) return this.respond(request, response, reader.adopt(request));
     // `AsyncResource.bind` costs more than a whole simple call.
     const scope = new AsyncResource('RpcRequest');
+    // oxlint-disable-next-line typescript/unbound-method -- the next argument binds it
     reader.read(stream, (read) => scope.runInAsyncScope(this.respond, this, request, response, read));
   }
 

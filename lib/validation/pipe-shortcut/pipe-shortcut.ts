@@ -18,15 +18,27 @@ export interface PipeOptions {
 }
 
 const VALIDATOR_OPTIONS = new Set([
-  ...['whitelist', 'forbidNonWhitelisted', 'forbidUnknownValues', 'groups', 'always', 'strictGroups'],
-  ...['skipMissingProperties', 'skipNullProperties', 'skipUndefinedProperties'],
+  'whitelist',
+  'forbidNonWhitelisted',
+  'forbidUnknownValues',
+  'groups',
+  'always',
+  'strictGroups',
+  'skipMissingProperties',
+  'skipNullProperties',
+  'skipUndefinedProperties',
   // These matter only for an invalid value.
-  ...['stopAtFirstError', 'dismissDefaultMessages', 'validationError', 'enableDebugMessages'],
+  'stopAtFirstError',
+  'dismissDefaultMessages',
+  'validationError',
+  'enableDebugMessages',
 ]);
 const TRANSFORMER_OPTIONS = new Set([
-  ...['enableImplicitConversion', 'exposeUnsetFields'],
+  'enableImplicitConversion',
+  'exposeUnsetFields',
   // These change nothing for JSON, which has no `undefined` and no cycle.
-  ...['exposeDefaultValues', 'enableCircularCheck'],
+  'exposeDefaultValues',
+  'enableCircularCheck',
 ]);
 
 /** One in so many nested instances is tried as soon as it is made, so that a long invalid list is not made whole. */
