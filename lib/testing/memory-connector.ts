@@ -3,6 +3,7 @@ import type { RpcConnector } from '../client/connection/link.js';
 import { frameWriter, readFrames } from '../client/node/socket.js';
 import type { InjectedServer } from '../endpoint/injected-server.js';
 import { RpcTransportError } from '../protocol/errors.js';
+import { afterMicrotasks } from '../runtime/next-tick.js';
 import { StreamChannel } from '../transports/stream/stream-channel.js';
 
 /** Joins a client to an endpoint by two streams in memory, through the code that serves real sockets. */
@@ -21,7 +22,7 @@ export function memoryConnector(server: InjectedServer, caller: { address: strin
       readFrames(down, 'newline', maxBytes, listener);
       down.on('close', () => listener.closed(new RpcTransportError('The server closed the connection')));
       // The listener is told only once the client has the link. This uses a tick, since tests may have faked the timers.
-      queueMicrotask(() => process.nextTick(() => listener.opened()));
+      afterMicrotasks(() => listener.opened());
       return {
         send: frameWriter(up, 'newline'),
         async close() {

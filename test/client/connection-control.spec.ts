@@ -29,6 +29,18 @@ describe('protocols', () => {
   });
 });
 
+describe('an upgrade', () => {
+  it.each([
+    [undefined, 'nestjs-jsonrpc'],
+    [{ 'User-Agent': 'shop/2' }, 'shop/2'],
+  ])('with the headers %j names the client as %s', async (headers, expected) => {
+    let agent: unknown;
+    const verifyClient = ({ req }: any) => Boolean((agent = req.headers['user-agent']));
+    await (await webSocketPair({ headers }, { verifyClient })).client.connect();
+    expect(agent).toBe(expected);
+  });
+});
+
 describe('a wrong option', () => {
   it.each<[object, string]>([
     [{ protocols: ['a\r\nb: c'] }, '"protocols" must be'],

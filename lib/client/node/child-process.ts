@@ -1,5 +1,6 @@
 import { spawn } from 'node:child_process';
 import type { Socket } from 'node:net';
+import { setImmediate } from 'node:timers';
 import type { FrameReader, RpcFraming } from '../../protocol/framing.js';
 import { checkOption } from '../../runtime/option-rules.js';
 import type { RpcConnector } from '../connection/link.js';

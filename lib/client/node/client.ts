@@ -1,5 +1,6 @@
 import { AsyncResource } from 'node:async_hooks';
 import { ClassHints } from '../../protocol/class-hints.js';
+import { afterMicrotasks } from '../../runtime/next-tick.js';
 import { BaseClient } from '../base-client.js';
 import { assertUsage, type RpcClientOptions } from '../options.js';
 import type { Platform } from '../platform.js';
@@ -27,8 +28,8 @@ const node: Platform = {
     );
     return withoutCallerContext(socketConnector(url, options));
   },
-  // `nextTick` from inside a microtask runs after all pending microtasks, so calls made after an `await` are included.
-  defer: (task) => queueMicrotask(() => process.nextTick(task)),
+  // Calls that are made after an `await` are included.
+  defer: afterMicrotasks,
   bindContext: (task) => AsyncResource.bind(task, 'RpcClient'),
   RenewingConnection,
   observe,

@@ -3,6 +3,7 @@ import type { Readable, Writable } from 'node:stream';
 import { connect as connectTls } from 'node:tls';
 import { RpcTransportError } from '../../protocol/errors.js';
 import { frame, type FrameReader, frameReader, type RpcFraming } from '../../protocol/framing.js';
+import { nextTick } from '../../runtime/next-tick.js';
 import type { Link, LinkListener, RpcConnector } from '../connection/link.js';
 import { assertUsage, type RpcClientOptions } from '../options.js';
 import { bareHostname, serverName } from '../transport/address.js';
@@ -87,7 +88,7 @@ export function writeJoiner(output: Writable): () => void {
     output.uncork();
   };
   return () => {
-    if (joined === 0) process.nextTick(flush);
+    if (joined === 0) nextTick(flush);
     else if (joined % MAX_JOINED === 0) output.uncork();
     if (joined++ % MAX_JOINED === 0) output.cork();
   };

@@ -17,7 +17,8 @@ export function nodeWebSocketConnector(url: URL, { tls, protocols = [] }: RpcCli
   const name = serverName(url);
   return {
     carriesHeaders: true,
-    async connect(listener, { headers, maxBytes }) {
+    async connect(listener, { headers: given, maxBytes }) {
+      const headers = { 'user-agent': 'nestjs-jsonrpc', ...given };
       const { WebSocket } = await import('ws');
       const maxPayload = Math.min(maxBytes, 2 ** 31 - 1);
       // Without `closeTimeout`, ws would wait 30 seconds for a server that sends its close frame and keeps the socket.

@@ -1,5 +1,6 @@
 import type { AsyncResource } from 'node:async_hooks';
 import type { Writable } from 'node:stream';
+import { nextTick } from '../../runtime/next-tick.js';
 import type { ByteBudget } from '../memory/byte-budget.js';
 import { LARGE_BYTES } from '../memory/hold.js';
 import { FREE_OUTPUT, sentBytes, UnsentOutput } from '../memory/unsent-output.js';
@@ -69,7 +70,7 @@ export class Outbox {
     // The first message of a tick is mostly its only one, and goes out at once.
     if (!this.hasSentThisTick) {
       this.hasSentThisTick = true;
-      if (busy.push(this) === 1) process.nextTick(endTick);
+      if (busy.push(this) === 1) nextTick(endTick);
       return this.channel.send(text);
     }
     if (!this.isCorked) {
