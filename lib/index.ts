@@ -15,6 +15,7 @@ export {
   RpcTransportError,
 } from './protocol/errors.js';
 export type { RpcTypes } from './protocol/types-file/format.js';
+export type { RpcClientConnectionEvent } from './client/connection/connection-event.js';
 export { childProcess, type RpcChildProcessOptions } from './client/node/child-process.js';
 export { RpcClient } from './client/node/client.js';
 export type {
@@ -41,6 +42,7 @@ export {
 } from './json-rpc-client.module-definition.js';
 
 export { RpcCall, type RpcConnection } from './dispatch/rpc-call.js';
+export type { RpcServerConnectionEvent } from './dispatch/connections/connection-event.js';
 export type { RpcTransport } from './dispatch/endpoint.js';
 export type { RpcLimits } from './dispatch/limits.js';
 export { RpcPubSub, type RpcPubSubBroker } from './dispatch/pub-sub.js';

@@ -1,4 +1,6 @@
+import { AsyncResource } from 'node:async_hooks';
 import { ClassHints } from '../../protocol/class-hints.js';
+import { afterMicrotasks } from '../../runtime/next-tick.js';
 import { BaseClient } from '../base-client.js';
 import { assertUsage, type RpcClientOptions } from '../options.js';
 import type { Platform } from '../platform.js';
@@ -6,6 +8,7 @@ import { withoutCallerContext } from './without-caller-context.js';
 import { defaultReviver } from './default-reviver.js';
 import { HttpTransport } from './http.js';
 import { observe } from './observe.js';
+import { RenewingConnection } from './renewing-connection.js';
 import { socketConnector } from './socket.js';
 import { nodeWebSocketConnector } from './web-socket.js';
 
@@ -25,8 +28,10 @@ const node: Platform = {
     );
     return withoutCallerContext(socketConnector(url, options));
   },
-  // `nextTick` from inside a microtask runs after all pending microtasks, so calls made after an `await` are included.
-  defer: (task) => queueMicrotask(() => process.nextTick(task)),
+  // Calls that are made after an `await` are included.
+  defer: afterMicrotasks,
+  bindContext: (task) => AsyncResource.bind(task, 'RpcClient'),
+  RenewingConnection,
   observe,
   ClassHints,
   reviver: defaultReviver,
