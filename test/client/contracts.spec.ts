@@ -87,6 +87,33 @@ describe('a contract', () => {
     expect(await failureOf(bound.search())).toBe('stop');
     expect(() => withOptions({}, {})).toThrow('withOptions needs an injected contract');
   });
+
+  it('keeps the outer options where a nested withOptions leaves them unset', async () => {
+    const outer = { headers: { a: '1' }, timeout: 5, idempotent: true, signal: new AbortController().signal };
+    const unset = { headers: undefined, timeout: undefined, idempotent: undefined, signal: undefined };
+    const mock = mockContract(UsersApi, { search: () => '' });
+    await withOptions(withOptions(mock, outer), unset).search();
+    expect(mock.calls[0].options).toEqual(outer);
+  });
+
+  it('sends the innermost value of a header, whatever its case', async () => {
+    const { client, seen } = await httpPair(echo);
+    const layers = [{ a: '1', b: '1', c: '1' }, { A: '2' }, undefined, { a: '3', C: undefined }];
+    await layers.reduce((users, headers) => withOptions(users, { headers }), client.proxy(UsersApi)).search();
+    expect(seen.map(({ headers }) => [headers.a, headers.b, headers.c])).toEqual([['3', '1', undefined]]);
+  });
+
+  it("keeps a call's own signal in a batch", async () => {
+    const { client } = await httpPair(echo);
+    for (const signal of [undefined, new AbortController().signal]) {
+      const results = await client.batch(
+        UsersApi,
+        (users) => [withOptions(users, { signal: AbortSignal.abort('stop') }).search(), users.search()],
+        { signal },
+      );
+      expect(results).toMatchObject([{ reason: 'stop' }, { status: 'fulfilled' }]);
+    }
+  });
 });
 
 describe('mockContract', () => {

@@ -20,6 +20,7 @@ import { TransportsByPath } from '../transport/transports-by-path.js';
 import { AutoBatch, BatchCollector } from './batching.js';
 import { CallLifetime, DEADLINE_SLACK } from './call-lifetime.js';
 import type { ClientCall } from './client-call.js';
+import { mergeOptions } from './merge-options.js';
 import { RetryPolicy } from './retry.js';
 
 /** The `batch()` that a call belongs to, and its index there. */
@@ -111,7 +112,7 @@ export class CallPipeline {
     return calls.map((call, index) => {
       const headers = { ...options.headers, ...call.headers, [BATCH_HEADER]: mode ?? options.headers?.[BATCH_HEADER] };
       const idempotent = repeatable && (options.idempotent ?? call.idempotent);
-      const result = this.call({ ...call, ...options, headers, idempotent }, { collector, index });
+      const result = this.call({ ...mergeOptions(call, options), headers, idempotent }, { collector, index });
       result.then(
         () => collector.settled(index, false),
         () => collector.settled(index, true),

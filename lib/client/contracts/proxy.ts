@@ -1,6 +1,7 @@
 import { contractOf, type RpcContractOptions } from '../../protocol/contract.js';
 import type { Class } from '../../protocol/types.js';
 import { LIFECYCLE_HOOKS } from '../../runtime/lifecycle-hooks.js';
+import { mergeOptions } from '../calls/merge-options.js';
 import type { RpcCallOptions } from '../options.js';
 
 /** Handles a call of one of a proxy's methods. */
@@ -35,12 +36,8 @@ export function contractProxy<Api>(
 ): Api {
   const { methods = {} } = describeContract(contract);
   const functions = new Map<string, unknown>();
-  const rebind = (added: RpcCallOptions): Api => {
-    const signals = [options?.signal, added.signal].filter((signal) => signal !== undefined);
-    const headers = options?.headers && added.headers && { headers: { ...options.headers, ...added.headers } };
-    const signal = signals.length > 0 && { signal: signals.length > 1 ? AbortSignal.any(signals) : signals[0] };
-    return contractProxy(contract, invoke, own, { ...options, ...added, ...headers, ...signal });
-  };
+  const rebind = (added: RpcCallOptions): Api =>
+    contractProxy(contract, invoke, own, mergeOptions(options ?? {}, added));
   const isRemote = (key: string | symbol): key is string =>
     typeof key === 'string' &&
     (Object.hasOwn(methods, key) || !(PROBED_MEMBERS.has(key) || key in Object.prototype || key.startsWith('@@')));
