@@ -19,6 +19,9 @@ export const Code = {
  * A subclass with a `static code` is thrown as that class by a client that lists it under `errors`.
  */
 export class RpcError<Data = unknown> extends Error {
+  /** On a client, the method whose call failed. It is not enumerable, and is never sent. */
+  declare readonly method?: string;
+
   constructor(
     readonly code: number,
     message: string,
@@ -85,11 +88,20 @@ export class RpcTransportError extends Error {
   override name = 'RpcTransportError';
   /** The HTTP status, where there was a response. */
   readonly status?: number;
+  /** The method whose call failed. It is not enumerable. */
+  declare readonly method?: string;
+  /** The first 8 KiB of what came in place of a reply, such as a gateway's page. Not enumerable: it may hold secrets. */
+  declare readonly body?: string;
 
   constructor(message: string, options: { cause?: unknown; status?: number } = {}) {
     super(message, options.cause === undefined ? undefined : { cause: options.cause });
     this.status = options.status;
   }
+}
+
+/** A failure that is known to have come before the server got the message, so that any call may be sent again. */
+export class RpcNotSentError extends RpcTransportError {
+  override name = 'RpcNotSentError';
 }
 
 /** A call got no reply within its timeout. The server may still have run it. */
@@ -114,8 +126,10 @@ const REMOTE = Symbol.for('nestjs-jsonrpc.remote');
 /** The key under which an object that passes for an `RpcError` keeps the real one. */
 export const STANDS_FOR = Symbol.for('nestjs-jsonrpc.standsFor');
 
+const BRANDED = { RpcError, RpcTransportError, RpcNotSentError, RpcTimeoutError, ...STANDARD };
+
 // Contracts and error classes often live in a shared package that brings its own copy of this one.
-for (const [name, type] of Object.entries({ RpcError, RpcTransportError, RpcTimeoutError, ...STANDARD })) {
+for (const [name, type] of Object.entries(BRANDED)) {
   const brand = Symbol.for(`nestjs-jsonrpc.${name}`);
   Object.defineProperty(type.prototype, brand, { value: true });
   // A minifier renames the class, and `error.name` comes from it.

@@ -26,6 +26,7 @@ describe('a reply to one call', () => {
     [400, '{"jsonrpc":"2.0","id":1,"error":{"code":1,"message":"m"}}', { code: 1, message: 'm' }],
     [500, '{"id":1,"result":null,"error":{"code":1,"message":"m"}}', { code: 1, message: 'm' }],
     [413, '{"jsonrpc":"2.0","id":null,"error":{"code":-32007,"message":"m"}}', { code: -32007 }],
+    [429, '{"jsonrpc":"2.0","id":0,"error":{"code":-32005,"message":"m"}}', { code: -32005 }],
     [200, '{"id":1,"error":"broken"}', { code: -32000, message: 'broken' }],
     [200, '{"id":1,"error":{"why":1}}', { code: -32000, data: { why: 1 } }],
   ])('is the error in it under HTTP %i: %s', async (status, body, expected) => {
@@ -60,6 +61,9 @@ describe('a reply to one call', () => {
       [200, '{"id":null,"result":null}'],
     ] as const) {
       await expect((await replying(status, body)).client.notify('a')).resolves.toBeUndefined();
+    }
+    for (const body of ['{"jsonrpc":"2.0","id":0,"error":{"code":5}}', '{"id":"request-7","error":"Unauthorized"}']) {
+      await expect((await replying(401, body)).client.notify('a')).rejects.toThrow();
     }
     await expect((await replying(503, 'down')).client.notify('a')).rejects.toMatchObject({ status: 503 });
     await expect((await replying(200, '{"id":null,"error":{"code":5}}')).client.notify('a')).rejects.toMatchObject({
@@ -102,12 +106,23 @@ describe('the replies to a batch', () => {
     ['with unknown ids and junk', (a, b) => [ok({ id: 99 }, 9), null, 4, ok(a, 1), ok(b, 2)], [1, 2]],
     ['one id-null error', () => failed({ id: null }, -32010), [-32010, -32010]],
     ['one id-null error in an array', () => [failed({ id: null }, -32600)], [-32600, -32600]],
+    ['one error with a made-up id', () => failed({ id: 'gateway' }, 429), [429, 429]],
+    ['one error with a made-up id in an array', () => [failed({ id: 0 }, 429)], [429, 429]],
+    ["one error with a call's id", (a) => failed(a, -32601), [-32601, -32601]],
+    ["one error with a call's id in an array", (a) => [failed(a, -32600)], [-32600, -32600]],
+    ['one error that can only be about its own call', (a) => [failed(a, -32602)], [-32602, lost]],
+    ["a gateway's own JSON with an id", () => ({ id: 'request-7', error: 'Unauthorized' }), [lost, lost]],
     ['an id-null error among results', (a) => [ok(a, 1), failed({ id: null }, -32600)], [1, lost]],
     ['one reply without its array', (a) => ok(a, 1), [1, lost]],
     ['an empty array', () => [], [lost, lost]],
   ])('may be %s', async (_, reply, expected) => {
     const { client } = await httpPair(([a, b]) => reply(a, b));
     expect(outcomes(await client.batch([{ method: 'a' }, { method: 'b' }]))).toEqual(expected);
+  });
+
+  it("may be the error of the batch's only call, which leaves its notifications delivered", async () => {
+    const { client } = await httpPair(([a]) => [failed(a, 5)]);
+    expect(outcomes(await client.batch([{ method: 'a' }, { method: 'b', notify: true }]))).toEqual([5, undefined]);
   });
 
   it("settle every call whatever they are, and never with another call's result", async () => {

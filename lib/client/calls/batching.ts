@@ -111,7 +111,7 @@ export class BatchCollector {
     const waiting = this.#waiting.splice(0).sort((a, b) => a.index - b.index);
     // The server never sees a call that failed before it was sent, so the calls after it must be skipped here.
     for (const { index, attempt } of this.mode === 'abort-on-error' ? waiting : []) {
-      if (index > this.#firstFailure) attempt.reject(reviveError({ code: Code.Skipped, message: 'Skipped' }));
+      if (index > this.#firstFailure) attempt.fail(reviveError({ code: Code.Skipped, message: 'Skipped' }));
     }
     const parts = groupByMessage(waiting.map(({ attempt }) => attempt));
     this.#sent ||= parts.length > 0;

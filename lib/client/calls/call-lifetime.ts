@@ -3,6 +3,7 @@ import type { RpcId } from '../../protocol/messages.js';
 import type { AmbientCall } from '../../runtime/ambient-call.js';
 import type { LinkedNode, LinkedSet } from '../../runtime/linked-set.js';
 import { MAX_DELAY } from '../../runtime/timers.js';
+import { errorOfCall, rejectWithCallers } from '../transport/call-errors.js';
 import type { TraceHeaders } from './client-call.js';
 import { follow, unfollow } from './signals.js';
 
@@ -31,8 +32,8 @@ export class CallLifetime {
   intercepted = false;
   ended = false;
   #reason: unknown;
+  #settled = false;
   #resolve!: (value: unknown) => void;
-  #reject!: (reason: unknown) => void;
   readonly #deadline: number;
   readonly #runningNode: LinkedNode<CallLifetime>;
   #timer?: ReturnType<typeof setTimeout>;
@@ -40,15 +41,12 @@ export class CallLifetime {
   readonly #pending: PendingWork[] = [];
 
   constructor(
-    private readonly method: string,
+    readonly method: string,
     private readonly timeout: number,
     private readonly running: LinkedSet<CallLifetime>,
     handlerCall: AmbientCall | undefined,
   ) {
-    this.promise = new Promise((resolve, reject) => {
-      this.#resolve = resolve;
-      this.#reject = reject;
-    });
+    this.promise = new Promise((resolve) => (this.#resolve = resolve));
     const now = performance.now();
     this.#deadline = now + timeout;
     this.#runningNode = running.add(this);
@@ -87,6 +85,7 @@ export class CallLifetime {
     work.then(
       (value) => {
         this.#end(undefined);
+        this.#settled = true;
         this.#resolve(value);
       },
       (error: unknown) => {
@@ -126,12 +125,19 @@ export class CallLifetime {
     const unwinds = this.intercepted && this.#pending.length > 0;
     this.#end(reason);
     // The interceptors get one turn of the event loop to see the failure. After that the call rejects without them.
-    if (unwinds) this.#timer = setTimeout(this.#reject, 0, reason);
+    if (unwinds) this.#timer = setTimeout(() => this.#reject(reason));
     else this.#reject(reason);
   }
 
   timeoutError(): RpcTimeoutError {
-    return new RpcTimeoutError(this.method, Math.max(0, this.timeout));
+    return errorOfCall(new RpcTimeoutError(this.method, Math.max(0, this.timeout)), this.method);
+  }
+
+  #reject(reason: unknown): void {
+    // A rejected promise that the call's own does not follow would count as unhandled.
+    if (this.#settled) return;
+    this.#settled = true;
+    this.#resolve(rejectWithCallers(reason));
   }
 
   #end(reason: unknown): void {

@@ -11,6 +11,7 @@ import {
   type RpcClientOptions,
 } from '../options.js';
 import type { Platform, ServerInfo } from '../platform.js';
+import { errorOfCall } from '../transport/call-errors.js';
 import { Attempt, Exchange } from '../transport/exchange.js';
 import { addHeaders, NO_HEADERS, type OutgoingHeaders } from '../transport/headers.js';
 import { idKey, MessageCodec } from '../transport/message-codec.js';
@@ -72,7 +73,7 @@ export class CallPipeline {
 
   call(call: ClientCall, position?: BatchPosition): Promise<unknown> {
     const { method, signal, params, timeout = this.#timeout } = call;
-    if (this.#closing) return Promise.reject(closedError());
+    if (this.#closing) return Promise.reject(errorOfCall(closedError(), method));
     if (call.failure) return Promise.reject(call.failure);
     const mistake =
       (typeof method !== 'string' && "a method's name must be a string") ||
@@ -113,11 +114,17 @@ export class CallPipeline {
       const headers = { ...options.headers, ...call.headers, [BATCH_HEADER]: mode ?? options.headers?.[BATCH_HEADER] };
       const idempotent = repeatable && (options.idempotent ?? call.idempotent);
       const result = this.call({ ...mergeOptions(call, options), headers, idempotent }, { collector, index });
-      result.then(
-        () => collector.settled(index, false),
-        () => collector.settled(index, true),
+      // The promises form one chain, because V8 cannot follow a fork to the caller when it writes an error's stack.
+      return result.then(
+        (value) => {
+          collector.settled(index, false);
+          return value;
+        },
+        (error: unknown) => {
+          collector.settled(index, true);
+          throw error;
+        },
       );
-      return result;
     });
   }
 
@@ -135,7 +142,7 @@ export class CallPipeline {
 
   async #drain(): Promise<void> {
     const timer = setTimeout(
-      () => this.#running.values().forEach((lifetime) => lifetime.abort(closedError())),
+      () => this.#running.values().forEach((lifetime) => lifetime.abort(errorOfCall(closedError(), lifetime.method))),
       CLOSE_GRACE,
     );
     await Promise.allSettled(this.#running.values().map(({ promise }) => promise));

@@ -1,7 +1,10 @@
+import { RpcTransportError } from '../../protocol/errors.js';
 import { TIMEOUT_HEADER } from '../../protocol/messages.js';
+import { charsetOf } from '../../protocol/text.js';
 import { MAX_DELAY } from '../../runtime/timers.js';
 import type { CallLifetime, PendingWork } from '../calls/call-lifetime.js';
 import type { ClientCall } from '../calls/client-call.js';
+import { errorOfCall, keepBody } from './call-errors.js';
 import type { OutgoingHeaders } from './headers.js';
 import type { RpcClientRequest, RpcExchange } from './transport.js';
 
@@ -10,6 +13,8 @@ export interface ResponseHead {
   readonly status: number;
   readonly contentType?: string;
   readonly retryAfter?: string;
+  /** Set once the body has been read and inflated. */
+  body?: Uint8Array;
 }
 
 /** One try at sending a call. Each retry is a new attempt. */
@@ -44,6 +49,15 @@ export class Attempt implements PendingWork {
     this.#onFailure(reason);
   }
 
+  /** Rejects with an error of the server or the transport, which gets the call's method and what the server sent. */
+  fail(failure: unknown): void {
+    if (this.settled) return;
+    const error = errorOfCall(failure, this.call.method);
+    const { head, received } = this.exchange ?? {};
+    if (error instanceof RpcTransportError) keepBody(error, head?.body ?? received, charsetOf(head?.contentType));
+    this.reject(error);
+  }
+
   stop(reason: unknown): void {
     this.reject(reason);
     this.exchange?.abandon(reason);
@@ -59,6 +73,8 @@ export class Attempt implements PendingWork {
 export class Exchange implements RpcExchange {
   /** Set by the HTTP transports. */
   head?: ResponseHead;
+  /** What the transport resolved to. */
+  received?: unknown;
   /** Called when `signal` would abort. The built-in transports use it to avoid the cost of an `AbortController`. */
   onAbandon?: (reason: unknown) => void;
   abandoned = false;
@@ -117,9 +133,9 @@ export class Exchange implements RpcExchange {
     this.#controller?.abort(reason);
   }
 
-  /** Fails every call in the message with the same error. */
-  fail(error: unknown): void {
+  /** Fails every call in the message. Each gets an error of its own: one from `another`, or else a copy. */
+  fail(error: unknown, another?: () => unknown): void {
     this.failedAsWhole = true;
-    for (const attempt of this.attempts) attempt.reject(error);
+    for (const attempt of this.attempts) attempt.fail(another?.() ?? error);
   }
 }

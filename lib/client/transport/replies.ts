@@ -1,4 +1,4 @@
-import { RpcTransportError } from '../../protocol/errors.js';
+import { InvalidParamsError, MethodNotFoundError, RpcTransportError } from '../../protocol/errors.js';
 import { isRecord } from '../../protocol/messages.js';
 import { charsetOf } from '../../protocol/text.js';
 import type { Attempt, Exchange } from './exchange.js';
@@ -15,17 +15,33 @@ export function settleExchange(exchange: Exchange, received: unknown, codec: Mes
   const isReply = (value: unknown): value is ServerMessage =>
     isRecord(value) &&
     ('jsonrpc' in value || ('id' in value ? 'result' in value || 'error' in value : succeeded && 'result' in value));
-  if (isReply(body)) {
+  if (isReply(body) && !exchange.isBatch && !attempts[0].call.notification) {
     const key = idKey(body.id);
-    if (key === undefined && hasError(body)) throw codec.error(body.error);
     // A lone call needs no pairing, so a server that leaves the id out is understood.
-    if (!exchange.isBatch && !attempts[0].call.notification) {
-      if (key === undefined || key === idKey(attempts[0].request.id)) return settleAttempt(attempts[0], body, codec);
-    }
+    if (key === undefined || key === idKey(attempts[0].request.id)) return settleAttempt(attempts[0], body, codec);
   }
   const replies = (Array.isArray(body) ? body : [body]).filter(isReply);
-  if (replies.length === 0 && (exchange.expectsReply || !succeeded)) throw unusableResponseError(exchange, body);
+  if (replies.length === 1 && refusesAll(attempts, replies[0], Array.isArray(body), succeeded)) {
+    const refusal = (): unknown => codec.error(replies[0].error);
+    return exchange.fail(refusal(), refusal);
+  }
+  if (exchange.expectsReply ? replies.length === 0 : !succeeded) throw unusableResponseError(exchange, body);
   settleById(exchange, replies, codec);
+}
+
+/**
+ * Whether a message's only reply is an error about all of it. The specification gives such an error the id `null`, but
+ * gateways make up an id, and go-ethereum takes that of the first call.
+ */
+function refusesAll(attempts: readonly Attempt[], reply: ServerMessage, inArray: boolean, succeeded: boolean): boolean {
+  if (!hasError(reply)) return false;
+  const key = idKey(reply.id);
+  if (key === undefined) return true;
+  const keys = attempts.filter(({ call }) => !call.notification).map(({ request }) => idKey(request.id));
+  const { code } = reply.error as { code?: unknown };
+  // A gateway's `{"id": "request-7", "error": "Unauthorized"}` is no JSON-RPC error.
+  if (!keys.includes(key)) return (keys.length > 0 || !succeeded) && ('jsonrpc' in reply || code !== undefined);
+  return keys.length > 1 && !(inArray && (code === MethodNotFoundError.code || code === InvalidParamsError.code));
 }
 
 function parseBody(received: unknown, codec: MessageCodec, contentType: string | undefined): unknown {
@@ -48,7 +64,6 @@ function settleById({ attempts, head }: Exchange, replies: ServerMessage[], code
   }
   const withoutId = byId.get(undefined);
   const refusal = withoutId && hasError(withoutId) ? codec.error(withoutId.error) : undefined;
-  if (refusal && replies.length === 1) throw refusal;
   for (const attempt of attempts) {
     const { method, notification } = attempt.call;
     const reply = notification ? undefined : byId.get(idKey(attempt.request.id));
@@ -56,7 +71,7 @@ function settleById({ attempts, head }: Exchange, replies: ServerMessage[], code
     else if (reply) settleAttempt(attempt, reply, codec);
     else {
       const problem = reply === null ? 'different replies with the id of' : 'no reply with the id of';
-      attempt.reject(
+      attempt.fail(
         new RpcTransportError(`The server sent ${problem} ${method}`, { status: head?.status, cause: refusal }),
       );
     }
@@ -67,7 +82,7 @@ function settleAttempt(attempt: Attempt, reply: ServerMessage, codec: MessageCod
   try {
     attempt.resolve(codec.result(reply, attempt.call.method, attempt.exchange?.head?.status));
   } catch (error) {
-    attempt.reject(error);
+    attempt.fail(error);
   }
 }
 

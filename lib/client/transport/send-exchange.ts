@@ -1,4 +1,6 @@
 import { messageOf, RpcTransportError } from '../../protocol/errors.js';
+import { ClientConnection } from '../connection/client-connection.js';
+import { copyError } from './call-errors.js';
 import type { Exchange } from './exchange.js';
 import type { MessageCodec } from './message-codec.js';
 import { settleExchange } from './replies.js';
@@ -6,10 +8,11 @@ import type { RpcClientTransport } from './transport.js';
 
 /** Hands a message to the transport, and settles its calls with the reply or the failure. It never throws. */
 export function sendExchange(exchange: Exchange, transport: RpcClientTransport, codec: MessageCodec): void {
-  const fail = (error: unknown): void => exchange.fail(transportError(error));
+  const fail = (error: unknown): void => exchange.fail(transportError(error, transport));
   try {
     transport.send(exchange).then((reply) => {
       try {
+        exchange.received = reply;
         settleExchange(exchange, reply, codec);
       } catch (error) {
         exchange.fail(error);
@@ -20,6 +23,8 @@ export function sendExchange(exchange: Exchange, transport: RpcClientTransport, 
   }
 }
 
-function transportError(cause: unknown): RpcTransportError {
-  return cause instanceof RpcTransportError ? cause : new RpcTransportError(messageOf(cause), { cause });
+function transportError(cause: unknown, transport: RpcClientTransport): RpcTransportError {
+  if (!(cause instanceof RpcTransportError)) return new RpcTransportError(messageOf(cause), { cause });
+  // A connection gives the same error to its subscriptions, which must not get this call's method with it.
+  return transport instanceof ClientConnection ? copyError(cause) : cause;
 }

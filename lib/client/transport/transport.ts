@@ -1,4 +1,4 @@
-import { messageOf, RpcTransportError } from '../../protocol/errors.js';
+import { messageOf, RpcNotSentError, RpcTransportError } from '../../protocol/errors.js';
 import type { RpcId } from '../../protocol/messages.js';
 import type { MaybePromise } from '../../protocol/types.js';
 
@@ -47,8 +47,7 @@ export interface RpcClientTransport {
   close?(): MaybePromise<void>;
 }
 
-/** A failure that is known to have come before the server got the message, so that any call may be sent again. */
-export class RpcNotSentError extends RpcTransportError {}
+export { RpcNotSentError };
 
 export function closedError(): RpcTransportError {
   return new RpcTransportError('The client is closed');
