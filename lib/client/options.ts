@@ -57,6 +57,14 @@ export interface RpcClientCall {
   /** The call's own headers. The client's are added after the interceptors, anew for each `next`. */
   readonly headers?: RpcHeaders;
   readonly notification?: boolean;
+  /**
+   * Once `next` has settled: the HTTP response to its last try, with the headers' names in lower case. Missing where
+   * none came. It is not enumerable.
+   */
+  readonly response?: {
+    readonly status: number;
+    readonly headers: Readonly<Record<string, string | string[] | undefined>>;
+  };
 }
 
 /** Runs around each call. `next` sends the call and resolves to its result, and may be called again. */
