@@ -25,7 +25,7 @@ export function fetchTransport(url: URL, options: RpcClientOptions): RpcClientTr
           throw new RpcTransportError('The server redirects. Set "url" to where it is', { status });
         const [contentType, retryAfter] = ['content-type', 'retry-after'].map((name) => headers.get(name) ?? undefined);
         const bytes = body ? await read(body, maxResponseBytes, status) : undefined;
-        exchange.head = { status, contentType, retryAfter };
+        exchange.head = { status, headers: Object.fromEntries(headers), contentType, retryAfter };
         return bytes;
       } catch (error) {
         throw error instanceof RpcTransportError ? error : networkError(serverName(url), error, true);

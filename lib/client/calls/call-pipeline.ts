@@ -23,6 +23,7 @@ import { CallLifetime, DEADLINE_SLACK } from './call-lifetime.js';
 import type { ClientCall } from './client-call.js';
 import { mergeOptions } from './merge-options.js';
 import { RetryPolicy } from './retry.js';
+import { showResponse } from './show-response.js';
 
 /** The `batch()` that a call belongs to, and its index there. */
 interface BatchPosition {
@@ -157,10 +158,13 @@ export class CallPipeline {
   ): Promise<unknown> {
     if (index === this.#interceptors.length) return this.#deliver(call, lifetime, position);
     const { method, params, headers, notification = false } = call;
-    const visible = { method, params, headers, notification };
-    const next: Parameters<RpcClientInterceptorFn>[1] = ({ method, params, headers } = visible) =>
-      this.#intercept(index + 1, { ...call, method, params, headers }, lifetime, position);
-    return new Promise((resolve) => resolve(this.#interceptors[index](visible, next)));
+    const shown = { method, params, headers, notification };
+    const next: Parameters<RpcClientInterceptorFn>[1] = (passed = shown) => {
+      const { method, params, headers } = passed;
+      const inner = { ...call, method, params, headers, outer: call, shown, passed };
+      return this.#intercept(index + 1, inner, lifetime, position);
+    };
+    return new Promise((resolve) => resolve(this.#interceptors[index](shown, next)));
   }
 
   async #deliver(call: ClientCall, lifetime: CallLifetime, position: BatchPosition | undefined): Promise<unknown> {
@@ -182,6 +186,8 @@ export class CallPipeline {
         const pause = breaksOrder ? undefined : this.#retry?.pause(attempt, error, retried);
         if (pause === undefined) throw error;
         await lifetime.sleep(pause);
+      } finally {
+        if (call.outer) showResponse(call, attempt.exchange?.head);
       }
     }
   }

@@ -11,6 +11,10 @@ export interface ClientCall extends RpcClientCall, Omit<RpcCallOptions, 'headers
   readonly failure?: unknown;
   /** Set if the call opens a subscription. Its result is then the subscription's id. */
   readonly subscriber?: SubscriptionListener;
+  /** Set on what an interceptor passes on: the call before that interceptor, what it was shown, and what it passed. */
+  readonly outer?: ClientCall;
+  readonly shown?: RpcClientCall;
+  readonly passed?: RpcClientCall;
 }
 
 /** What a connection tells the subscription that a call opened. */

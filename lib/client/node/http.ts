@@ -145,7 +145,7 @@ class PostHandler implements Dispatcher.DispatchHandler {
     const { status, headers, chunks, exchange } = this;
     exchange.onAbandon = undefined;
     if ((status === 307 || status === 308) && headers.location) return this.redirect(first(headers.location)!);
-    exchange.head = { status, contentType: first(headers['content-type']), retryAfter: first(headers['retry-after']) };
+    exchange.head = { status, headers, contentType: first(headers['content-type']), retryAfter: first(headers['retry-after']) };
     const body = chunks.length === 1 ? chunks[0] : Buffer.concat(chunks);
     const encoding = first(headers['content-encoding']);
     this.resolve(encoding && body.length > 0 ? decompress(body, encoding, this.transport.maxBytes, status) : body);

@@ -8,9 +8,13 @@ import { errorOfCall, keepBody } from './call-errors.js';
 import type { OutgoingHeaders } from './headers.js';
 import type { RpcClientRequest, RpcExchange } from './transport.js';
 
-/** The status and headers of an HTTP response that the client uses. */
+/** The headers of an HTTP response, with lower-case names. */
+export type ResponseHeaders = Readonly<Record<string, string | string[] | undefined>>;
+
+/** The status and headers of an HTTP response. */
 export interface ResponseHead {
   readonly status: number;
+  readonly headers: ResponseHeaders;
   readonly contentType?: string;
   readonly retryAfter?: string;
   /** Set once the body has been read and inflated. */
