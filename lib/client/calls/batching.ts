@@ -1,10 +1,10 @@
 import { Code, reviveError } from '../../protocol/errors.js';
 import type { RpcBatchMode } from '../../protocol/messages.js';
-import type { Attempt } from '../transport/exchange.js';
+import type { Attempt, Exchange } from '../transport/exchange.js';
 import { headersKey, type OutgoingHeaders } from '../transport/headers.js';
 import { idKey } from '../transport/message-codec.js';
 
-type SendAttempts = (attempts: Attempt[], isBatch: boolean) => void;
+export type SendAttempts = (attempts: Attempt[], isBatch: boolean, recover?: Exchange['recover']) => void;
 
 /**
  * How long a batch waits for calls that an interceptor delays. It cannot wait forever, because the interceptor may
@@ -13,7 +13,7 @@ type SendAttempts = (attempts: Attempt[], isBatch: boolean) => void;
 const LATE_CALL_WAIT = 50;
 
 /** Groups the unsettled attempts. Only those with the same path, headers and parent span can share a message. */
-function groupByMessage(attempts: readonly Attempt[]): Attempt[][] {
+export function groupByMessage(attempts: readonly Attempt[]): Attempt[][] {
   const byKey = new Map<string, Attempt[]>();
   const keys = new Map<OutgoingHeaders, string>();
   const keyOf = (headers: OutgoingHeaders): string =>
@@ -27,30 +27,6 @@ function groupByMessage(attempts: readonly Attempt[]): Attempt[][] {
     else byKey.set(key, [attempt]);
   }
   return [...byKey.values()];
-}
-
-/** Implements `autoBatch`: joins the calls that are made in one tick into batches. */
-export class AutoBatch {
-  #waiting: Attempt[] = [];
-
-  constructor(
-    private readonly maxSize: number,
-    private readonly defer: (flush: () => void) => void,
-    private readonly send: SendAttempts,
-  ) {}
-
-  add(attempt: Attempt): void {
-    if (this.#waiting.push(attempt) === 1) this.defer(() => this.#flush());
-  }
-
-  #flush(): void {
-    for (const group of groupByMessage(this.#waiting.splice(0))) {
-      while (group.length > 0) {
-        const part = group.splice(0, Math.max(1, this.maxSize));
-        this.send(part, part.length > 1);
-      }
-    }
-  }
 }
 
 /**

@@ -18,7 +18,8 @@ import { idKey, MessageCodec } from '../transport/message-codec.js';
 import { sendExchange } from '../transport/send-exchange.js';
 import { closedError } from '../transport/transport.js';
 import { TransportsByPath } from '../transport/transports-by-path.js';
-import { AutoBatch, BatchCollector } from './batching.js';
+import { AutoBatch } from './auto-batch.js';
+import { BatchCollector, type SendAttempts } from './batching.js';
 import { CallLifetime, DEADLINE_SLACK } from './call-lifetime.js';
 import type { ClientCall } from './client-call.js';
 import { mergeOptions } from './merge-options.js';
@@ -213,7 +214,8 @@ export class CallPipeline {
     return new Attempt(call, lifetime, request, takesValues ? '' : codec.write(request), headers);
   }
 
-  readonly #send = (attempts: Attempt[], isBatch: boolean): void => {
-    sendExchange(new Exchange(attempts, isBatch), this.transports.forPath(attempts[0].call.path), this.#codec);
+  readonly #send: SendAttempts = (attempts, isBatch, recover) => {
+    const exchange = new Exchange(attempts, isBatch, recover);
+    sendExchange(exchange, this.transports.forPath(exchange.path), this.#codec);
   };
 }

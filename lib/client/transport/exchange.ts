@@ -90,6 +90,8 @@ export class Exchange implements RpcExchange {
   constructor(
     readonly attempts: readonly Attempt[],
     readonly isBatch: boolean,
+    /** Is asked when the message fails as a whole, and returns true if it has sent the calls again. */
+    readonly recover?: (exchange: Exchange, error: unknown) => boolean,
   ) {
     for (const attempt of attempts) attempt.exchange = this;
   }
@@ -139,6 +141,7 @@ export class Exchange implements RpcExchange {
 
   /** Fails every call in the message. Each gets an error of its own: one from `another`, or else a copy. */
   fail(error: unknown, another?: () => unknown): void {
+    if (this.recover?.(this, error)) return;
     this.failedAsWhole = true;
     for (const attempt of this.attempts) attempt.fail(another?.() ?? error);
   }
