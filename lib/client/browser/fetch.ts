@@ -2,7 +2,8 @@ import { RpcTransportError } from '../../protocol/errors.js';
 import { MAX_RESPONSE_BYTES, type RpcClientOptions } from '../options.js';
 import { serverName } from '../transport/address.js';
 import type { Exchange } from '../transport/exchange.js';
-import { networkError, type RpcClientTransport, tooLargeError } from '../transport/transport.js';
+import { ResponseReader } from '../transport/response-reader.js';
+import { networkError, type RpcClientTransport } from '../transport/transport.js';
 
 /** HTTP by `fetch`, which never tells whether a request that failed had been sent. */
 export function fetchTransport(url: URL, options: RpcClientOptions): RpcClientTransport {
@@ -11,7 +12,7 @@ export function fetchTransport(url: URL, options: RpcClientOptions): RpcClientTr
     carriesHeaders: true,
     async send(exchange: Exchange) {
       try {
-        const { status, type, headers, body } = await fetch(url, {
+        const response = await fetch(url, {
           method: 'POST',
           headers: { 'content-type': 'application/json', accept: 'application/json', ...exchange.headers },
           body: exchange.text,
@@ -21,12 +22,9 @@ export function fetchTransport(url: URL, options: RpcClientOptions): RpcClientTr
           redirect: 'manual',
           ...(credentials && { credentials }),
         });
-        if (type === 'opaqueredirect')
-          throw new RpcTransportError('The server redirects. Set "url" to where it is', { status });
-        const [contentType, retryAfter] = ['content-type', 'retry-after'].map((name) => headers.get(name) ?? undefined);
-        const bytes = body ? await read(body, maxResponseBytes, status) : undefined;
-        exchange.head = { status, headers: Object.fromEntries(headers), contentType, retryAfter };
-        return bytes;
+        if (response.type === 'opaqueredirect')
+          throw new RpcTransportError('The server redirects. Set "url" to where it is', { status: response.status });
+        return await new FetchReader(exchange, maxResponseBytes).read(response);
       } catch (error) {
         throw error instanceof RpcTransportError ? error : networkError(serverName(url), error, true);
       }
@@ -34,19 +32,29 @@ export function fetchTransport(url: URL, options: RpcClientOptions): RpcClientTr
   };
 }
 
-async function read(body: NonNullable<Response['body']>, maxBytes: number, status: number): Promise<Uint8Array> {
-  const reader = body.getReader();
-  const chunks: Uint8Array[] = [];
-  let size = 0;
-  for (let part = await reader.read(); !part.done; part = await reader.read()) {
-    const chunk = part.value as Uint8Array;
-    chunks.push(chunk);
-    size += chunk.length;
-    if (size > maxBytes) {
-      await reader.cancel();
-      throw tooLargeError(maxBytes, status);
+class FetchReader extends ResponseReader {
+  #reader?: ReadableStreamDefaultReader<Uint8Array>;
+
+  async read({ status, headers, body }: Response): Promise<Uint8Array> {
+    const reader = (this.#reader = body?.getReader());
+    try {
+      this.start(status, Object.fromEntries(headers));
+      for (let part; (part = (await reader?.read())?.value); ) this.push(part);
+      return (this.exchange.head!.body = this.end(joinChunks));
+    } catch (error) {
+      this.stopReading();
+      throw error;
     }
   }
+
+  /** Cancelling ends the read that is waiting, as the body's end would. */
+  stopReading(): void {
+    this.stopWaiting();
+    this.#reader?.cancel().catch(() => {});
+  }
+}
+
+function joinChunks(chunks: Uint8Array[], size: number): Uint8Array {
   const bytes = new Uint8Array(size);
   let offset = 0;
   for (const chunk of chunks) {

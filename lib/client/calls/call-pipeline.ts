@@ -215,7 +215,7 @@ export class CallPipeline {
   }
 
   readonly #send: SendAttempts = (attempts, isBatch, recover) => {
-    const exchange = new Exchange(attempts, isBatch, recover);
-    sendExchange(exchange, this.transports.forPath(exchange.path), this.#codec);
+    const exchange = new Exchange(attempts, isBatch, this.#codec, recover);
+    sendExchange(exchange, this.transports.forPath(exchange.path));
   };
 }

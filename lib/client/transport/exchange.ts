@@ -6,6 +6,7 @@ import type { CallLifetime, PendingWork } from '../calls/call-lifetime.js';
 import type { ClientCall } from '../calls/client-call.js';
 import { errorOfCall, keepBody } from './call-errors.js';
 import type { OutgoingHeaders } from './headers.js';
+import { idKey, type MessageCodec } from './message-codec.js';
 import type { RpcClientRequest, RpcExchange } from './transport.js';
 
 /** The headers of an HTTP response, with lower-case names. */
@@ -19,6 +20,22 @@ export interface ResponseHead {
   readonly retryAfter?: string;
   /** Set once the body has been read and inflated. */
   body?: Uint8Array;
+}
+
+/** What an HTTP transport needs of a message. The client's `Exchange` is one, and the XML-RPC client makes its own. */
+export interface HttpExchange {
+  readonly text: string;
+  readonly headers: OutgoingHeaders;
+  /** Set on an `Exchange`, whose reply is JSON. */
+  readonly codec?: MessageCodec;
+  /** True once nobody waits for the response. */
+  abandoned?: boolean;
+  /** The transport sets this while the request runs. Calling it aborts the request. */
+  onAbandon?: (reason: unknown) => void;
+  /** The transport sets this when the response begins. */
+  head?: ResponseHead;
+  /** The transport sets this to the parsed replies, where the body was an event stream that held any. */
+  streamed?: unknown;
 }
 
 /** One try at sending a call. Each retry is a new attempt. */
@@ -74,9 +91,10 @@ export class Attempt implements PendingWork {
 }
 
 /** The attempts that travel in one message. */
-export class Exchange implements RpcExchange {
+export class Exchange implements RpcExchange, HttpExchange {
   /** Set by the HTTP transports. */
   head?: ResponseHead;
+  streamed?: unknown;
   /** What the transport resolved to. */
   received?: unknown;
   /** Called when `signal` would abort. The built-in transports use it to avoid the cost of an `AbortController`. */
@@ -90,6 +108,7 @@ export class Exchange implements RpcExchange {
   constructor(
     readonly attempts: readonly Attempt[],
     readonly isBatch: boolean,
+    readonly codec: MessageCodec,
     /** Is asked when the message fails as a whole, and returns true if it has sent the calls again. */
     readonly recover?: (exchange: Exchange, error: unknown) => boolean,
   ) {
@@ -106,6 +125,11 @@ export class Exchange implements RpcExchange {
 
   get expectsReply(): boolean {
     return this.attempts.some(({ call }) => !call.notification);
+  }
+
+  /** The ids that the replies must have, as `idKey` writes them. */
+  get awaitedIds(): (string | undefined)[] {
+    return this.attempts.filter(({ call }) => !call.notification).map(({ request }) => idKey(request.id));
   }
 
   get headers(): OutgoingHeaders {

@@ -9,7 +9,7 @@ const NOT_JSON = Symbol();
 /** Settles each call of an exchange from the transport's reply. Throws if the message failed as a whole. */
 export function settleExchange(exchange: Exchange, received: unknown, codec: MessageCodec): void {
   const { attempts, head } = exchange;
-  const body = parseBody(received, codec, head?.contentType);
+  const body = exchange.streamed ?? parseBody(received, codec, head?.contentType);
   const succeeded = !head || head.status < 300;
   // A gateway's `{"error": "Unauthorized"}` is JSON, but must not be mistaken for a JSON-RPC reply.
   const isReply = (value: unknown): value is ServerMessage =>
@@ -21,7 +21,7 @@ export function settleExchange(exchange: Exchange, received: unknown, codec: Mes
     if (key === undefined || key === idKey(attempts[0].request.id)) return settleAttempt(attempts[0], body, codec);
   }
   const replies = (Array.isArray(body) ? body : [body]).filter(isReply);
-  if (replies.length === 1 && refusesAll(attempts, replies[0], Array.isArray(body), succeeded)) {
+  if (replies.length === 1 && refusesAll(exchange, replies[0], Array.isArray(body), succeeded)) {
     const refusal = (): unknown => codec.error(replies[0].error);
     return exchange.fail(refusal(), refusal);
   }
@@ -33,11 +33,11 @@ export function settleExchange(exchange: Exchange, received: unknown, codec: Mes
  * Whether a message's only reply is an error about all of it. The specification gives such an error the id `null`, but
  * gateways make up an id, and go-ethereum takes that of the first call.
  */
-function refusesAll(attempts: readonly Attempt[], reply: ServerMessage, inArray: boolean, succeeded: boolean): boolean {
+function refusesAll(exchange: Exchange, reply: ServerMessage, inArray: boolean, succeeded: boolean): boolean {
   if (!hasError(reply)) return false;
   const key = idKey(reply.id);
   if (key === undefined) return true;
-  const keys = attempts.filter(({ call }) => !call.notification).map(({ request }) => idKey(request.id));
+  const keys = exchange.awaitedIds;
   const { code } = reply.error as { code?: unknown };
   // A gateway's `{"id": "request-7", "error": "Unauthorized"}` is no JSON-RPC error.
   if (!keys.includes(key)) return (keys.length > 0 || !succeeded) && ('jsonrpc' in reply || code !== undefined);

@@ -2,18 +2,17 @@ import { messageOf, RpcTransportError } from '../../protocol/errors.js';
 import { ClientConnection } from '../connection/client-connection.js';
 import { copyError } from './call-errors.js';
 import type { Exchange } from './exchange.js';
-import type { MessageCodec } from './message-codec.js';
 import { settleExchange } from './replies.js';
 import type { RpcClientTransport } from './transport.js';
 
 /** Hands a message to the transport, and settles its calls with the reply or the failure. It never throws. */
-export function sendExchange(exchange: Exchange, transport: RpcClientTransport, codec: MessageCodec): void {
+export function sendExchange(exchange: Exchange, transport: RpcClientTransport): void {
   const fail = (error: unknown): void => exchange.fail(transportError(error, transport));
   try {
     transport.send(exchange).then((reply) => {
       try {
         exchange.received = reply;
-        settleExchange(exchange, reply, codec);
+        settleExchange(exchange, reply, exchange.codec);
       } catch (error) {
         exchange.fail(error);
       }

@@ -1,0 +1,167 @@
+import type { Transform } from 'node:stream';
+import { setTimeout } from 'node:timers';
+import type { Dispatcher } from 'undici';
+import { RpcTransportError } from '../../protocol/errors.js';
+import { isEventStream } from '../../protocol/event-stream.js';
+import type { HttpExchange, ResponseHeaders } from '../transport/exchange.js';
+import { firstValue, ResponseReader } from '../transport/response-reader.js';
+import { networkError, tooLargeError } from '../transport/transport.js';
+import type { PendingConnects } from './pending-connects.js';
+import { inflateBody, inflatingStream, invalidEncodingError, knownEncoding } from './response-encoding.js';
+
+/** What a request needs of its transport. */
+export interface PostSender {
+  readonly name: string;
+  readonly origin: string;
+  readonly maxBytes: number;
+  readonly connects: PendingConnects;
+  post(handler: PostHandler): void;
+}
+
+const MAX_REDIRECTS = 5;
+/** How long a response may stay open once its outcome is known. One that ends by then keeps its connection alive. */
+const HANG_UP_AFTER = 100;
+
+/** Receives undici's events for one POST request, and follows its redirect. */
+export class PostHandler extends ResponseReader implements Dispatcher.DispatchHandler {
+  private sent = false;
+  private redirects = 0;
+  /** Set once the call has its outcome. Whatever arrives after that is dropped. */
+  private isDone = false;
+  /** Set while the request can be aborted. */
+  private controller?: Dispatcher.DispatchController;
+  private encoding?: string;
+  /** For a compressed event stream, which cannot wait for its end to be inflated. */
+  private inflater?: Transform;
+
+  constructor(
+    private readonly transport: PostSender,
+    exchange: HttpExchange,
+    readonly path: string,
+    private readonly resolve: (body: Buffer | Promise<Buffer>) => void,
+    private readonly reject: (error: unknown) => void,
+  ) {
+    super(exchange, transport.maxBytes);
+  }
+
+  awaitConnection(): void {
+    const stopWaiting = (): void => this.transport.connects.leave(this);
+    this.transport.connects.join(this);
+    this.exchange.onAbandon = stopWaiting;
+  }
+
+  onRequestStart(controller: Dispatcher.DispatchController): void {
+    this.transport.connects.leave(this);
+    this.controller = controller;
+    const giveUp = (): void => this.fail(givenUp());
+    if (this.exchange.abandoned) return giveUp();
+    this.sent = true;
+    this.exchange.onAbandon = giveUp;
+  }
+
+  onResponseStart(_: Dispatcher.DispatchController, status: number, headers: ResponseHeaders): void {
+    if (status < 200) return;
+    this.encoding = knownEncoding(firstValue(headers['content-encoding']));
+    try {
+      this.start(status, headers);
+    } catch (error) {
+      this.fail(error);
+    }
+  }
+
+  onResponseData(_: Dispatcher.DispatchController, chunk: Buffer): void {
+    const { encoding, exchange } = this;
+    if (this.isDone) return;
+    if (encoding && exchange.codec && isEventStream(exchange.head!.contentType)) this.inflate(chunk, encoding);
+    else this.take(chunk, encoding !== undefined);
+  }
+
+  onResponseEnd(): void {
+    this.controller = undefined;
+    if (this.isDone) return;
+    if (this.inflater) this.inflater.end();
+    else this.finish();
+  }
+
+  onResponseError(_: Dispatcher.DispatchController, error: Error): void {
+    this.transport.connects.leave(this);
+    this.controller = undefined;
+    // The HTTP parser attaches the bytes that it choked on, which may echo the request.
+    if (error.name === 'HTTPParserError') Reflect.deleteProperty(error, 'data');
+    this.fail(error);
+  }
+
+  stopReading(): void {
+    this.finish();
+    if (this.controller) setTimeout(() => this.controller?.abort(givenUp()), HANG_UP_AFTER).unref();
+  }
+
+  private take(chunk: Buffer, isCompressed: boolean): void {
+    try {
+      if (!this.isDone) this.push(chunk, isCompressed);
+    } catch (error) {
+      this.fail(error);
+    }
+  }
+
+  private inflate(chunk: Buffer, encoding: string): void {
+    const { status } = this.exchange.head!;
+    this.inflater ??= inflatingStream(encoding, chunk)
+      .on('data', (part: Buffer) => this.take(part, false))
+      .on('end', () => this.finish())
+      .on('error', (cause) => this.fail(invalidEncodingError(encoding, cause, status)));
+    this.inflater.write(chunk);
+    if (this.inflater.writableLength > this.maxBytes) this.fail(tooLargeError(this.maxBytes, status));
+  }
+
+  /** Returns false if the call already had its outcome. */
+  private becomeDone(): boolean {
+    if (this.isDone) return false;
+    this.isDone = true;
+    this.exchange.onAbandon = undefined;
+    this.stopWaiting();
+    this.inflater?.destroy();
+    return true;
+  }
+
+  private finish(): void {
+    if (!this.becomeDone()) return;
+    const head = this.exchange.head!;
+    const { status, headers } = head;
+    if ((status === 307 || status === 308) && headers.location) return this.redirect(firstValue(headers.location)!);
+    const body = this.end(joinBuffers) as Buffer;
+    if (!this.encoding || this.inflater || body.length === 0) this.resolve((head.body = body));
+    else this.resolve(inflateBody(body, this.encoding, this.maxBytes, status).then((bytes) => (head.body = bytes)));
+  }
+
+  private fail(error: unknown): void {
+    if (!this.becomeDone()) return;
+    this.reject(error instanceof RpcTransportError ? error : networkError(this.transport.name, error, this.sent));
+    this.controller?.abort(error as Error);
+  }
+
+  /** Any header, the params and the client's certificate may all be credentials, so nothing goes to another origin. */
+  private redirect(location: string): void {
+    const { transport, exchange } = this;
+    const { origin } = transport;
+    const target = URL.canParse(location, origin) ? new URL(location, origin + this.path) : undefined;
+    const problem = target?.origin !== origin ? 'to another origin' : this.redirects >= MAX_REDIRECTS && 'too often';
+    if (problem) {
+      const { status } = exchange.head!;
+      return this.reject(new RpcTransportError(`The server redirects ${problem}. Set "url" to where it is`, { status }));
+    }
+    const next = new PostHandler(transport, exchange, target!.pathname + target!.search, this.resolve, this.reject);
+    next.redirects = this.redirects + 1;
+    next.sent = true;
+    exchange.head = undefined;
+    transport.post(next);
+  }
+}
+
+export function givenUp(): Error {
+  return new Error('The call was given up');
+}
+
+function joinBuffers(chunks: Uint8Array[], size: number): Buffer {
+  return Buffer.concat(chunks, size);
+}
