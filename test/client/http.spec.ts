@@ -30,6 +30,13 @@ describe('HTTP on Node', () => {
     expect(new Set(seen.map(({ socket }) => socket)).size).toBeLessThanOrEqual(2);
   });
 
+  it('names itself, unless it is given another name', async () => {
+    const { client, seen } = await httpPair();
+    await client.call('a');
+    await client.call('a', [], { headers: { 'User-Agent': 'shop/2' } });
+    expect(seen.map(({ headers }) => headers['user-agent'])).toEqual(['nestjs-jsonrpc', 'shop/2']);
+  });
+
   it('checks the certificate of a server, and shows its own', async () => {
     const [server, own] = [certificate('server'), certificate('shop')];
     const respond = scripted((body, response) =>

@@ -1,14 +1,15 @@
 import { setImmediate } from 'node:timers';
 import type { Dispatcher } from 'undici';
 import { MAX_RESPONSE_BYTES, type RpcClientOptions } from '../options.js';
-import { parseUrl, serverName } from '../transport/address.js';
+import { parseUrl, serverName, takeCredentials } from '../transport/address.js';
 import type { HttpExchange } from '../transport/exchange.js';
 import type { OutgoingHeaders } from '../transport/headers.js';
-import { networkError, type RpcClientTransport } from '../transport/transport.js';
+import type { RpcClientTransport } from '../transport/transport.js';
+import { ConnectionPools } from './connection-pools.js';
 import { PendingConnects } from './pending-connects.js';
 import { givenUp, PostHandler, type PostSender } from './post-handler.js';
 import { isUndiciObserved, withOneTrace } from './trace-headers.js';
-import { createDispatcher } from './undici.js';
+import { USER_AGENT } from './undici.js';
 
 export type { HttpExchange };
 
@@ -16,6 +17,7 @@ const BASE_HEADERS = {
   'content-type': 'application/json',
   accept: 'application/json',
   'accept-encoding': 'gzip, deflate, br',
+  'user-agent': USER_AGENT,
 };
 
 /** HTTP on kept-alive connections. undici is loaded by the first call, so apps without a client never pay for it. */
@@ -25,11 +27,15 @@ export class HttpTransport implements RpcClientTransport, PostSender {
   readonly origin: string;
   readonly maxBytes: number;
   readonly connects = new PendingConnects();
+  relays = false;
   private readonly path: string;
   private readonly socketPath?: string;
   private readonly proxy?: URL;
-  private dispatcher?: Dispatcher;
-  private loading?: Promise<Dispatcher>;
+  private pools?: ConnectionPools;
+  /** The connections to the proxy itself, for the requests that it relays. */
+  private relayPools?: ConnectionPools;
+  private loading?: Promise<void>;
+  private isClosed = false;
   private lastHeaders?: OutgoingHeaders;
   private lastFlat: string[] = [];
 
@@ -46,40 +52,58 @@ export class HttpTransport implements RpcClientTransport, PostSender {
   }
 
   send(exchange: HttpExchange): Promise<Buffer> {
-    if (!this.dispatcher) return (this.loading ??= this.load()).then(() => this.send(exchange));
+    if (!this.pools) return (this.loading ??= this.load()).then(() => this.send(exchange));
     // The write waits until the replies that are ready have been read, because consecutive writes cost less kernel
     // time.
     return new Promise((resolve, reject) => {
-      setImmediate(() => {
-        if (exchange.abandoned) return reject(networkError(this.name, givenUp(), false));
-        try {
-          this.post(new PostHandler(this, exchange, this.path, resolve, reject));
-        } catch (error) {
-          reject(networkError(this.name, error, false));
-        }
-      });
+      setImmediate(() => this.post(new PostHandler(this, exchange, this.path, resolve, reject), this.relays));
     });
   }
 
-  post(handler: PostHandler): void {
-    const { headers, text: body } = handler.exchange;
+  post(handler: PostHandler, isRelayed: boolean): void {
+    const { headers, abandoned } = handler.exchange;
+    if (abandoned || this.isClosed) return handler.fail(givenUp());
+    try {
+      const pools = isRelayed ? this.relayPools! : this.pools!;
+      const request = isRelayed ? this.relayedRequest(handler, headers) : this.request(handler, headers);
+      handler.awaitConnection(isRelayed);
+      if (isUndiciObserved()) withOneTrace(headers, () => pools.dispatch(request, handler));
+      else pools.dispatch(request, handler);
+    } catch (error) {
+      handler.fail(error);
+    }
+  }
+
+  async close(): Promise<void> {
+    this.isClosed = true;
+    await this.loading;
+    await Promise.all([this.pools?.close(), this.relayPools?.close()]);
+  }
+
+  private request({ path, exchange }: PostHandler, headers: OutgoingHeaders): Dispatcher.DispatchOptions {
     if (headers !== this.lastHeaders) {
       this.lastHeaders = headers;
       this.lastFlat = Object.entries({ ...BASE_HEADERS, ...headers }).flat();
     }
-    handler.awaitConnection();
-    const request = { origin: this.origin, path: handler.path, method: 'POST', headers: this.lastFlat, body };
-    if (isUndiciObserved()) withOneTrace(headers, () => this.dispatcher!.dispatch(request, handler));
-    else this.dispatcher!.dispatch(request, handler);
+    return { origin: this.origin, path, method: 'POST', headers: this.lastFlat, body: exchange.text };
   }
 
-  async close(): Promise<void> {
-    await (await this.loading)?.destroy();
+  /** A request for the proxy to relay has the server's whole URL in place of a path. */
+  private relayedRequest({ path, exchange }: PostHandler, own: OutgoingHeaders): Dispatcher.DispatchOptions {
+    const proxy = new URL(this.proxy!);
+    const { authorization } = takeCredentials(proxy);
+    const headers = { ...BASE_HEADERS, host: new URL(this.origin).host, ...own, 'proxy-authorization': authorization };
+    // Without `servername`, undici would expect the certificate of an HTTPS proxy to be that of the `host` header.
+    const target = { origin: proxy.origin, path: this.origin + path, servername: '' };
+    return { ...target, method: 'POST', headers, body: exchange.text };
   }
 
-  private async load(): Promise<Dispatcher> {
-    const { origin, socketPath, proxy } = this;
-    const route = { origin, socketPath, proxy, tls: this.options.tls as object | undefined };
-    return (this.dispatcher = await createDispatcher(route, this.connects));
+  private async load(): Promise<void> {
+    const { origin, socketPath, proxy, connects } = this;
+    if (proxy && /^https?:$/.test(proxy.protocol)) {
+      const toProxy = { origin: proxy.origin, socketPath: undefined, proxy: undefined, tls: undefined };
+      this.relayPools = await ConnectionPools.load(toProxy, connects);
+    }
+    this.pools = await ConnectionPools.load({ origin, socketPath, proxy, tls: this.options.tls }, connects);
   }
 }

@@ -7,6 +7,7 @@ import type { HttpExchange, ResponseHeaders } from '../transport/exchange.js';
 import { firstValue, ResponseReader } from '../transport/response-reader.js';
 import { networkError, tooLargeError } from '../transport/transport.js';
 import type { PendingConnects } from './pending-connects.js';
+import { TunnelRefusedError } from './proxy-tunnel.js';
 import { inflateBody, inflatingStream, invalidEncodingError, knownEncoding } from './response-encoding.js';
 
 /** What a request needs of its transport. */
@@ -15,7 +16,10 @@ export interface PostSender {
   readonly origin: string;
   readonly maxBytes: number;
   readonly connects: PendingConnects;
-  post(handler: PostHandler): void;
+  /** Set while the proxy is known to relay requests, so that it is not asked for a tunnel first. */
+  relays: boolean;
+  /** Never throws: a failure goes to the handler. */
+  post(handler: PostHandler, isRelayed: boolean): void;
 }
 
 const MAX_REDIRECTS = 5;
@@ -25,6 +29,7 @@ const HANG_UP_AFTER = 100;
 /** Receives undici's events for one POST request, and follows its redirect. */
 export class PostHandler extends ResponseReader implements Dispatcher.DispatchHandler {
   private sent = false;
+  private isRelayed = false;
   private redirects = 0;
   /** Set once the call has its outcome. Whatever arrives after that is dropped. */
   private isDone = false;
@@ -44,7 +49,8 @@ export class PostHandler extends ResponseReader implements Dispatcher.DispatchHa
     super(exchange, transport.maxBytes);
   }
 
-  awaitConnection(): void {
+  awaitConnection(isRelayed: boolean): void {
+    this.isRelayed = isRelayed;
     const stopWaiting = (): void => this.transport.connects.leave(this);
     this.transport.connects.join(this);
     this.exchange.onAbandon = stopWaiting;
@@ -61,6 +67,8 @@ export class PostHandler extends ResponseReader implements Dispatcher.DispatchHa
 
   onResponseStart(_: Dispatcher.DispatchController, status: number, headers: ResponseHeaders): void {
     if (status < 200) return;
+    // A proxy that only tunnels may have refused for a passing reason, so only a success settles the way.
+    if (this.isRelayed) this.transport.relays = status < 400;
     this.encoding = knownEncoding(firstValue(headers['content-encoding']));
     try {
       this.start(status, headers);
@@ -86,6 +94,7 @@ export class PostHandler extends ResponseReader implements Dispatcher.DispatchHa
   onResponseError(_: Dispatcher.DispatchController, error: Error): void {
     this.transport.connects.leave(this);
     this.controller = undefined;
+    if (error instanceof TunnelRefusedError) return this.transport.post(this, true);
     // The HTTP parser attaches the bytes that it choked on, which may echo the request.
     if (error.name === 'HTTPParserError') Reflect.deleteProperty(error, 'data');
     this.fail(error);
@@ -94,6 +103,12 @@ export class PostHandler extends ResponseReader implements Dispatcher.DispatchHa
   stopReading(): void {
     this.finish();
     if (this.controller) setTimeout(() => this.controller?.abort(givenUp()), HANG_UP_AFTER).unref();
+  }
+
+  fail(error: unknown): void {
+    if (!this.becomeDone()) return;
+    this.reject(error instanceof RpcTransportError ? error : networkError(this.transport.name, error, this.sent));
+    this.controller?.abort(error as Error);
   }
 
   private take(chunk: Buffer, isCompressed: boolean): void {
@@ -134,12 +149,6 @@ export class PostHandler extends ResponseReader implements Dispatcher.DispatchHa
     else this.resolve(inflateBody(body, this.encoding, this.maxBytes, status).then((bytes) => (head.body = bytes)));
   }
 
-  private fail(error: unknown): void {
-    if (!this.becomeDone()) return;
-    this.reject(error instanceof RpcTransportError ? error : networkError(this.transport.name, error, this.sent));
-    this.controller?.abort(error as Error);
-  }
-
   /** Any header, the params and the client's certificate may all be credentials, so nothing goes to another origin. */
   private redirect(location: string): void {
     const { transport, exchange } = this;
@@ -154,7 +163,7 @@ export class PostHandler extends ResponseReader implements Dispatcher.DispatchHa
     next.redirects = this.redirects + 1;
     next.sent = true;
     exchange.head = undefined;
-    transport.post(next);
+    transport.post(next, this.isRelayed);
   }
 }
 
