@@ -17,7 +17,7 @@ describe('the size of an automatic batch', () => {
     expect(seen.length).toBeLessThan(12);
   });
 
-  it("shrinks to what a gateway takes, and fails only a call that is too large by itself", async () => {
+  it('shrinks to what a gateway takes, and fails only a call that is too large by itself', async () => {
     const refused: unknown[] = [];
     const { client } = await httpPair(
       (body, response) => {

@@ -27,7 +27,10 @@ describe.each([
       socket.write('HTTP/1.1 200 OK\r\n\r\n');
       socket.pipe(connect(port, '127.0.0.1').on('error', () => {})).pipe(socket);
     });
-    const client = clientOf({ url, proxy: way === 'directly' ? undefined : `http://127.0.0.1:${await listen(tunnel)}` });
+    const client = clientOf({
+      url,
+      proxy: way === 'directly' ? undefined : `http://127.0.0.1:${await listen(tunnel)}`,
+    });
     await client.call('warm');
     await pause(10);
     fakeTimers();

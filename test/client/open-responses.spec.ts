@@ -102,7 +102,13 @@ describe.each([
       ['a failing status alone', 502, {}, '', { status: 502 }],
       ["a gateway's JSON", 403, {}, '{"message":"No"}', { status: 403, body: '{"message":"No"}' }],
       ['an error', 500, {}, JSON.stringify(failed({ id: 1 }, 7)), { code: 7 }],
-      ['a length above the limit', 200, { 'content-length': 1e9 }, '{', { message: expect.stringMatching('more than') }],
+      [
+        'a length above the limit',
+        200,
+        { 'content-length': 1e9 },
+        '{',
+        { message: expect.stringMatching('more than') },
+      ],
       ['an event that is no JSON', 200, STREAM, 'data: {"id\n\n', { status: 200, body: 'data: {"id\n\n' }],
       ['events that are not UTF-8', 200, STREAM, Buffer.from('data: é\n\n', 'latin1'), { status: 200 }],
     ])('fails its call after %s, and is closed', async (_, status, headers, text, expected) => {

@@ -63,7 +63,9 @@ describe('call.response', () => {
 
   it('is missing on a connection', async () => {
     const { calls, record } = recorder();
-    const server = createServer((socket) => socket.on('data', () => socket.write(`${JSON.stringify(ok({ id: 1 }, 1))}\n`)));
+    const server = createServer((socket) =>
+      socket.on('data', () => socket.write(`${JSON.stringify(ok({ id: 1 }, 1))}\n`)),
+    );
     await clientOf({ url: `tcp://127.0.0.1:${await listen(server)}`, interceptors: [record] }).call('a');
     expect(calls[0]).not.toHaveProperty('response');
   });

@@ -39,7 +39,7 @@ class FetchReader extends ResponseReader {
     const reader = (this.#reader = body?.getReader());
     try {
       this.start(status, Object.fromEntries(headers));
-      for (let part; (part = (await reader?.read())?.value); ) this.push(part);
+      for (let part; (part = (await reader?.read())?.value);) this.push(part);
       return (this.exchange.head!.body = this.end(joinChunks));
     } catch (error) {
       this.stopReading();

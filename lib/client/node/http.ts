@@ -93,16 +93,13 @@ export class HttpTransport implements RpcClientTransport, PostSender {
     const proxy = new URL(this.proxy!);
     const { authorization } = takeCredentials(proxy);
     const headers = { ...BASE_HEADERS, host: new URL(this.origin).host, ...own, 'proxy-authorization': authorization };
-    // Without `servername`, undici would expect the certificate of an HTTPS proxy to be that of the `host` header.
-    const target = { origin: proxy.origin, path: this.origin + path, servername: '' };
-    return { ...target, method: 'POST', headers, body: exchange.text };
+    return { origin: proxy.origin, path: this.origin + path, method: 'POST', headers, body: exchange.text };
   }
 
   private async load(): Promise<void> {
     const { origin, socketPath, proxy, connects } = this;
     if (proxy && /^https?:$/.test(proxy.protocol)) {
-      const toProxy = { origin: proxy.origin, socketPath: undefined, proxy: undefined, tls: undefined };
-      this.relayPools = await ConnectionPools.load(toProxy, connects);
+      this.relayPools = await ConnectionPools.load({ origin: proxy.origin, isRelay: true }, connects);
     }
     this.pools = await ConnectionPools.load({ origin, socketPath, proxy, tls: this.options.tls }, connects);
   }

@@ -157,7 +157,9 @@ export class PostHandler extends ResponseReader implements Dispatcher.DispatchHa
     const problem = target?.origin !== origin ? 'to another origin' : this.redirects >= MAX_REDIRECTS && 'too often';
     if (problem) {
       const { status } = exchange.head!;
-      return this.reject(new RpcTransportError(`The server redirects ${problem}. Set "url" to where it is`, { status }));
+      return this.reject(
+        new RpcTransportError(`The server redirects ${problem}. Set "url" to where it is`, { status }),
+      );
     }
     const next = new PostHandler(transport, exchange, target!.pathname + target!.search, this.resolve, this.reject);
     next.redirects = this.redirects + 1;

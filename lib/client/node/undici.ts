@@ -5,9 +5,12 @@ import { openTunnel } from './proxy-tunnel.js';
 
 export interface DispatcherRoute {
   origin: string;
-  socketPath: string | undefined;
-  proxy: URL | undefined;
-  tls: object | undefined;
+  socketPath?: string;
+  /** The proxy to tunnel through. */
+  proxy?: URL;
+  tls?: object;
+  /** Set where `origin` is a proxy that relays requests. */
+  isRelay?: boolean;
 }
 
 /** Makes a pool of connections. */
@@ -27,7 +30,10 @@ export async function loadPools(route: DispatcherRoute, connects: PendingConnect
   if (route.proxy) return loadProxyAgents(Pool, route, connects);
   const buildConnector = await exported<typeof Undici.buildConnector>(import('undici/lib/core/connect.js' as string));
   const connector = buildConnector({ ...route.tls, socketPath: route.socketPath, timeout: 0 });
-  const connect = connects.watch((options, callback) => socketOf(connector(options, callback)));
+  const connect = connects.watch((options, callback) =>
+    // undici takes `servername` from the `host` header, which names the server and not a proxy that relays.
+    socketOf(connector(route.isRelay ? { ...options, servername: undefined } : options, callback)),
+  );
   return (settings) => new Pool(route.origin, { ...NO_TIMEOUTS, ...settings, connect });
 }
 

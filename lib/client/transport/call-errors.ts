@@ -35,7 +35,7 @@ export function copyError<Failure extends Error>(error: Failure): Failure {
  * is a getter that is not enumerable, which loggers and `util.inspect` leave out.
  */
 export function keepBody(error: RpcTransportError, received: unknown, charset?: string): void {
-  const text = received instanceof Uint8Array ? decodeStart(received, charset) : received;
+  const text = ArrayBuffer.isView(received) ? decodeStart(received as Uint8Array, charset) : received;
   if (typeof text !== 'string' || text === '') return;
   Reflect.defineProperty(error, 'body', { get: constant(text.slice(0, MAX_BODY)), configurable: true });
 }
