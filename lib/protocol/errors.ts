@@ -1,3 +1,4 @@
+// oxlint-disable typescript/no-unsafe-declaration-merging
 import type { ErrorObject } from './messages.js';
 import type { Class } from './types.js';
 
@@ -19,9 +20,6 @@ export const Code = {
  * A subclass with a `static code` is thrown as that class by a client that lists it under `errors`.
  */
 export class RpcError<Data = unknown> extends Error {
-  /** On a client, the method whose call failed. It is not enumerable, and is never sent. */
-  declare readonly method?: string;
-
   constructor(
     readonly code: number,
     message: string,
@@ -36,6 +34,13 @@ export class RpcError<Data = unknown> extends Error {
     const { code, message, data } = this;
     return data === undefined ? { code, message } : { code, message, data };
   }
+}
+
+// As a member of the class, this would stop the compilation of a subclass that has a field or getter of that name.
+// oxlint-disable-next-line no-unused-vars
+export interface RpcError<Data = unknown> {
+  /** On a client, the method whose call failed. It is not enumerable, and is never sent. */
+  readonly method?: string;
 }
 
 /** -32700: the message is not JSON. */

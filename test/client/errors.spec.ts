@@ -130,8 +130,11 @@ describe('error.method', () => {
   it("does not hide a member of the app's own error class", async () => {
     class Declined extends RpcError {
       static readonly code = 7;
+
+      override get method() {
+        return 'card';
+      }
     }
-    Object.defineProperty(Declined.prototype, 'method', { get: () => 'card' });
     const { client } = await httpPair(refusing, { errors: [Declined] });
     expect((await failureOf(client.call('a'))).method).toBe('card');
   });
