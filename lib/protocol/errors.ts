@@ -1,3 +1,4 @@
+// oxlint-disable typescript/no-unsafe-declaration-merging
 import type { ErrorObject } from './messages.js';
 import type { Class } from './types.js';
 
@@ -33,6 +34,13 @@ export class RpcError<Data = unknown> extends Error {
     const { code, message, data } = this;
     return data === undefined ? { code, message } : { code, message, data };
   }
+}
+
+// As a member of the class, this would stop the compilation of a subclass that has a field or getter of that name.
+// oxlint-disable-next-line no-unused-vars
+export interface RpcError<Data = unknown> {
+  /** On a client, the method whose call failed. It is not enumerable, and is never sent. */
+  readonly method?: string;
 }
 
 /** -32700: the message is not JSON. */
@@ -85,11 +93,20 @@ export class RpcTransportError extends Error {
   override name = 'RpcTransportError';
   /** The HTTP status, where there was a response. */
   readonly status?: number;
+  /** The method whose call failed. It is not enumerable. */
+  declare readonly method?: string;
+  /** The first 8 KiB of what came in place of a reply, such as a gateway's page. Not enumerable: it may hold secrets. */
+  declare readonly body?: string;
 
   constructor(message: string, options: { cause?: unknown; status?: number } = {}) {
     super(message, options.cause === undefined ? undefined : { cause: options.cause });
     this.status = options.status;
   }
+}
+
+/** A failure that is known to have come before the server got the message, so that any call may be sent again. */
+export class RpcNotSentError extends RpcTransportError {
+  override name = 'RpcNotSentError';
 }
 
 /** A call got no reply within its timeout. The server may still have run it. */
@@ -114,8 +131,10 @@ const REMOTE = Symbol.for('nestjs-jsonrpc.remote');
 /** The key under which an object that passes for an `RpcError` keeps the real one. */
 export const STANDS_FOR = Symbol.for('nestjs-jsonrpc.standsFor');
 
+const BRANDED = { RpcError, RpcTransportError, RpcNotSentError, RpcTimeoutError, ...STANDARD };
+
 // Contracts and error classes often live in a shared package that brings its own copy of this one.
-for (const [name, type] of Object.entries({ RpcError, RpcTransportError, RpcTimeoutError, ...STANDARD })) {
+for (const [name, type] of Object.entries(BRANDED)) {
   const brand = Symbol.for(`nestjs-jsonrpc.${name}`);
   Object.defineProperty(type.prototype, brand, { value: true });
   // A minifier renames the class, and `error.name` comes from it.

@@ -11,16 +11,20 @@ import {
   type RpcClientOptions,
 } from '../options.js';
 import type { Platform, ServerInfo } from '../platform.js';
+import { errorOfCall } from '../transport/call-errors.js';
 import { Attempt, Exchange } from '../transport/exchange.js';
 import { addHeaders, NO_HEADERS, type OutgoingHeaders } from '../transport/headers.js';
 import { idKey, MessageCodec } from '../transport/message-codec.js';
 import { sendExchange } from '../transport/send-exchange.js';
 import { closedError } from '../transport/transport.js';
 import { TransportsByPath } from '../transport/transports-by-path.js';
-import { AutoBatch, BatchCollector } from './batching.js';
+import { AutoBatch } from './auto-batch.js';
+import { BatchCollector, type SendAttempts } from './batching.js';
 import { CallLifetime, DEADLINE_SLACK } from './call-lifetime.js';
 import type { ClientCall } from './client-call.js';
+import { mergeOptions } from './merge-options.js';
 import { RetryPolicy } from './retry.js';
+import { showResponse } from './show-response.js';
 
 /** The `batch()` that a call belongs to, and its index there. */
 interface BatchPosition {
@@ -71,7 +75,7 @@ export class CallPipeline {
 
   call(call: ClientCall, position?: BatchPosition): Promise<unknown> {
     const { method, signal, params, timeout = this.#timeout } = call;
-    if (this.#closing) return Promise.reject(closedError());
+    if (this.#closing) return Promise.reject(errorOfCall(closedError(), method));
     if (call.failure) return Promise.reject(call.failure);
     const mistake =
       (typeof method !== 'string' && "a method's name must be a string") ||
@@ -111,12 +115,18 @@ export class CallPipeline {
     return calls.map((call, index) => {
       const headers = { ...options.headers, ...call.headers, [BATCH_HEADER]: mode ?? options.headers?.[BATCH_HEADER] };
       const idempotent = repeatable && (options.idempotent ?? call.idempotent);
-      const result = this.call({ ...call, ...options, headers, idempotent }, { collector, index });
-      result.then(
-        () => collector.settled(index, false),
-        () => collector.settled(index, true),
+      const result = this.call({ ...mergeOptions(call, options), headers, idempotent }, { collector, index });
+      // The promises form one chain, because V8 cannot follow a fork to the caller when it writes an error's stack.
+      return result.then(
+        (value) => {
+          collector.settled(index, false);
+          return value;
+        },
+        (error: unknown) => {
+          collector.settled(index, true);
+          throw error;
+        },
       );
-      return result;
     });
   }
 
@@ -134,7 +144,7 @@ export class CallPipeline {
 
   async #drain(): Promise<void> {
     const timer = setTimeout(
-      () => this.#running.values().forEach((lifetime) => lifetime.abort(closedError())),
+      () => this.#running.values().forEach((lifetime) => lifetime.abort(errorOfCall(closedError(), lifetime.method))),
       CLOSE_GRACE,
     );
     await Promise.allSettled(this.#running.values().map(({ promise }) => promise));
@@ -149,10 +159,13 @@ export class CallPipeline {
   ): Promise<unknown> {
     if (index === this.#interceptors.length) return this.#deliver(call, lifetime, position);
     const { method, params, headers, notification = false } = call;
-    const visible = { method, params, headers, notification };
-    const next: Parameters<RpcClientInterceptorFn>[1] = ({ method, params, headers } = visible) =>
-      this.#intercept(index + 1, { ...call, method, params, headers }, lifetime, position);
-    return new Promise((resolve) => resolve(this.#interceptors[index](visible, next)));
+    const shown = { method, params, headers, notification };
+    const next: Parameters<RpcClientInterceptorFn>[1] = (passed = shown) => {
+      const { method, params, headers } = passed;
+      const inner = { ...call, method, params, headers, outer: call, shown, passed };
+      return this.#intercept(index + 1, inner, lifetime, position);
+    };
+    return new Promise((resolve) => resolve(this.#interceptors[index](shown, next)));
   }
 
   async #deliver(call: ClientCall, lifetime: CallLifetime, position: BatchPosition | undefined): Promise<unknown> {
@@ -174,6 +187,8 @@ export class CallPipeline {
         const pause = breaksOrder ? undefined : this.#retry?.pause(attempt, error, retried);
         if (pause === undefined) throw error;
         await lifetime.sleep(pause);
+      } finally {
+        if (call.outer) showResponse(call, attempt.exchange?.head);
       }
     }
   }
@@ -199,7 +214,8 @@ export class CallPipeline {
     return new Attempt(call, lifetime, request, takesValues ? '' : codec.write(request), headers);
   }
 
-  readonly #send = (attempts: Attempt[], isBatch: boolean): void => {
-    sendExchange(new Exchange(attempts, isBatch), this.transports.forPath(attempts[0].call.path), this.#codec);
+  readonly #send: SendAttempts = (attempts, isBatch, recover) => {
+    const exchange = new Exchange(attempts, isBatch, this.#codec, recover);
+    sendExchange(exchange, this.transports.forPath(exchange.path));
   };
 }

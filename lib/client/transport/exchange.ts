@@ -1,15 +1,41 @@
+import { RpcTransportError } from '../../protocol/errors.js';
 import { TIMEOUT_HEADER } from '../../protocol/messages.js';
+import { charsetOf } from '../../protocol/text.js';
 import { MAX_DELAY } from '../../runtime/timers.js';
 import type { CallLifetime, PendingWork } from '../calls/call-lifetime.js';
 import type { ClientCall } from '../calls/client-call.js';
+import { errorOfCall, keepBody } from './call-errors.js';
 import type { OutgoingHeaders } from './headers.js';
+import { idKey, type MessageCodec } from './message-codec.js';
 import type { RpcClientRequest, RpcExchange } from './transport.js';
 
-/** The status and headers of an HTTP response that the client uses. */
+/** The headers of an HTTP response, with lower-case names. */
+export type ResponseHeaders = Readonly<Record<string, string | string[] | undefined>>;
+
+/** The status and headers of an HTTP response. */
 export interface ResponseHead {
   readonly status: number;
+  readonly headers: ResponseHeaders;
   readonly contentType?: string;
   readonly retryAfter?: string;
+  /** Set once the body has been read and inflated. */
+  body?: Uint8Array;
+}
+
+/** What an HTTP transport needs of a message. The client's `Exchange` is one, and the XML-RPC client makes its own. */
+export interface HttpExchange {
+  readonly text: string;
+  readonly headers: OutgoingHeaders;
+  /** Set on an `Exchange`, whose reply is JSON. */
+  readonly codec?: MessageCodec;
+  /** True once nobody waits for the response. */
+  abandoned?: boolean;
+  /** The transport sets this while the request runs. Calling it aborts the request. */
+  onAbandon?: (reason: unknown) => void;
+  /** The transport sets this when the response begins. */
+  head?: ResponseHead;
+  /** The transport sets this to the parsed replies, where the body was an event stream that held any. */
+  streamed?: unknown;
 }
 
 /** One try at sending a call. Each retry is a new attempt. */
@@ -44,6 +70,15 @@ export class Attempt implements PendingWork {
     this.#onFailure(reason);
   }
 
+  /** Rejects with an error of the server or the transport, which gets the call's method and what the server sent. */
+  fail(failure: unknown): void {
+    if (this.settled) return;
+    const error = errorOfCall(failure, this.call.method);
+    const { head, received } = this.exchange ?? {};
+    if (error instanceof RpcTransportError) keepBody(error, head?.body ?? received, charsetOf(head?.contentType));
+    this.reject(error);
+  }
+
   stop(reason: unknown): void {
     this.reject(reason);
     this.exchange?.abandon(reason);
@@ -56,9 +91,12 @@ export class Attempt implements PendingWork {
 }
 
 /** The attempts that travel in one message. */
-export class Exchange implements RpcExchange {
+export class Exchange implements RpcExchange, HttpExchange {
   /** Set by the HTTP transports. */
   head?: ResponseHead;
+  streamed?: unknown;
+  /** What the transport resolved to. */
+  received?: unknown;
   /** Called when `signal` would abort. The built-in transports use it to avoid the cost of an `AbortController`. */
   onAbandon?: (reason: unknown) => void;
   abandoned = false;
@@ -70,6 +108,9 @@ export class Exchange implements RpcExchange {
   constructor(
     readonly attempts: readonly Attempt[],
     readonly isBatch: boolean,
+    readonly codec: MessageCodec,
+    /** Is asked when the message fails as a whole, and returns true if it has sent the calls again. */
+    readonly recover?: (exchange: Exchange, error: unknown) => boolean,
   ) {
     for (const attempt of attempts) attempt.exchange = this;
   }
@@ -84,6 +125,11 @@ export class Exchange implements RpcExchange {
 
   get expectsReply(): boolean {
     return this.attempts.some(({ call }) => !call.notification);
+  }
+
+  /** The ids that the replies must have, as `idKey` writes them. */
+  get awaitedIds(): (string | undefined)[] {
+    return this.attempts.filter(({ call }) => !call.notification).map(({ request }) => idKey(request.id));
   }
 
   get headers(): OutgoingHeaders {
@@ -117,9 +163,10 @@ export class Exchange implements RpcExchange {
     this.#controller?.abort(reason);
   }
 
-  /** Fails every call in the message with the same error. */
-  fail(error: unknown): void {
+  /** Fails every call in the message. Each gets an error of its own: one from `another`, or else a copy. */
+  fail(error: unknown, another?: () => unknown): void {
+    if (this.recover?.(this, error)) return;
     this.failedAsWhole = true;
-    for (const attempt of this.attempts) attempt.reject(error);
+    for (const attempt of this.attempts) attempt.fail(another?.() ?? error);
   }
 }
