@@ -6,6 +6,7 @@ import type { ClientCall } from '../calls/client-call.js';
 import { backoff, isBusy } from '../calls/retry.js';
 import { follow, unfollow } from '../calls/signals.js';
 import { assertUsage } from '../options.js';
+import { errorOfCall } from '../transport/call-errors.js';
 import { isDenial } from './client-connection.js';
 import type { EventReceiver } from './open-subscriptions.js';
 
@@ -31,6 +32,7 @@ export function subscription(
     let stop: (() => void) | undefined;
 
     const fail = (error: unknown): void => observer.error(error);
+    const failByServer = (error: unknown): void => fail(errorOfCall(error, call.method));
     const complete = (): void => observer.complete();
     const target = { abort: fail };
     const subscriber: EventReceiver = {
@@ -51,13 +53,14 @@ export function subscription(
         }
       },
       complete,
-      error: fail,
+      error: failByServer,
       lost(error) {
         if (observer.closed) return;
-        if (error && !connection.reconnects) return fail(error);
+        if (error && !connection.reconnects) return failByServer(error);
         if (!connection.isOpen) {
           // After a 401 the call is made all the same, so that an interceptor sees the refusal and can renew the token.
-          const failed = (refusal: RpcTransportError): void => (refusal.status === 401 ? open() : fail(refusal));
+          const failed = (refusal: RpcTransportError): void =>
+            refusal.status === 401 ? open() : failByServer(refusal);
           stop = connection.wait({ opened: open, failed });
           return;
         }

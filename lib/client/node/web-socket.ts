@@ -4,6 +4,7 @@ import type { RpcClientOptions } from '../options.js';
 import { serverName } from '../transport/address.js';
 import { networkError, RpcNotSentError, tooLargeError } from '../transport/transport.js';
 import { CLOSE_TIMEOUT, writeJoiner } from './socket.js';
+import { USER_AGENT } from './undici.js';
 
 /** A server without WebSockets at a path treats the upgrade as a plain GET, and answers 404 or 405. */
 function adviceOn(status: number | undefined): string {
@@ -18,7 +19,7 @@ export function nodeWebSocketConnector(url: URL, { tls, protocols = [] }: RpcCli
   return {
     carriesHeaders: true,
     async connect(listener, { headers: given, maxBytes }) {
-      const headers = { 'user-agent': 'nestjs-jsonrpc', ...given };
+      const headers = { 'user-agent': USER_AGENT, ...given };
       const { WebSocket } = await import('ws');
       const maxPayload = Math.min(maxBytes, 2 ** 31 - 1);
       // Without `closeTimeout`, ws would wait 30 seconds for a server that sends its close frame and keeps the socket.
