@@ -69,6 +69,7 @@ export {
 export { RpcContext, RpcParam, type RpcParamOptions, RpcParams } from './handlers/decorators/rpc-param.decorator.js';
 export { RpcThrows, type RpcThrowsOptions } from './handlers/decorators/rpc-throws.decorator.js';
 export { JsonRpcModule } from './json-rpc.module.js';
+export { eventStream, type RpcEventStreamOptions } from './transports/http/event-stream.js';
 export { type RpcStdioOptions, stdio } from './transports/stream/stdio.js';
 export { type RpcTcpOptions, tcp } from './transports/stream/tcp.js';
 export { type RpcWebSocketOptions, webSocket } from './transports/websocket/websocket.js';

@@ -7,6 +7,7 @@ import type { Endpoint, HttpHost } from '../dispatch/endpoint.js';
 import { DEFAULT_LIMITS } from '../dispatch/limits.js';
 import type { Log } from '../dispatch/log.js';
 import { requestFor } from '../dispatch/request.js';
+import { eventStream } from '../transports/http/event-stream.js';
 import { jsonRpcRoute } from '../transports/http/json-rpc-route.js';
 import { RouteServer } from '../transports/http/route-server.js';
 import { passMiddleware } from '../transports/http/upgrade-passage.js';
@@ -28,10 +29,11 @@ export async function mock(source: string, port: number, access: ServerAccess): 
   const log: Log = { log: () => undefined, warn: complain, error: complain };
   const parts = createDispatchParts({ limits: DEFAULT_LIMITS, log, json: exactJson });
   parts.methods.add(withUnsubscribeMethods(mockMethods(service)));
-  const route = new RouteServer(jsonRpcRoute(parts, '', 200), parts);
+  const route = jsonRpcRoute(parts, '', 200);
+  const routeServer = new RouteServer(route, parts);
 
   const server = createServer((request, response) => {
-    if (!answersPreflight(request, response)) route.handle(request, response);
+    if (!answersPreflight(request, response)) routeServer.handle(request, response);
   });
   await once(server.listen(port, HOST), 'listening').catch((error: NodeJS.ErrnoException) => {
     const cause = error.code === 'EADDRINUSE' ? 'it is in use' : systemCause(error);
@@ -46,8 +48,9 @@ export async function mock(source: string, port: number, access: ServerAccess): 
     middlewareAt: () => [],
     upgradesThroughMiddleware: () => (upgrade) => passMiddleware(server, upgrade),
   };
-  const endpoint: Endpoint = { ...parts, path: '', http, newRequest: (from) => requestFor(from, (raw) => raw) };
-  await (await webSocket({ origins: [LOCAL_ORIGIN] }).attach(endpoint)).listen?.();
+  const endpoint: Endpoint = { ...parts, path: '', route, http, newRequest: (from) => requestFor(from, (raw) => raw) };
+  for (const transport of [webSocket({ origins: [LOCAL_ORIGIN] }), eventStream()])
+    await (await transport.attach(endpoint)).listen?.();
 
   const url = `http://${HOST}:${(server.address() as AddressInfo).port}`;
   console.log(printableLine(`Mocking ${service.title || 'the service'} at ${url}`));

@@ -5,12 +5,15 @@ import type { MaybePromise } from '../protocol/types.js';
 import type { Caller } from './caller.js';
 import type { DispatchParts } from './dispatch-parts.js';
 import type { Hold } from './memory/hold.js';
+import type { Message } from './messages/message.js';
 import type { RequestSource, RpcIncomingRequest } from './request.js';
 
 /** What a transport, or anything else that plugs in, may use of an endpoint. */
 export interface Endpoint extends DispatchParts {
   /** The `path` option. */
   readonly path: string | false;
+  /** Serves JSON-RPC over HTTP, at `path` and for the app's controllers. */
+  readonly route: HttpRoute<Message>;
   /** Missing in an application context. */
   readonly http: HttpHost | undefined;
   /** The request that guards see for a caller that sent none. */

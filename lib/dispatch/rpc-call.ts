@@ -1,6 +1,6 @@
 import type { RpcId } from '../protocol/messages.js';
 
-/** The client's end of a WebSocket, a socket or stdio, as a handler sees it. */
+/** The client's end of a WebSocket, an event stream, a socket or stdio, as a handler sees it. */
 export interface RpcConnection {
   /** Kept between the calls of this connection, for instance after a login. */
   readonly state: Record<string, unknown>;
@@ -24,7 +24,7 @@ export abstract class RpcCall {
   abstract readonly method: string;
   /** The params as they were sent, not yet validated. */
   abstract readonly params: unknown[] | Record<string, unknown> | undefined;
-  /** `'http'`, `'websocket'`, `'tcp'`, `'stdio'`, `'amqp'`, `'zeromq'`, `'xml-rpc'`, or `'custom'` for `handle`. */
+  /** `'http'`, `'websocket'`, `'event-stream'`, `'tcp'`, `'stdio'`, `'amqp'`, `'zeromq'`, `'xml-rpc'`, or `'custom'` for `handle`. */
   abstract readonly transport: string;
   /** Aborts at the deadline, when the caller cancels or goes away, and when a subscription ends. */
   abstract readonly signal: AbortSignal;

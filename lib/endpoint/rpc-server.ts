@@ -47,7 +47,10 @@ export abstract class RpcServer {
    */
   abstract handle(text: string, options?: RpcHandleOptions): Promise<string | undefined>;
 
-  /** Answers an HTTP request from your own controller: pass it `@Req()` and `@Res()`. Resolves once the reply is sent. */
+  /**
+   * Answers an HTTP request from your own controller: pass it `@Req()` and `@Res()`. Resolves once the reply is sent, or
+   * an event stream has begun.
+   */
   abstract handleHttp(request: object, response: object): Promise<void>;
 
   /**

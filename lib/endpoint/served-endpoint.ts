@@ -1,4 +1,3 @@
-import { finished } from 'node:stream/promises';
 import { Logger, VersioningType } from '@nestjs/common';
 import type { HttpAdapterHost } from '@nestjs/core';
 import type { Method } from '../dispatch/call.js';
@@ -15,8 +14,9 @@ import { MethodFactory } from '../handlers/method.factory.js';
 import { adapterRequest } from '../nest/adapter-request.js';
 import type { NestContainer } from '../nest/container.js';
 import { routePaths, type RouteVersion } from '../nest/route-paths.js';
-import { type HttpRequest, type HttpResponse, rawResponse } from '../transports/http/adapter-objects.js';
+import { type HttpRequest, type HttpResponse, whenAnswered } from '../transports/http/adapter-objects.js';
 import { EndpointAdapter, type Routing } from '../transports/http/endpoint-adapter.js';
+import { EVENT_STREAM } from '../transports/http/event-stream.js';
 import { answerGet } from '../transports/http/get-route.js';
 import { jsonRpcRoute } from '../transports/http/json-rpc-route.js';
 import { RouteServer } from '../transports/http/route-server.js';
@@ -112,7 +112,8 @@ export class ServedEndpoint {
 
   /** The endpoint as transports see it. */
   get forTransports(): Endpoint {
-    return { ...this.parts, path: this.path, http: this.http, newRequest: (from) => this.newRequest(from) };
+    const { parts, path, route, http } = this;
+    return { ...parts, path, route, http, newRequest: (from) => this.newRequest(from) };
   }
 
   newRequest(from: RequestSource): RpcIncomingRequest {
@@ -121,9 +122,9 @@ export class ServedEndpoint {
   }
 
   async handleHttp(request: object, response: object): Promise<void> {
+    const answered = whenAnswered(response as HttpResponse);
     this.forControllers.handle(request as HttpRequest, response as HttpResponse);
-    // `finished` rejects if the caller hangs up, which the app's controller should not see as a failure.
-    await finished(rawResponse(response as HttpResponse)).catch(() => {});
+    await answered;
   }
 
   /** The methods that are served, or before the start those that will be. */
@@ -192,12 +193,12 @@ export class ServedEndpoint {
   private bypasses(handlers: readonly Handler[], entrances: readonly Entrance[]): string[] {
     const { http, nest, options } = this;
     if (!http) return [];
+    // An event stream comes in by the endpoint's own entrances.
+    const transports = (options.transports ?? []).filter(({ name }) => name !== EVENT_STREAM);
     const controllers = handlers.flatMap((handler) => controllerOf(handler, nest) ?? []);
     return [
-      ...controllers.flatMap((controller) =>
-        controllerBypasses(controller, entrances, options.transports ?? [], http.middleware),
-      ),
-      ...entranceBypasses(entrances, options.transports ?? []),
+      ...controllers.flatMap((controller) => controllerBypasses(controller, entrances, transports, http.middleware)),
+      ...entranceBypasses(entrances, transports),
     ];
   }
 

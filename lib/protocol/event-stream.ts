@@ -1,3 +1,8 @@
+export const EVENT_STREAM_TYPE = 'text/event-stream';
+
+/** The response header in which our server says how many milliseconds lie between its heartbeats. */
+export const PING_INTERVAL_HEADER = 'rpc-ping-interval';
+
 /** One server-sent event. */
 export interface ServerSentEvent {
   /** Its `event` field, or `message` where it has none. */

@@ -37,6 +37,8 @@ export class Connection implements RpcConnection {
   private callsToClient: CallsToClient | undefined;
   private unanswered = 0;
   private inputHasEnded = false;
+  /** A one-way channel's message has been handed to the dispatcher. */
+  private hasOnlyMessage = false;
   private isClosed = false;
 
   constructor(
@@ -60,7 +62,7 @@ export class Connection implements RpcConnection {
       refuse: (error) => this.refuse(error),
     };
     this.inbox = new Inbox(channel, owner, budget);
-    this.subscriptions = new Subscriptions(writer, budget, outbox);
+    this.subscriptions = new Subscriptions(writer, budget, outbox, () => this.closeIfDone());
     channel.output.on('drain', () => {
       outbox.wake();
       this.inbox.proceed();
@@ -70,6 +72,13 @@ export class Connection implements RpcConnection {
   /** For the transport: a message has arrived, or a frame that could not be read. */
   receive(input: Input): void {
     if (!this.isClosed) this.inbox.receive(input);
+  }
+
+  /** For a one-way transport: answers its message, and closes once that has no subscription open. */
+  answerOnly(message: Message): void {
+    this.answerMessage(message);
+    this.hasOnlyMessage = true;
+    this.closeIfDone();
   }
 
   /** For the transport: it has read a chunk, and holds so many bytes of a message that is not complete. */
@@ -118,6 +127,8 @@ export class Connection implements RpcConnection {
   ): Promise<Result> {
     if (this.isClosed || this.inputHasEnded)
       throw new RpcTransportError(`Cannot call ${method}: the connection is closed`);
+    if (this.channel.isOneWay)
+      throw new RpcTransportError(`Cannot call ${method}: a client cannot answer on an event stream`);
     this.callsToClient ??= new CallsToClient(this.writer.jsonRpc2, this.limits, this.outbox);
     return (await this.callsToClient.call(method, params, options)) as Result;
   }
@@ -141,16 +152,19 @@ export class Connection implements RpcConnection {
   }
 
   private answer(input: Input): void {
-    const { reader, dispatcher } = this.parts;
-    const message = input instanceof Uint8Array ? reader.decode(input) : refusedMessage(input);
+    this.answerMessage(input instanceof Uint8Array ? this.parts.reader.decode(input) : refusedMessage(input));
+  }
+
+  private answerMessage(message: Message): void {
+    const { dispatcher } = this.parts;
     const { context } = this.channel;
     const answer = (): Reply => dispatcher.answer(message, this.caller);
     const reply = context ? context.runInAsyncScope(answer) : answer();
     if (!(reply instanceof Promise)) return this.send(message, reply);
     this.unanswered++;
     void reply.then((text) => {
-      this.unanswered--;
       this.send(message, text);
+      this.unanswered--;
       this.closeIfDone();
     });
   }
@@ -161,7 +175,8 @@ export class Connection implements RpcConnection {
   }
 
   private closeIfDone(): void {
-    if (this.inputHasEnded && this.unanswered === 0 && this.inbox.isEmpty) this.end();
+    const needsNoMore = this.inputHasEnded || (this.hasOnlyMessage && this.subscriptions.size === 0);
+    if (needsNoMore && this.unanswered === 0 && this.inbox.isEmpty) this.end();
   }
 
   private stop(): void {

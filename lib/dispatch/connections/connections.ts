@@ -2,7 +2,7 @@ import type { Duplex } from 'node:stream';
 import { Subject } from 'rxjs';
 import type { RpcError } from '../../protocol/errors.js';
 import { held } from '../../runtime/memory.js';
-import { Caller, type IncomingHeaders } from '../caller.js';
+import { Caller } from '../caller.js';
 import { limitError, type RpcLimits } from '../limits.js';
 import { costOfConnection } from '../memory/message-cost.js';
 import type { RpcIncomingRequest } from '../request.js';
@@ -55,9 +55,8 @@ export class Connections {
   async admit(
     socket: Duplex,
     decide: () => Promise<RpcError | undefined>,
-    headers: IncomingHeaders = {},
+    bytes = costOfConnection({}),
   ): Promise<RpcError | undefined> {
-    const bytes = costOfConnection(headers);
     const refusal = this.refusal(bytes);
     if (refusal) return refusal;
     held.lasting += bytes;
@@ -74,7 +73,7 @@ export class Connections {
 
   open(channel: Channel, transport: string, request: RpcIncomingRequest): Connection {
     const connection = new Connection(this.parts, channel, new Caller(transport, request), this.remove);
-    const bytes = costOfConnection(request.headers);
+    const bytes = costOfConnection(request.headers) + (channel.requestBytes ?? 0);
     this.all.set(connection, bytes);
     held.lasting += bytes;
     this.report('open', connection);

@@ -9,6 +9,10 @@ import { FREE_OUTPUT, sentBytes, UnsentOutput } from '../memory/unsent-output.js
 export interface Channel {
   /** The async context that calls run in, where the app's middleware has opened one. */
   readonly context?: AsyncResource;
+  /** The client has sent one message, and can send no other. */
+  readonly isOneWay?: boolean;
+  /** What that message holds for as long as the channel is open. */
+  readonly requestBytes?: number;
   /** The stream that `send` writes to. Its buffer shows how far behind the client is. */
   readonly output: Writable;
   send(text: string): void;
@@ -49,7 +53,7 @@ export class Outbox {
   private waiting: (() => void)[] | undefined;
 
   constructor(
-    private readonly channel: Channel,
+    readonly channel: Channel,
     private readonly budget: ByteBudget,
   ) {
     const { output } = channel;

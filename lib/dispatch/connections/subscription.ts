@@ -132,7 +132,8 @@ export class Subscription {
 
   private end(members: string): void {
     if (this.closed) return;
-    if (this.wireForm.complete !== false) {
+    // An event stream that just stopped would look as if it had been cut, and be opened again.
+    if (this.wireForm.complete !== false || this.outbox.channel.isOneWay) {
       this.send(`{"jsonrpc":"2.0","method":"${COMPLETE}","params":{"subscription":"${this.id}"${members}}}`, 0);
     }
     this.close();

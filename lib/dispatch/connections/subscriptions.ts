@@ -21,6 +21,7 @@ export class Subscriptions {
     private readonly writer: ReplyWriter,
     private readonly budget: ByteBudget,
     private readonly outbox: Outbox,
+    private readonly onOneClosed: () => void,
   ) {}
 
   get size(): number {
@@ -38,6 +39,7 @@ export class Subscriptions {
     const subscription = new Subscription(this.writer, limits, this.outbox, call, wireForm, this.byId);
     held.lasting += bytes;
     subscription.onClose(() => (held.lasting -= bytes));
+    if (this.outbox.channel.isOneWay) subscription.onClose(this.onOneClosed);
     const siblings = this.unannounced.get(call.message) ?? [];
     siblings.push(subscription);
     this.unannounced.set(call.message, siblings);

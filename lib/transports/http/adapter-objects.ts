@@ -1,4 +1,5 @@
 import type { IncomingHttpHeaders, IncomingMessage, ServerResponse } from 'node:http';
+import type { Readable } from 'node:stream';
 import type { HttpReply } from '../../dispatch/endpoint.js';
 
 /** Node's request or Express's, or Fastify's with Node's as `raw`. */
@@ -14,6 +15,7 @@ interface FastifyReply {
   raw: ServerResponse;
   code(status: number): FastifyReply;
   headers(headers: object): FastifyReply;
+  getHeader(name: string): ReturnType<ServerResponse['getHeader']>;
   send(body?: unknown): unknown;
 }
 
@@ -36,6 +38,29 @@ export function sendReply(response: HttpResponse, { status, type, headers: more,
   raw.writeHead(status, headers);
   // Text with a byte for each character is ASCII, which Node can copy without encoding it.
   raw.end(body, length === body?.length ? 'latin1' : 'utf8');
+}
+
+/** Answers with status 200 and a body that is still being written. On Fastify it passes the app's `onSend` hooks. */
+export function sendStream(response: HttpResponse, given: Record<string, string>, body: Readable): void {
+  const raw = rawResponse(response);
+  const headers = { ...given };
+  if (raw.req.httpVersionMajor > 1) delete headers.connection;
+  if (raw !== response) return void (response as FastifyReply).code(200).headers(headers).send(body);
+  raw.writeHead(200, headers);
+  body.pipe(raw);
+}
+
+/** Resolves once the response is over, or once a stream has begun to fill it, which may go on for days. */
+export function whenAnswered(response: HttpResponse): Promise<void> {
+  const raw = rawResponse(response);
+  return new Promise((resolve) => {
+    whenOver(raw, resolve);
+    raw.once('pipe', () => {
+      // When a handler ends, Fastify answers for it unless the head is out.
+      if (!raw.headersSent) raw.writeHead(raw.statusCode);
+      resolve();
+    });
+  });
 }
 
 /** Calls back once, when the response has left or never will. One that is queued behind another hears nothing of a close. */

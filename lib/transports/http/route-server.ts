@@ -5,13 +5,12 @@ import { Caller } from '../../dispatch/caller.js';
 import type { DispatchParts } from '../../dispatch/dispatch-parts.js';
 import { type HttpReply, type HttpRoute, RETRY_LATER } from '../../dispatch/endpoint.js';
 import { logFailure } from '../../dispatch/log.js';
-import { TINY_BYTES } from '../../dispatch/memory/byte-budget.js';
-import type { Hold } from '../../dispatch/memory/hold.js';
 import { FREE_OUTPUT, sentBytes, UnsentOutput } from '../../dispatch/memory/unsent-output.js';
 import { InvalidRequestError } from '../../protocol/errors.js';
 import type { MaybePromise } from '../../protocol/types.js';
 import { type HttpRequest, type HttpResponse, rawResponse, sendReply, whenOver } from './adapter-objects.js';
 import { type BodyOutcome, BodyReader } from './body-reader.js';
+import { holdWhileOpen } from './held-bodies.js';
 import { takeUpgrade } from './upgrade-passage.js';
 import { RefusedBody } from './upload.js';
 
@@ -134,11 +133,4 @@ export class RouteServer {
     if (raw.headersSent) raw.destroy();
     else raw.writeHead(500).end();
   }
-}
-
-/** The request keeps its parsed body for as long as middleware runs and the reply is on its way. */
-function holdWhileOpen(hold: Hold | undefined, response: HttpResponse): void {
-  if (!hold || hold.bytes <= TINY_BYTES) return;
-  hold.retain();
-  whenOver(rawResponse(response), () => hold.release());
 }

@@ -2,6 +2,7 @@ import type { AsyncResource } from 'node:async_hooks';
 import { type IncomingMessage, STATUS_CODES } from 'node:http';
 import { type RpcAuthorize, runAuthorize } from '../../dispatch/authorize.js';
 import type { Endpoint, PassedUpgrade } from '../../dispatch/endpoint.js';
+import { costOfConnection } from '../../dispatch/memory/message-cost.js';
 import { completeRequest, type RpcIncomingRequest } from '../../dispatch/request.js';
 import { deadlineError } from '../../dispatch/deadlines.js';
 import { InternalError, RpcError } from '../../protocol/errors.js';
@@ -62,7 +63,7 @@ export class Handshakes {
       admitted = { request, context: accepting?.context, headers };
       return undefined;
     };
-    const refusal = await connections.admit(upgrade.socket, decide, upgrade.headers);
+    const refusal = await connections.admit(upgrade.socket, decide, costOfConnection(upgrade.headers));
     return refusal ? this.refuse(upgrade, refusal, passed) : admitted;
   }
 

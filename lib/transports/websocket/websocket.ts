@@ -6,6 +6,7 @@ import type { AttachedTransport, Endpoint, RpcTransport } from '../../dispatch/e
 import { logFailure } from '../../dispatch/log.js';
 import { claimUpgrades } from '../../nest/upgrades.js';
 import { frameCap } from '../../protocol/framing.js';
+import { startHeartbeat } from '../../runtime/heartbeat.js';
 import {
   checkOptions,
   either,
@@ -18,7 +19,6 @@ import {
 } from '../../runtime/option-rules.js';
 import { MAX_DELAY } from '../../runtime/timers.js';
 import { type AdmittedUpgrade, Handshakes } from './handshakes.js';
-import { startHeartbeat } from './heartbeat.js';
 import { WebSocketChannel } from './websocket-channel.js';
 
 /** Options of `webSocket`. */
