@@ -44,6 +44,7 @@ export {
 export { RpcCall, type RpcConnection } from './dispatch/rpc-call.js';
 export type { RpcServerConnectionEvent } from './dispatch/connections/connection-event.js';
 export type { RpcTransport } from './dispatch/endpoint.js';
+export type { RpcHistoryOptions } from './dispatch/history/history-store.js';
 export type { RpcLimits } from './dispatch/limits.js';
 export { RpcPubSub, type RpcPubSubBroker } from './dispatch/pub-sub.js';
 export type { RpcAuthorize } from './dispatch/authorize.js';

@@ -1,13 +1,21 @@
 import { Observable, type Observer, Subscriber, Subscription, type TeardownLogic } from 'rxjs';
 import { type Log, logFailure } from './log.js';
 
+/** Is told of each teardown, and each operator's subscriber, that is added to a subscriber. */
+export type AddListener = (subscriber: Subscription, added: TeardownLogic) => void;
+
 /**
  * The app's `Observable`, with teardowns that log their failure under the name of `owner`. RxJS would throw it at
  * whoever ends the subscription: a timer, a socket's listener or a publisher, where it ends the process.
  */
-export function withSafeTeardown<Value>(source: Observable<Value>, log: Log, owner: string): Observable<Value> {
+export function withSafeTeardown<Value>(
+  source: Observable<Value>,
+  log: Log,
+  owner: string,
+  onAdd?: AddListener,
+): Observable<Value> {
   return new Observable((destination) => {
-    source.subscribe(new TeardownCatcher(destination, (error) => logTeardown(log, owner, error)));
+    source.subscribe(new TeardownCatcher(destination, (error) => logTeardown(log, owner, error), onAdd));
   });
 }
 
@@ -30,9 +38,10 @@ export class TeardownCatcher<Value> extends Subscriber<Value> {
   constructor(
     destination: Observer<Value>,
     private readonly onFailure: (error: unknown) => void,
+    onAdd?: AddListener,
   ) {
     super(destination);
-    this.add = catchingAdd(onFailure);
+    this.add = catchingAdd(onFailure, onAdd);
   }
 
   /** A teardown that is an object, and no function, throws only here. */
@@ -49,9 +58,10 @@ export class TeardownCatcher<Value> extends Subscriber<Value> {
  * A subscriber's `add` that catches what the teardown throws. Each operator adds its own subscriber to the next one, and
  * gets this `add` in turn, because an inner one, as of `mergeMap`, is torn down while the rest runs on.
  */
-function catchingAdd(onFailure: (error: unknown) => void): Subscription['add'] {
+function catchingAdd(onFailure: (error: unknown) => void, onAdd: AddListener | undefined): Subscription['add'] {
   return function add(this: Subscription, teardown: TeardownLogic): void {
     if (teardown instanceof Subscriber) teardown.add = add;
+    onAdd?.(this, teardown);
     const safe = typeof teardown === 'function' ? () => runReporting(teardown, onFailure) : teardown;
     try {
       Subscription.prototype.add.call(this, safe);

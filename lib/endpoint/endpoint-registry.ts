@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util';
 import {
   Injectable,
   Logger,
@@ -7,6 +8,7 @@ import {
   type OnModuleDestroy,
 } from '@nestjs/common';
 import { ApplicationConfig, ModuleRef, ModulesContainer } from '@nestjs/core';
+import { historyLimits } from '../dispatch/history/history-store.js';
 import { logFailure } from '../dispatch/log.js';
 import { PubSub, RpcPubSub } from '../dispatch/pub-sub.js';
 import { findHandlers, servesNothing } from '../handlers/handler.explorer.js';
@@ -87,12 +89,15 @@ export class EndpointRegistry implements OnApplicationBootstrap, OnModuleDestroy
     const brokers = [...new Set(this.all.flatMap(({ options }) => options.pubSub ?? []))];
     if (brokers.length > 1)
       throw new Error('An app has one RpcPubSub. Give the option pubSub to one JsonRpcModule import only.');
+    const histories = this.all.flatMap(({ options }) => (options.history ? historyLimits(options.history) : []));
+    if (histories.some((limits) => !isDeepStrictEqual(limits, histories[0])))
+      throw new Error('An app has one RpcPubSub. Give the option history to one JsonRpcModule import only.');
     for (const endpoint of this.all)
       await endpoint.prepare(
         handlers.filter(({ options }) => options.endpoint === endpoint.name),
         controllers,
       );
-    if (brokers[0]) await this.pubSub.use(brokers[0], this.log);
+    await this.pubSub.start(brokers[0], histories[0], this.log);
   }
 
   private requireEndpoint(wanted: string | undefined, subject: string, setting: string): void {

@@ -2,6 +2,7 @@ import { VERSION_NEUTRAL } from '@nestjs/common';
 import type { ValidatorOptions } from 'class-validator';
 import type { RpcDocsOptions, RpcOpenRpcOptions } from '../describe/options.js';
 import type { RpcTransport } from '../dispatch/endpoint.js';
+import type { RpcHistoryOptions } from '../dispatch/history/history-store.js';
 import { DEFAULT_LIMITS, type RpcLimits } from '../dispatch/limits.js';
 import type { RpcPubSubBroker } from '../dispatch/pub-sub.js';
 import type { RpcParamsPolicy } from '../handlers/params/param-binder.js';
@@ -29,7 +30,7 @@ export interface RpcServerOptions {
   path?: string | false;
   /** As on a controller. Default: the app's default version. */
   version?: string | typeof VERSION_NEUTRAL | (string | typeof VERSION_NEUTRAL)[];
-  /** Ways for calls to arrive beside HTTP: `[webSocket(), tcp({ port })]`. */
+  /** Ways for calls to arrive beside plain HTTP: `[eventStream(), webSocket(), tcp({ port })]`. */
   transports?: readonly RpcTransport[];
   /** Sizes, counts and times that the endpoint takes at most. Each has a default. */
   limits?: Partial<RpcLimits>;
@@ -59,6 +60,8 @@ export interface RpcServerOptions {
   docs?: boolean | RpcDocsOptions;
   /** Carries the events of `RpcPubSub` between instances: `redisPubSub({ url })`. Default: in memory. */
   pubSub?: RpcPubSubBroker;
+  /** Keeps each topic's latest events, in Redis under `pubSub`, so that a client which reconnects gets those it missed. */
+  history?: boolean | RpcHistoryOptions;
   /** Runs the guards of each open subscription again after so many milliseconds. A denial ends it. Default: never. */
   recheckGuards?: number;
   /** Logs a line for each call. Params are left out unless `{ params: true }`. */
@@ -110,6 +113,7 @@ const RULES: OptionRules<RpcServerOptions> = {
   openRpc: isSwitch,
   docs: isSwitch,
   pubSub: hasFunctions('a broker, such as redisPubSub({ url })', 'connect'),
+  history: isSwitch,
   recheckGuards: isDuration,
   logCalls: isSwitch,
   propagate: isSwitch,
@@ -149,6 +153,7 @@ const NESTED_RULES: Partial<Record<keyof RpcServerOptions, Record<string, Option
     decorators: isList(isFunction),
   },
   docs: { path: isString, guards: isList(either(isFunction, isObject)), ui: isFunction, securitySchemes: isObject },
+  history: { maxEvents: isCount, maxAge: isDuration, maxBytes: isCount },
   logCalls: { params: isBoolean },
   legacy: { classes: either(isList(['a class', (value) => typeof value === 'function']), isObject) },
   propagate: { headers: isList(isText) },

@@ -1,10 +1,11 @@
+import { CURSOR } from '../../protocol/cursors.js';
 import { InvalidParamsError } from '../../protocol/errors.js';
 import { CANCEL, UNSUBSCRIBE } from '../../protocol/messages.js';
 import type { Method } from '../call.js';
 import type { JsonRpc2Format } from '../messages/reply-format.js';
 import { type Connection, connectionOf } from './connection.js';
 
-/** A control method has no guards, because it can only end what the same connection began. */
+/** A control method has no guards, because it can only act on what the same connection began. */
 function controlMethod(
   name: string,
   source: string,
@@ -43,9 +44,20 @@ function cancelMethod(format: JsonRpc2Format): Method {
   );
 }
 
+/** `{"jsonrpc":"2.0","method":"rpc.cursor","params":["0x3f…"]}` has that subscription sent with cursors from now on. */
+function cursorMethod(): Method {
+  return controlMethod(CURSOR, 'the built-in method for cursors', 'subscription', ({ subscriptions }, id) =>
+    subscriptions.askForCursors(id),
+  );
+}
+
 /** The control methods that every endpoint has. */
 export function controlMethods(format: JsonRpc2Format): Method[] {
-  return [unsubscribeMethod(UNSUBSCRIBE, 'the built-in method for unsubscribing'), cancelMethod(format)];
+  return [
+    unsubscribeMethod(UNSUBSCRIBE, 'the built-in method for unsubscribing'),
+    cancelMethod(format),
+    cursorMethod(),
+  ];
 }
 
 /** The methods, each followed by the control method that its `unsubscribe` option names, unless that is excluded. */

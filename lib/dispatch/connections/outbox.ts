@@ -68,6 +68,14 @@ export class Outbox {
     return output.writableLength > (this.budget.isTight ? FLUSH_BYTES : CONGESTED_BYTES);
   }
 
+  /** The client has so much left to read that further events would soon have no room. */
+  get isBehind(): boolean {
+    const { output } = this.channel;
+    return (
+      this.congested || (output.writableNeedDrain && output.writableLength > this.budget.limits.maxBufferedBytes / 4)
+    );
+  }
+
   send(text: string): void {
     if (this.isClosed) return;
     this.sent += text.length;
@@ -96,8 +104,9 @@ export class Outbox {
   /** Whether there is room for an event of this size. One from a source that waits for the client has no `maxBufferedBytes`. */
   hasRoom(bytes: number, isPaced = false): boolean {
     const { hold } = this.unsent;
-    const isBehind = !isPaced && hold.bytes > LARGE_BYTES && this.budget.isTight;
-    if ((bytes > LARGE_BYTES || isBehind) && !this.budget.hasRoom(Math.max(bytes, LARGE_BYTES + 1), hold)) return false;
+    const isLagging = !isPaced && hold.bytes > LARGE_BYTES && this.budget.isTight;
+    if ((bytes > LARGE_BYTES || isLagging) && !this.budget.hasRoom(Math.max(bytes, LARGE_BYTES + 1), hold))
+      return false;
     const { maxBufferedBytes } = this.budget.limits;
     if (isPaced || this.heldBytes + this.eventBytes + bytes <= maxBufferedBytes) return true;
     this.flush();

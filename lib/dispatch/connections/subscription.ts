@@ -1,7 +1,9 @@
 import { randomBytes } from 'node:crypto';
+import { CURSOR, markId } from '../../protocol/cursors.js';
 import { Code, RpcError } from '../../protocol/errors.js';
 import { COMPLETE } from '../../protocol/messages.js';
 import type { Call } from '../call.js';
+import type { LogPosition } from '../history/history-store.js';
 import { limitError, type RpcLimits } from '../limits.js';
 import type { JsonRpc2Format } from '../messages/reply-format.js';
 import type { ReplyWriter } from '../messages/reply-writer.js';
@@ -11,7 +13,25 @@ import type { Outbox } from './outbox.js';
 /** An event. One that goes to many subscribers keeps its text, so that it is serialised once. */
 export interface SharedEvent {
   readonly value: unknown;
-  written?: { by: JsonRpc2Format; text: string; bytes: number };
+  /** Where the event is in its topic's history. */
+  readonly position?: LogPosition;
+  written?: WrittenEvent & { by: JsonRpc2Format };
+}
+
+/** An event's value as JSON. */
+export interface WrittenEvent {
+  readonly text: string;
+  readonly bytes: number;
+}
+
+/** Stands between a subscription's events and its client, to give them cursors. */
+export interface EventGate {
+  /** Calls `sendEvent`, now or before the tick ends. */
+  pass(event: WrittenEvent): void;
+  /** Sends what it holds back. */
+  flush(): void;
+  /** The client has asked for cursors. */
+  ask(): void;
 }
 
 /** The messages by which a subscription reaches its client. */
@@ -20,6 +40,8 @@ export interface SubscriptionWireForm {
   readonly notification: string;
   /** With `false`, the subscription ends without `rpc.complete`. */
   readonly complete?: boolean;
+  /** The id is marked, so that our client asks for cursors. */
+  readonly hasCursors?: boolean;
 }
 
 const ENDED = new RpcError(Code.Cancelled, 'The subscription has ended');
@@ -32,8 +54,9 @@ const ENDED = new RpcError(Code.Cancelled, 'The subscription has ended');
  */
 export class Subscription {
   /** The id is in hex, as Ethereum's clients expect. */
-  readonly id = `0x${randomBytes(16).toString('hex')}`;
+  readonly id: string;
   closed = false;
+  gate: EventGate | undefined = undefined;
   /** The source waits for `ready`, so it needs no limit on its unread events. */
   paced = false;
   private readonly head: string;
@@ -50,6 +73,8 @@ export class Subscription {
     private readonly wireForm: SubscriptionWireForm,
     private readonly registry: Map<string, Subscription>,
   ) {
+    const id = `0x${randomBytes(16).toString('hex')}`;
+    this.id = wireForm.hasCursors ? markId(id) : id;
     this.head = `{"jsonrpc":"2.0","method":${JSON.stringify(wireForm.notification)},"params":{"subscription":"${this.id}","result":`;
     this.headBytes = Buffer.byteLength(this.head) + 2;
     registry.set(this.id, this);
@@ -71,7 +96,25 @@ export class Subscription {
     const bytes = this.headBytes + event.written.bytes;
     if (bytes > limits.maxResponseBytes) return this.fail(limitError(limits, 'maxResponseBytes'));
     if (!this.outbox.hasRoom(bytes, this.paced)) return this.fail(limitError(limits, 'maxBufferedBytes'));
-    this.send(`${this.head}${event.written.text}}}`, bytes);
+    if (this.gate) this.gate.pass(event.written);
+    else this.sendEvent(event.written);
+  }
+
+  sendEvent({ text, bytes }: WrittenEvent, cursor?: string): void {
+    const more = cursor === undefined ? '' : `,"cursor":"${cursor}"`;
+    if (!this.closed) this.send(`${this.head}${text}${more}}}`, this.headBytes + bytes + more.length);
+  }
+
+  /** Replaces the client's cursor, or with `undefined` takes it away. */
+  sendCursor(cursor: string | undefined, isGap: boolean): void {
+    const params = { subscription: this.id, cursor, gap: isGap || undefined };
+    const text = JSON.stringify({ jsonrpc: '2.0', method: CURSOR, params });
+    if (!this.closed) this.send(text, text.length);
+  }
+
+  /** Whether a source that can wait should await `ready` before its next event. */
+  get isBehind(): boolean {
+    return this.held !== undefined || this.outbox.isBehind;
   }
 
   complete(): void {
@@ -132,6 +175,7 @@ export class Subscription {
 
   private end(members: string): void {
     if (this.closed) return;
+    this.gate?.flush();
     // An event stream that just stopped would look as if it had been cut, and be opened again.
     if (this.wireForm.complete !== false || this.outbox.channel.isOneWay) {
       this.send(`{"jsonrpc":"2.0","method":"${COMPLETE}","params":{"subscription":"${this.id}"${members}}}`, 0);

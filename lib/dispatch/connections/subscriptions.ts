@@ -59,6 +59,13 @@ export class Subscriptions {
     return subscription !== undefined;
   }
 
+  /** Returns false if there is no such subscription, or it has no cursors. */
+  askForCursors(id: unknown): boolean {
+    const gate = this.byId.get(id as string)?.gate;
+    gate?.ask();
+    return gate !== undefined;
+  }
+
   failAll(error: RpcError): void {
     for (const subscription of this.byId.values()) subscription.fail(error);
   }

@@ -1,10 +1,12 @@
 import { AsyncResource } from 'node:async_hooks';
-import { defer, mergeAll, Observable, takeUntil, tap } from 'rxjs';
+import { defer, mergeAll, Observable, of, takeUntil, tap } from 'rxjs';
 import type { Call } from '../../dispatch/call.js';
 import { connectionOf } from '../../dispatch/connections/connection.js';
 import type { GuardRecheck } from '../../dispatch/connections/guard-recheck.js';
 import type { SharedEvent, Subscription, SubscriptionWireForm } from '../../dispatch/connections/subscription.js';
+import { CursorTracker } from '../../dispatch/history/cursor-tracker.js';
 import { failingOnRefusal, type PubSub, Topic, TopicRefusedError } from '../../dispatch/pub-sub.js';
+import { withSafeTeardown } from '../../dispatch/safe-teardown.js';
 import type { CallContext } from './call-context.js';
 import type { CallInstances } from './call-instances.js';
 import { eventsOf, inSubscribersContext } from './event-source.js';
@@ -14,6 +16,8 @@ import { MethodPipeline, type PipelineParts, throwIfError } from './method-pipel
 /** A topic that the broker refuses before the id has gone out fails the call, and not the subscription. */
 interface Opening {
   hasId: boolean;
+  /** Set where the app has a history or a broker. */
+  readonly tracker: CursorTracker | undefined;
   /** The refusal, or what the interceptors have made of it. */
   refusal?: { error: unknown };
 }
@@ -34,15 +38,17 @@ export class SubscriptionPipeline extends MethodPipeline {
   }
 
   override invoke(call: Call): unknown {
-    const subscription = connectionOf(call).subscriptions.open(call, this.wireForm);
+    const { hasCursors } = this.pubSub;
+    const subscription = connectionOf(call).subscriptions.open(call, { ...this.wireForm, hasCursors });
+    const tracker = hasCursors ? new CursorTracker(call, subscription, this.pubSub) : undefined;
     this.recheck?.watch(call, subscription);
     return this.enter(call, async (context, instances) => {
       this.prepareResponse(context);
-      const opening: Opening = { hasId: false };
+      const opening: Opening = { hasId: false, tracker };
       await this.start(context, instances, subscription, opening);
       context.response?.failByStatus(undefined);
       // Whoever has the id may count on the next event, from any instance.
-      await this.pubSub.listening();
+      await (tracker ? tracker.begin() : this.pubSub.listening());
       if (opening.refusal) throw opening.refusal.error;
       opening.hasId = true;
       return subscription.id;
@@ -97,11 +103,14 @@ export class SubscriptionPipeline extends MethodPipeline {
       const noteRefusal = tap({ error: (error) => (isRefused = error instanceof TopicRefusedError) });
       const listenTo = (topic: Topic<unknown>): Observable<unknown> =>
         new Observable((subscriber) =>
-          topic.listen({
-            next: (event) => send(event, true),
-            error: (error) => scope.runInAsyncScope(() => subscriber.error(error)),
-          }),
+          topic.listen(
+            (event) => send(event, true),
+            (error) => scope.runInAsyncScope(() => subscriber.error(error)),
+          ),
         );
+      const { tracker } = opening;
+      const watched = (events: Observable<unknown>): Observable<unknown> =>
+        withSafeTeardown(events, this.log, context.call.method, tracker?.onAdd);
 
       const open = async (): Promise<Observable<unknown>> => {
         // Each attempt at a call that was given up fails at once, so an interceptor that retries would never stop.
@@ -110,10 +119,13 @@ export class SubscriptionPipeline extends MethodPipeline {
         const events = eventsOf(source, subscription, (error) => subscription.fail(error));
         return defer(() => {
           started();
-          if (isDirect && events instanceof Topic) return listenTo(events).pipe(noteRefusal);
-          return this.checked(
-            inSubscribersContext(context.withSafeTeardown(failingOnRefusal(events))).pipe(noteRefusal),
-          );
+          if (isDirect && events instanceof Topic)
+            return (tracker ? watched(listenTo(events)) : listenTo(events)).pipe(noteRefusal);
+          const values = inSubscribersContext(watched(failingOnRefusal(events))).pipe(noteRefusal);
+          // The check of results is async, which must not cost the subscription its cursors.
+          return tracker && this.parts.checkResult
+            ? tracker.across(values, (value) => this.checked(of(value)))
+            : this.checked(values);
         });
       };
       const { interceptors } = instances;

@@ -1,3 +1,4 @@
+import type { LogPosition } from '../../dispatch/history/history-store.js';
 import { Fifo } from './fifo.js';
 
 /** Milliseconds of delivering, after which the socket is read again. */
@@ -8,21 +9,23 @@ const MAX_BYTES = 96 * 1024 * 1024;
 /** Stands for the objects that hold an event. */
 const EVENT_OVERHEAD = 500;
 
+type ReceivedEvent = [channel: string, text: Buffer, position: LogPosition | undefined];
+
 /**
  * Lets reading run ahead of delivering, because Redis drops a subscriber that reads too slowly. Events wait as bytes,
  * outside the heap. Past `MAX_BYTES` they are delivered without a pause, which leaves the rest with Redis.
  */
 export class EventBacklog {
-  private events = new Fifo<[channel: string, text: Buffer]>();
+  private events = new Fifo<ReceivedEvent>();
   private bytes = 0;
   private spent = 0;
   private readThisTurn = 0;
   private isSliceOpen = false;
 
-  constructor(private readonly deliver: (channel: string, text: Buffer) => void) {}
+  constructor(private readonly deliver: (...event: ReceivedEvent) => void) {}
 
-  add(channel: string, text: Buffer): void {
-    this.events.push([channel, text]);
+  add(channel: string, text: Buffer, position: LogPosition | undefined): void {
+    this.events.push([channel, text, position]);
     this.bytes += text.length + EVENT_OVERHEAD;
     this.readThisTurn += text.length;
     this.drain();
@@ -37,10 +40,10 @@ export class EventBacklog {
     if (!this.isSliceOpen) setImmediate(() => this.endSlice());
     this.isSliceOpen = true;
     while (!this.events.isEmpty && (this.spent < SLICE || this.bytes > MAX_BYTES)) {
-      const [channel, text] = this.events.shift();
+      const [channel, text, position] = this.events.shift();
       this.bytes -= text.length + EVENT_OVERHEAD;
       const began = performance.now();
-      this.deliver(channel, text);
+      this.deliver(channel, text, position);
       this.spent += performance.now() - began;
     }
   }
