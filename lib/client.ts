@@ -27,7 +27,7 @@ export type {
   RpcClientInterceptorFn,
   RpcClientOptions,
 } from './client/options.js';
-export { withOptions } from './client/contracts/proxy.js';
+export { type RpcProxy, withOptions } from './client/contracts/proxy.js';
 export {
   RpcNotSentError,
   type RpcClientTransport,

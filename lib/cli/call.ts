@@ -1,6 +1,8 @@
 import { readFile } from 'node:fs/promises';
 import { buffer } from 'node:stream/consumers';
-import { Code, RpcError } from '../protocol/errors.js';
+import type { RpcClientInterceptorFn } from '../client/options.js';
+import { Code, NEEDS_CONNECTION, RpcError, RpcNotSentError } from '../protocol/errors.js';
+import { isEventStream } from '../protocol/event-stream.js';
 import { isRecord, type Params } from '../protocol/messages.js';
 import { decodeText } from '../protocol/text.js';
 import { connect, isUrl, type ServerAccess } from './connect.js';
@@ -17,17 +19,37 @@ export interface CallOptions extends ServerAccess {
 export async function call(url: string, method: string, text: string | undefined, options: CallOptions): Promise<void> {
   const params = await readParams(text);
   if (!/^https?:/i.test(url)) return send(url, method, params, options);
-  // Events need a connection, and an endpoint's WebSocket shares its path and port.
-  const subscribe = () => send(url.replace(/^http/i, 'ws'), method, params, { ...options, subscribe: true });
-  if (options.subscribe) return subscribe();
+  if (options.subscribe) return subscribeAtHttpUrl(url, method, params, options);
   try {
     await send(url, method, params, options);
   } catch (error) {
-    // Other servers may use this code for their own errors, so the call is repeated only if the document lists a
-    // subscription.
+    // Other servers may use this code for their own errors, so the call is repeated only if it is known to be a subscription.
     if (!(error instanceof RpcError) || error.code !== Code.NeedsConnection) throw error;
-    if (!(await subscriptionOf(url, method, options))) throw error;
-    await subscribe();
+    if (await subscriptionOf(url, method, options)) await subscribeAtHttpUrl(url, method, params, options);
+    else if (error.message === NEEDS_CONNECTION) await send(url, method, params, { ...options, subscribe: true });
+    else throw error;
+  }
+}
+
+/** Takes an event stream where the server has them, and otherwise the WebSocket that shares the endpoint's path and port. */
+async function subscribeAtHttpUrl(
+  url: string,
+  method: string,
+  params: Params | undefined,
+  given: CallOptions,
+): Promise<void> {
+  const options = { ...given, subscribe: true };
+  let hasStreams = false;
+  const noteStream: RpcClientInterceptorFn = (sent, next) =>
+    next().finally(() => (hasStreams ||= isEventStream(sent.response?.headers['content-type']?.toString())));
+  try {
+    await send(url, method, params, options, noteStream);
+  } catch (overHttp) {
+    if (hasStreams) throw overHttp;
+    await send(url.replace(/^http/i, 'ws'), method, params, options).catch((error: unknown) => {
+      const isRefusal = overHttp instanceof RpcError && overHttp.code !== Code.NeedsConnection;
+      throw isRefusal && error instanceof RpcNotSentError ? overHttp : error;
+    });
   }
 }
 
@@ -52,16 +74,23 @@ function row(
   return [printable(`${name}(${names.join(', ')})`), printableLine(notes.filter(Boolean).join(' '))];
 }
 
-async function send(url: string, method: string, params: Params | undefined, options: CallOptions): Promise<void> {
+async function send(
+  url: string,
+  method: string,
+  params: Params | undefined,
+  options: CallOptions,
+  interceptor?: RpcClientInterceptorFn,
+): Promise<void> {
   // On a connection a subscription's first reply looks like any result, so only the document can tell.
   const subscription = /^http/i.test(url) || options.notify ? undefined : await subscriptionOf(url, method, options);
-  const client = await connect(url, options, exactJson);
+  const client = await connect(url, options, exactJson, interceptor && [interceptor]);
+  const onGap = (): void => console.error('nestjs-jsonrpc: events may have been lost here');
   try {
     if (options.notify) await client.notify(method, params);
     else if (!subscription && !options.subscribe) print(await client.call(method, params), 2);
     else
       await client
-        .subscribe(method, params, { unsubscribe: subscription?.unsubscribe })
+        .subscribe(method, params, { unsubscribe: subscription?.unsubscribe, onGap })
         .forEach((event) => print(event));
   } finally {
     await client.close();

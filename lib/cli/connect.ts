@@ -1,4 +1,5 @@
 import type { RpcClient } from '../client/node/client.js';
+import type { RpcClientOptions } from '../client/options.js';
 import { messageOf } from '../protocol/errors.js';
 import type { RpcJson } from '../protocol/messages.js';
 import { CommandError, Exit } from './failure.js';
@@ -18,12 +19,17 @@ export function redactUrl(url: string): string {
   return url.replace(/\/\/[^/]*@/, '//').replace(/\?.*/s, '');
 }
 
-export async function connect(url: string, { headers, timeout }: ServerAccess, json: RpcJson): Promise<RpcClient> {
+export async function connect(
+  url: string,
+  { headers, timeout }: ServerAccess,
+  json: RpcJson,
+  interceptors?: RpcClientOptions['interceptors'],
+): Promise<RpcClient> {
   if (!isUrl(url))
     throw new CommandError(Exit.Usage, `"${redactUrl(url)}" is no URL: write it like http://localhost:3000/rpc`);
   const { RpcClient } = await import('../client/node/client.js');
   try {
-    return new RpcClient({ url, timeout, json, ...(Object.keys(headers).length > 0 && { headers }) });
+    return new RpcClient({ url, timeout, json, interceptors, ...(Object.keys(headers).length > 0 && { headers }) });
   } catch (error) {
     throw new CommandError(Exit.Usage, messageOf(error));
   }

@@ -7,7 +7,7 @@ import type { RpcClientConnectionEvent } from './connection/connection-event.js'
 import { subscription } from './connection/subscription.js';
 import { type ContractSetup, planCall, type PlannedCall } from './contracts/contract-call.js';
 import { ContractTypes } from './contracts/contract-types.js';
-import { contractProxy, describeContract } from './contracts/proxy.js';
+import { contractProxy, describeContract, namespaceContract, type RpcProxy } from './contracts/proxy.js';
 import {
   checkClientOptions,
   assertUsage,
@@ -81,42 +81,60 @@ export abstract class BaseClient {
   }
 
   /**
-   * The events of a subscription, on a connection. Each subscriber opens one on the server, and opens it again after a
-   * reconnect. `timeout` is for the opening; `unsubscribe` names the method that ends it on a foreign server.
+   * The events of a subscription, on a connection or as server-sent events. Each subscriber opens one on the server, and
+   * opens it again after a reconnect. `timeout` is for the opening; `unsubscribe` names the method that ends it on a foreign server.
    */
   subscribe<Event = unknown>(
     method: string,
     params?: object,
-    { unsubscribe, idKey, ...options }: RpcCallOptions & { unsubscribe?: string } = {},
+    { unsubscribe, idKey, onGap, ...options }: RpcCallOptions & { unsubscribe?: string } = {},
   ): Observable<Event> {
-    return subscription(this.#pipeline, { ...options, method, params }, { unsubscribe, idKey }) as Observable<Event>;
+    return subscription(
+      this.#pipeline,
+      { ...options, method, params },
+      { unsubscribe, idKey, onGap },
+    ) as Observable<Event>;
   }
 
   /** An object whose methods call the server, typed by a class under `@RpcContract`. */
-  proxy<Api>(contract: Class<Api>): Api {
+  proxy<Api>(contract: Class<Api>): Api;
+  /**
+   * The same from an interface alone: `find` calls `<namespace>.find`, or with `''` just `find`. Params go by position,
+   * and results stay plain JSON. Subscriptions need a contract.
+   */
+  proxy<Api extends object>(namespace: string): RpcProxy<Api>;
+  proxy(source: Class | string): unknown {
+    const contract = typeof source === 'string' ? namespaceContract(source) : source;
     const described = describeContract(contract);
-    const setup = this.#setupFor(contract);
+    const setup = this.#setupFor(typeof source === 'string' ? undefined : source);
     return contractProxy(contract, (key, args, options) => {
       const subscribes = contractMethod(described, key).subscription;
       const { call, revive } = planCall(described, setup, key, args, options);
       if (!subscribes) return revived(this.#pipeline.call(call), revive);
       const unsubscribe = subscribes === true ? undefined : subscribes.unsubscribe;
-      return subscription(this.#pipeline, call, { unsubscribe, idKey: options?.idKey }, revive);
+      return subscription(this.#pipeline, call, { ...options, unsubscribe }, revive);
     });
   }
 
   /** Opens the connection now rather than at the first call: for a client that only listens through `methods`. */
   async connect(): Promise<void> {
-    await this.#pipeline.connection(undefined, 'connect()').opened();
+    const { transports } = this.#pipeline;
+    if (!transports.isKnown) await transports.learn();
+    const connection = this.#pipeline.connection('connect()');
+    assertUsage(connection, 'connect() needs a connection, such as a ws: or tcp: URL');
+    await connection.opened();
   }
 
   /**
    * Opens a fresh connection, with fresh headers, and resolves once it is open. Subscriptions and new calls move to it,
-   * and running calls finish on the old one.
+   * and running calls finish on the old one. Over HTTP, it has each subscription open a fresh event stream.
    */
   async reconnect(): Promise<void> {
-    const main = this.#pipeline.connection(undefined, 'reconnect()');
-    const used = this.#pipeline.transports.usedConnections();
+    const { transports } = this.#pipeline;
+    if (!transports.isKnown) await transports.learn();
+    const main = this.#pipeline.connection('reconnect()');
+    if (!main) return transports.subscriptions.forEach((each) => each.reopen());
+    const used = transports.usedConnections();
     for (const connection of used) connection.replace();
     await Promise.all((used.length > 0 ? used : [main]).map((connection) => connection.opened()));
   }
@@ -126,9 +144,9 @@ export abstract class BaseClient {
     return this.#pipeline.close();
   }
 
-  #setupFor(contract: Class): ContractSetup {
+  #setupFor(contract: Class | undefined): ContractSetup {
     const encode = this.#pipeline.transports.main.takesValues ? encodeCollections : encodeValue;
-    return { types: this.#types?.of(contract), encode, reviver: this.#reviver };
+    return { types: contract && this.#types?.of(contract), encode, reviver: this.#reviver };
   }
 
   #typedBatch(

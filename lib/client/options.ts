@@ -31,6 +31,11 @@ export interface RpcCallOptions {
   idempotent?: boolean;
   /** For a subscription: the member of an event's `params` that holds its id. Default: `'subscription'` */
   idKey?: string;
+  /**
+   * For a subscription: called whenever events may have been lost, as during a reconnect that the server's `history`
+   * cannot make up for. The subscription is open again by then, so it is the time to fetch the current state.
+   */
+  onGap?: () => unknown;
 }
 
 /** Options of `batch`. They apply to each of its calls. */
@@ -109,10 +114,17 @@ export interface RpcClientTls {
   rejectUnauthorized?: boolean;
 }
 
+/** A server's URL, or several of which the next is tried when a message could not be sent. */
+type ServerUrls = string | URL | readonly (string | URL)[];
+
 /** Options of `new RpcClient` and `JsonRpcClientModule`. Give `url` or `transport`. */
 export interface RpcClientOptions {
-  /** `http`, `https`, `ws`, `wss`, `tcp://host:port`, `tls://host:port`, `unix:///file` or `http+unix://%2Ffile/path`. */
-  url?: string | URL;
+  /**
+   * `http`, `https`, `ws`, `wss`, `tcp://host:port`, `tls://host:port`, `unix:///file` or `http+unix://%2Ffile/path`.
+   * Of a list, the next is tried when a message could not be sent. A function is called for each connection, or over HTTP
+   * for each message, in the async context where the client was made.
+   */
+  url?: ServerUrls | (() => MaybePromise<ServerUrls>);
   /** In place of `url`: `childProcess(...)`, a broker's transport, or your own. */
   transport?: RpcClientTransport | RpcConnector;
   /**
@@ -151,11 +163,13 @@ export interface RpcClientOptions {
   tls?: RpcClientTls;
   /** The URL of a proxy to tunnel `http` and `https` through, on Node. */
   proxy?: string | URL;
+  /** The most HTTP sockets to one server, on Node. Further calls wait. Subscriptions have their own. Default: no limit */
+  maxConnections?: number;
   /** In a browser, whether `fetch` sends cookies. Default: `'same-origin'` */
   credentials?: 'omit' | 'same-origin' | 'include';
   /** On a connection: what the server may call or notify. Params by position are the arguments; by name, one object. */
   methods?: Readonly<Record<string, (...params: never[]) => unknown>>;
-  /** The pauses before a lost connection is opened again. With `false` only a new call opens it again. */
+  /** The pauses before a lost connection or event stream is opened again. With `false` only a new call opens it again. */
   reconnect?: boolean | RpcBackoff;
   /** For `tcp`, `tls` and `unix`. Default: `'newline'` */
   framing?: RpcFraming;
@@ -173,6 +187,10 @@ export const MAX_RESPONSE_BYTES = 25 * 1024 * 1024;
 
 const isAboveZero: OptionRule = ['a number above 0', (value) => typeof value === 'number' && value > 0];
 const isZeroOrMore: OptionRule = ['a number, 0 or more', (value) => typeof value === 'number' && value >= 0];
+const isCount: OptionRule = [
+  'a whole number above 0',
+  (value) => value === Infinity || (Number.isInteger(value) && (value as number) > 0),
+];
 export const isClientFraming = oneOf('newline', 'content-length', 'json');
 const isProtocols: OptionRule = [
   "a name such as 'jsonrpc', or an array of different names",
@@ -202,6 +220,7 @@ const RULES: OptionRules<RpcClientOptions> = {
   maxResponseBytes: isAboveZero,
   tls: isAnything,
   proxy: isAnything,
+  maxConnections: isCount,
   credentials: isAnything,
   methods: isAnything,
   reconnect: isAnything,

@@ -4,6 +4,7 @@ import type { ClientCall } from './calls/client-call.js';
 import type { ClientConnection } from './connection/client-connection.js';
 import type { RpcConnector } from './connection/link.js';
 import type { RpcClientOptions } from './options.js';
+import type { Exchange, HttpTarget } from './transport/exchange.js';
 import type { RpcClientTransport } from './transport/transport.js';
 
 /** What traces and diagnostics channels are told about a client's server. */
@@ -11,6 +12,11 @@ export interface ServerInfo {
   /** Absent under the `transport` option. It holds no credentials. */
   readonly url?: URL;
   readonly version: string;
+}
+
+/** A platform's HTTP transport. */
+export interface HttpSender extends RpcClientTransport {
+  send(exchange: Exchange, target?: HttpTarget): Promise<unknown>;
 }
 
 /** What differs between Node and a browser. */
@@ -26,7 +32,7 @@ export interface Platform {
   /**
    * Creates the transport for a URL without connecting. Throws if the platform does not support the URL or the options.
    */
-  open(url: URL, options: RpcClientOptions): RpcClientTransport | RpcConnector;
+  open(url: URL, options: RpcClientOptions): HttpSender | RpcConnector;
   /** Runs a task after this tick's promise callbacks. */
   defer(this: void, task: () => void): void;
   /** Runs a call where tracers can see it. */

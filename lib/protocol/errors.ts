@@ -15,6 +15,9 @@ export const Code = {
   Cancelled: -32800,
 } as const;
 
+/** The message of -32001. Other servers use that code for errors of their own. */
+export const NEEDS_CONNECTION = 'This method needs a connection, such as a WebSocket';
+
 /**
  * An error that travels on the wire. Throw one from a handler, and the caller gets its code, message and data.
  * A subclass with a `static code` is thrown as that class by a client that lists it under `errors`.

@@ -29,9 +29,15 @@ export class EventStreamReader {
   #afterReturn = false;
   #type = '';
   #data: string[] = [];
+  #dataLength = 0;
   #lastId = '';
 
   constructor(private readonly onEvent: (event: ServerSentEvent) => void) {}
+
+  /** The characters that are kept of the event which has not ended yet. */
+  get pendingLength(): number {
+    return this.#line.length + this.#dataLength;
+  }
 
   /** Throws a `TypeError` for bytes that are not UTF-8. The reader must not be used after that. */
   push(chunk: Uint8Array): void {
@@ -49,6 +55,7 @@ export class EventStreamReader {
     // A comment begins with the colon, and so has a name that no field has.
     const [name] = line.split(':', 1);
     const value = line.slice(name.length + 1).replace(/^ /, '');
+    if (name === 'data') this.#dataLength += value.length + 1;
     if (name === 'data') this.#data.push(value);
     else if (name === 'event') this.#type = value;
     else if (name === 'id' && !value.includes('\0')) this.#lastId = value;
@@ -58,6 +65,7 @@ export class EventStreamReader {
     const data = this.#data.splice(0);
     const type = this.#type || 'message';
     this.#type = '';
+    this.#dataLength = 0;
     if (data.length > 0) this.onEvent({ type, data: data.join('\n'), lastId: this.#lastId });
   }
 }

@@ -6,7 +6,7 @@ import type { InjectedServer } from '../endpoint/injected-server.js';
 import { getRpcServerToken } from '../endpoint/rpc-server.js';
 import { memoryConnector } from './memory-connector.js';
 
-type NetworkOption = 'url' | 'transport' | 'tls' | 'proxy' | 'credentials' | 'framing' | 'protocols';
+type NetworkOption = 'url' | 'transport' | 'tls' | 'proxy' | 'maxConnections' | 'credentials' | 'framing' | 'protocols';
 
 /** Options of `createTestClient`: a client's, and who the caller is. */
 export interface RpcTestClientOptions extends Omit<RpcClientOptions, NetworkOption> {

@@ -1,5 +1,5 @@
 import { Module } from '@nestjs/common';
-import { JsonRpcModule, webSocket } from 'nestjs-jsonrpc';
+import { eventStream, JsonRpcModule, webSocket } from 'nestjs-jsonrpc';
 import { rpcTypes } from '../api/rpc-types.js';
 import { Public } from './auth/access.decorators.js';
 import { AuthModule } from './auth/auth.module.js';
@@ -10,7 +10,7 @@ import { ProductsModule } from './products/products.module.js';
     JsonRpcModule.forRoot({
       types: rpcTypes,
       stripResults: true,
-      transports: [webSocket({ middleware: true })],
+      transports: [eventStream(), webSocket({ middleware: true })],
       openRpc: {
         info: {
           title: 'Catalogue',

@@ -9,42 +9,17 @@ import { CatalogueSession } from './catalogue-session.js';
 import { ShopController } from './shop.controller.js';
 import { StockBoard } from './stock-board.js';
 
-@Module({ providers: [CatalogueSession], exports: [CatalogueSession] })
-class SessionModule {}
-
-@Module({ controllers: [ShopController], providers: [StockBoard] })
+@Module({ controllers: [ShopController], providers: [CatalogueSession, StockBoard] })
 export class ShopModule {
-  /** `url` is the catalogue's endpoint. Calls go there over HTTP, and stock updates come over WebSocket. */
+  /** `url` is the catalogue's endpoint. Calls go there over HTTP, and stock updates come from there as an event stream. */
   static register(url: string): DynamicModule {
-    const sessionModule = {
-      module: SessionModule,
-      imports: [JsonRpcClientModule.register({ url, contracts: [AuthApi], types: rpcTypes })],
-    };
-    return {
-      module: ShopModule,
-      imports: [
-        JsonRpcClientModule.registerAsync({
-          contracts: [ProductsApi],
-          imports: [sessionModule],
-          inject: [CatalogueSession],
-          useFactory: (session: CatalogueSession) => ({
-            url,
-            types: rpcTypes,
-            headers: () => session.headers(),
-            errors: [OutOfStockError],
-          }),
-        }),
-        JsonRpcClientModule.registerAsync({
-          contracts: [StockApi],
-          imports: [sessionModule],
-          inject: [CatalogueSession],
-          useFactory: (session: CatalogueSession) => ({
-            url: url.replace(/^http/, 'ws'),
-            types: rpcTypes,
-            headers: () => session.headers(),
-          }),
-        }),
-      ],
-    };
+    const catalogue = JsonRpcClientModule.register({
+      url,
+      contracts: [AuthApi, ProductsApi, StockApi],
+      types: rpcTypes,
+      errors: [OutOfStockError],
+      interceptors: [CatalogueSession],
+    });
+    return { module: ShopModule, imports: [catalogue] };
   }
 }

@@ -81,7 +81,7 @@ describe('a call', () => {
     ['BigInt', (client: RpcClient) => client.call('a', [1n])],
     ['"timeout" must be a number', (client: RpcClient) => client.call('a', [], { timeout: NaN })],
     ['The header x has a character', (client: RpcClient) => client.call('a', [], { headers: { x: 'a\r\nb: c' } })],
-    ['needs a connection', (client: RpcClient) => client.subscribe('a').forEach(() => {})],
+    ['"onGap" must be', (client: RpcClient) => client.subscribe('a', [], { onGap: 1 as any }).forEach(() => {})],
   ])('is refused unsent: %s', async (message, call) => {
     const { client, seen } = await httpPair();
     await expect(call(client)).rejects.toThrow(message);

@@ -10,6 +10,7 @@ export class RpcClient extends BaseClient {
       baseUrl: (globalThis as { location?: { href: string } }).location?.href,
       open(url) {
         assertUsage(!options.tls && !options.proxy, '"tls" and "proxy" need Node');
+        assertUsage(!options.maxConnections, '"maxConnections" needs Node');
         assertUsage(/^(http|ws)s?:$/.test(url.protocol), 'in a browser, "url" must begin with http, https, ws or wss');
         return url.protocol.startsWith('ws') ? browserWebSocketConnector(url, options) : fetchTransport(url, options);
       },

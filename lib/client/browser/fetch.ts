@@ -1,20 +1,22 @@
 import { RpcTransportError } from '../../protocol/errors.js';
+import { EVENT_STREAM_TYPE } from '../../protocol/event-stream.js';
 import { MAX_RESPONSE_BYTES, type RpcClientOptions } from '../options.js';
+import type { HttpSender } from '../platform.js';
 import { serverName } from '../transport/address.js';
-import type { Exchange } from '../transport/exchange.js';
 import { ResponseReader } from '../transport/response-reader.js';
-import { networkError, type RpcClientTransport } from '../transport/transport.js';
+import { networkError } from '../transport/transport.js';
 
 /** HTTP by `fetch`, which never tells whether a request that failed had been sent. */
-export function fetchTransport(url: URL, options: RpcClientOptions): RpcClientTransport {
+export function fetchTransport(url: URL, options: RpcClientOptions): HttpSender {
   const { credentials, maxResponseBytes = MAX_RESPONSE_BYTES } = options;
   return {
     carriesHeaders: true,
-    async send(exchange: Exchange) {
+    async send(exchange, target) {
+      const accept = exchange.events ? `${EVENT_STREAM_TYPE}, application/json` : 'application/json';
       try {
-        const response = await fetch(url, {
+        const response = await fetch(target?.url ?? url, {
           method: 'POST',
-          headers: { 'content-type': 'application/json', accept: 'application/json', ...exchange.headers },
+          headers: { 'content-type': 'application/json', accept, ...target?.headers, ...exchange.headers },
           body: exchange.text,
           signal: exchange.signal,
           // Redirects are not followed: the page cannot see where one leads, and the browser would send the headers and

@@ -51,15 +51,21 @@ export class CallPipeline {
   #closing?: Promise<void>;
 
   constructor(
-    options: RpcClientOptions,
-    private readonly platform: Platform,
+    readonly options: RpcClientOptions,
+    readonly platform: Platform,
   ) {
     const { timeout = DEFAULT_TIMEOUT, interceptors = [], retry, autoBatch, legacy } = options;
     const classes = typeof legacy === 'object' ? legacy.classes : undefined;
     assertUsage(!classes || platform.ClassHints, '"legacy.classes" needs Node');
     this.#codec = new MessageCodec(options, classes && new platform.ClassHints!(classes));
     this.transports = new TransportsByPath(options, platform, this.#codec);
-    this.#server = { url: this.transports.url, version: this.#codec.version };
+    const { urls } = this.transports;
+    this.#server = {
+      get url() {
+        return urls?.current?.url;
+      },
+      version: this.#codec.version,
+    };
     this.#timeout = timeout;
     this.#interceptors = interceptors.map((each) => {
       const isClass = typeof each === 'function' && each.prototype?.intercept;
@@ -67,8 +73,7 @@ export class CallPipeline {
       return typeof each === 'function' ? each : each.intercept.bind(each);
     });
     if (retry) this.#retry = new RetryPolicy(retry);
-    // On a connection a batch saves no round trip, and would only make fast calls wait for slow ones.
-    if (autoBatch && !(this.transports.main instanceof ClientConnection)) {
+    if (autoBatch) {
       this.#autoBatch = new AutoBatch((autoBatch !== true && autoBatch.maxSize) || 100, platform.defer, this.#send);
     }
   }
@@ -130,12 +135,19 @@ export class CallPipeline {
     });
   }
 
-  /** Returns the connection for a contract's `path`. If the transport has none, the error names `feature`. */
-  connection(path: string | undefined, feature: string): ClientConnection {
+  /** Throws, naming `feature`, unless the client has connections or event streams. */
+  assertConnects(feature: string): void {
     if (this.#closing) throw closedError();
-    const transport = this.transports.forPath(path);
-    assertUsage(transport instanceof ClientConnection, `${feature} needs a connection, such as a ws: or tcp: URL`);
-    return transport;
+    const { urls, main } = this.transports;
+    assertUsage(urls || main instanceof ClientConnection, `${feature} needs a connection, such as a ws: or tcp: URL`);
+  }
+
+  /** The client's own connection, or over HTTP `undefined`. */
+  connection(feature: string): ClientConnection | undefined {
+    const { transports } = this;
+    this.assertConnects(feature);
+    if (!transports.isKnown) throw transports.failure;
+    return transports.main instanceof ClientConnection ? transports.main : undefined;
   }
 
   close(): Promise<void> {
@@ -169,14 +181,18 @@ export class CallPipeline {
   }
 
   async #deliver(call: ClientCall, lifetime: CallLifetime, position: BatchPosition | undefined): Promise<unknown> {
-    const { carriesHeaders } = this.transports.main;
-    const { fixed, compute } = this.transports.headers;
+    const { transports } = this;
     for (let retried = 0; ; retried++) {
+      if (!transports.isKnown) await transports.learn();
+      const { carriesHeaders } = transports.main;
+      const { fixed, compute } = transports.headers;
       let headers = carriesHeaders ? fixed : NO_HEADERS;
       if (compute && carriesHeaders) headers = await (position ? position.collector.sharedHeaders(compute) : compute());
       const attempt = this.#prepare(call, lifetime, addHeaders(headers, call.headers), position);
       if (position) position.collector.add(position.index, attempt);
-      else if (this.#autoBatch) this.#autoBatch.add(attempt);
+      // On a connection a batch saves no round trip, and would only make fast calls wait for slow ones.
+      else if (this.#autoBatch && !call.subscriber && !(transports.main instanceof ClientConnection))
+        this.#autoBatch.add(attempt);
       else this.#send([attempt], false);
       try {
         return await attempt.promise;
@@ -211,6 +227,8 @@ export class CallPipeline {
       );
     }
     const request = codec.request(call.method, call.params ?? undefined, lifetime.id);
+    const cursor = call.subscriber?.cursor;
+    if (cursor !== undefined) Object.assign(request, { cursor });
     return new Attempt(call, lifetime, request, takesValues ? '' : codec.write(request), headers);
   }
 

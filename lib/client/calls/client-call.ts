@@ -21,12 +21,19 @@ export interface ClientCall extends RpcClientCall, Omit<RpcCallOptions, 'headers
 export interface SubscriptionListener {
   /** The name of the server's method that ends the subscription. */
   readonly unsubscribe: string;
+  /** The member of an event's `params` that holds the id, where that is not `subscription`. */
+  readonly idKey?: string;
+  /** The member `cursor` of the subscribing request. `null` asks for cursors, and `undefined` leaves it out. */
+  readonly cursor: string | null | undefined;
   /** Called when the server has replied with the subscription's id. `stop` unsubscribes on the server. */
-  opened(stop: () => void): void;
-  next(event: unknown): void;
+  opened(stop: () => void, hasCursors: boolean): void;
+  /** The cursor replaces the one before, also where it is missing. */
+  next(event: unknown, cursor: unknown): void;
+  /** The server has sent a cursor without an event. */
+  moved(cursor: unknown, isGap: boolean): void;
   complete(): void;
   error(error: unknown): void;
-  /** The connection was lost, or the server is closing it. */
+  /** The connection was lost, or the server is closing it. Without an error: it should open again, though nothing has failed. */
   lost(error: unknown): void;
 }
 

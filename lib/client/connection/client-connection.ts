@@ -25,8 +25,6 @@ const STABLE_AFTER = 5000;
 /** Keeps a link to the server: opens it on first use, and again with growing pauses while anyone needs it. */
 export class ClientConnection implements RpcClientTransport {
   readonly carriesHeaders = false;
-  /** Called when the client closes. */
-  readonly onClose = new Set<() => void>();
   readonly #waiters = new Set<ConnectionWaiter>();
   readonly #closingLinks = new Set<Promise<void>>();
   /** Whether anyone has asked for a link. */
@@ -53,10 +51,6 @@ export class ClientConnection implements RpcClientTransport {
 
   get isOpen(): boolean {
     return this.session !== undefined;
-  }
-
-  get reconnects(): boolean {
-    return this.options.reconnect !== false;
   }
 
   send(exchange: Exchange): Promise<unknown> {
@@ -98,7 +92,6 @@ export class ClientConnection implements RpcClientTransport {
   async close(): Promise<void> {
     this.#closed = true;
     clearTimeout(this.#reopenTimer);
-    for (const listener of this.onClose) listener();
     for (const drop of this.#drops) drop(closedError());
     this.#settleWaiters((waiter) => waiter.failed(closedError()));
     await Promise.all(this.#closingLinks);
@@ -114,6 +107,8 @@ export class ClientConnection implements RpcClientTransport {
       clearTimeout(timer);
       clearInterval(pings);
       if (link) this.#dispose(link);
+      if (this.#drop === drop && !session && !this.#closed && this.connector.tryNext?.())
+        return this.#open(givenHeaders);
       if (this.#drop === drop) {
         this.#lost(error, openedAt);
         if (session) this.report({ type: 'close', ...(this.#closed ? link!.closeFrame : { ...frame, error }) });
@@ -156,7 +151,7 @@ export class ClientConnection implements RpcClientTransport {
   #lost(error: RpcTransportError, openedAt: number | undefined): void {
     this.session = this.#drop = undefined;
     if (openedAt !== undefined && Date.now() - openedAt >= STABLE_AFTER) this.#failures = 0;
-    const mayReopen = this.#wasOpen && this.reconnects && !this.#closed;
+    const mayReopen = this.#wasOpen && this.options.reconnect !== false && !this.#closed;
     if (mayReopen) {
       const { reconnect, methods } = this.options;
       const reopen = (): void => {

@@ -1,3 +1,4 @@
+import { CURSOR } from '../../protocol/cursors.js';
 import { Code, RpcTransportError } from '../../protocol/errors.js';
 import { CANCEL, isRecord } from '../../protocol/messages.js';
 import type { RpcClientOptions } from '../options.js';
@@ -54,10 +55,13 @@ export class LinkSession {
     private readonly codec: MessageCodec,
     private readonly methods: RpcClientOptions['methods'],
   ) {
-    this.#subscriptions = new OpenSubscriptions(codec, (method, id) => {
+    const unsubscribe = (method: string, id: unknown): number => {
       this.#write(codec.request(method, [id], codec.nextId()));
       return this.#oneWaySent;
-    });
+    };
+    this.#subscriptions = new OpenSubscriptions(codec, unsubscribe, (id) =>
+      this.#write(codec.request(CURSOR, [id], undefined)),
+    );
   }
 
   send(exchange: Exchange): Promise<unknown> {

@@ -39,6 +39,11 @@ export interface RpcConnector {
    * @internal
    */
   connect(listener: LinkListener, settings: { headers: OutgoingHeaders; maxBytes: number }): Link | Promise<Link>;
+  /**
+   * Called when a link has failed to open. Returns whether the next `connect` goes to another server.
+   * @internal
+   */
+  tryNext?(): boolean;
 }
 
 /** Tells the listener that a WebSocket has closed. The reason is the server's text, so the message quotes it. */

@@ -1,3 +1,4 @@
+import { CURSOR, isMarkedId } from '../../protocol/cursors.js';
 import { RpcTransportError } from '../../protocol/errors.js';
 import { COMPLETE, isRecord } from '../../protocol/messages.js';
 import type { SubscriptionListener } from '../calls/client-call.js';
@@ -8,14 +9,8 @@ const ID_MEMBER = 'subscription';
 /** How many events, and how many ended ids, are kept while an id is awaited. */
 const MAX_KEPT = 1000;
 
-/** A subscription's listener. `lost` without an error means that it should open again, though nothing has failed. */
-export interface EventReceiver extends SubscriptionListener {
-  /** The member of an event's `params` that holds the id, where that is not `subscription`. */
-  readonly idKey?: string;
-}
-
 interface OpenSubscription {
-  readonly receiver: EventReceiver;
+  readonly receiver: SubscriptionListener;
   readonly idMember: string;
   leave(this: void): void;
 }
@@ -35,9 +30,14 @@ export class OpenSubscriptions {
   constructor(
     private readonly codec: MessageCodec,
     private readonly unsubscribe: (method: string, id: unknown) => number,
+    private readonly askForCursors?: (id: unknown) => void,
   ) {}
 
-  expectId(receiver: EventReceiver): void {
+  get isEmpty(): boolean {
+    return this.#open.size === 0;
+  }
+
+  expectId(receiver: SubscriptionListener): void {
     this.#awaitedIds++;
     this.#idMembers.add(receiver.idKey ?? ID_MEMBER);
   }
@@ -46,7 +46,7 @@ export class OpenSubscriptions {
    * Handles the reply to a subscribing call, which was sent at the position `sentAt`. If the caller has stopped waiting,
    * it unsubscribes at once.
    */
-  opened(reply: ServerMessage, receiver: EventReceiver, abandoned: boolean, sentAt: number): void {
+  opened(reply: ServerMessage, receiver: SubscriptionListener, abandoned: boolean, sentAt: number): void {
     const idMember = receiver.idKey ?? ID_MEMBER;
     const id = (reply.result as ServerMessage | undefined)?.[idMember] ?? reply.result;
     const key = idKey(id);
@@ -69,7 +69,9 @@ export class OpenSubscriptions {
     const subscription = { receiver, idMember, leave };
     this.#open.set(key, [...(this.#open.get(key) ?? []), subscription]);
     if (abandoned) return leave();
-    receiver.opened(leave);
+    const hasCursors = isMarkedId(id);
+    if (hasCursors && receiver.cursor === undefined) this.askForCursors?.(id);
+    receiver.opened(leave, hasCursors);
     for (const event of earlyEvents) this.receive(event);
   }
 
@@ -111,7 +113,9 @@ export class OpenSubscriptions {
   #deliver(key: string | undefined, subscription: OpenSubscription, method: unknown, params: ServerMessage): void {
     const { receiver } = subscription;
     try {
-      if (method !== COMPLETE && !hasError(params)) return receiver.next(this.codec.value(params.result));
+      if (method === CURSOR) return receiver.moved(params.cursor, params.gap === true);
+      if (method !== COMPLETE && !hasError(params))
+        return receiver.next(this.codec.value(params.result), params.cursor);
       if (!this.#remove(key, subscription)) return;
       if (!hasError(params)) return receiver.complete();
       const error = this.codec.error(params.error);

@@ -1,4 +1,5 @@
-import { contractOf, type RpcContractOptions } from '../../protocol/contract.js';
+import type { Observable } from 'rxjs';
+import { contractOf, RpcContract, type RpcContractOptions } from '../../protocol/contract.js';
 import type { Class } from '../../protocol/types.js';
 import { LIFECYCLE_HOOKS } from '../../runtime/lifecycle-hooks.js';
 import { mergeOptions } from '../calls/merge-options.js';
@@ -6,6 +7,23 @@ import type { RpcCallOptions } from '../options.js';
 
 /** Handles a call of one of a proxy's methods. */
 export type InvokeMethod = (key: string, args: unknown[], options: RpcCallOptions | undefined) => unknown;
+
+/** An interface's methods as a client has them: each returns a promise. Subscriptions and other members are left out. */
+export type RpcProxy<Api> = {
+  [
+    Key in keyof Api as Api[Key] extends (...args: never[]) => infer Result
+      ? [Result] extends [Observable<unknown> | AsyncIterable<unknown>]
+        ? 0 extends 1 & Result
+          ? Key
+          : never
+        : Key
+      : never
+  ]: Api[Key] extends (...args: never[]) => Promise<unknown>
+    ? Api[Key]
+    : Api[Key] extends (...args: infer Args) => infer Result
+      ? (...args: Args) => Promise<Awaited<Result>>
+      : never;
+};
 
 const WITH_OPTIONS = Symbol.for('nestjs-jsonrpc.withOptions');
 
@@ -22,6 +40,13 @@ export function describeContract(contract: Class): RpcContractOptions {
   const options = typeof contract === 'function' ? contractOf(contract) : undefined;
   if (!options) throw new TypeError(`${contract?.name} is not a contract. Put @RpcContract() on it`);
   return options;
+}
+
+/** A contract that says nothing but its namespace. */
+export function namespaceContract(namespace: string): Class {
+  class NamespaceApi {}
+  RpcContract(namespace)(NamespaceApi);
+  return NamespaceApi;
 }
 
 /**

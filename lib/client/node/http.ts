@@ -1,8 +1,9 @@
 import { setImmediate } from 'node:timers';
 import type { Dispatcher } from 'undici';
+import { EVENT_STREAM_TYPE } from '../../protocol/event-stream.js';
 import { MAX_RESPONSE_BYTES, type RpcClientOptions } from '../options.js';
 import { parseUrl, serverName, takeCredentials } from '../transport/address.js';
-import type { HttpExchange } from '../transport/exchange.js';
+import type { HttpExchange, HttpTarget } from '../transport/exchange.js';
 import type { OutgoingHeaders } from '../transport/headers.js';
 import type { RpcClientTransport } from '../transport/transport.js';
 import { ConnectionPools } from './connection-pools.js';
@@ -10,6 +11,7 @@ import { PendingConnects } from './pending-connects.js';
 import { givenUp, PostHandler, type PostSender } from './post-handler.js';
 import { isUndiciObserved, withOneTrace } from './trace-headers.js';
 import { USER_AGENT } from './undici.js';
+import { rootScope } from './without-caller-context.js';
 
 export type { HttpExchange };
 
@@ -19,6 +21,8 @@ const BASE_HEADERS = {
   'accept-encoding': 'gzip, deflate, br',
   'user-agent': USER_AGENT,
 };
+
+const STREAM_HEADERS = { accept: `${EVENT_STREAM_TYPE}, application/json` };
 
 /** HTTP on kept-alive connections. undici is loaded by the first call, so apps without a client never pay for it. */
 export class HttpTransport implements RpcClientTransport, PostSender {
@@ -46,28 +50,34 @@ export class HttpTransport implements RpcClientTransport, PostSender {
     if (url.protocol === 'http+unix:') this.socketPath = decodeURIComponent(url.host);
     this.name = serverName(url);
     this.origin = this.socketPath ? 'http://localhost' : url.origin;
-    this.path = (url.pathname || '/') + url.search;
+    this.path = pathOf(url);
     this.maxBytes = options.maxResponseBytes ?? MAX_RESPONSE_BYTES;
     this.proxy = options.proxy ? parseUrl(options.proxy, 'proxy') : undefined;
   }
 
-  send(exchange: HttpExchange): Promise<Buffer> {
-    if (!this.pools) return (this.loading ??= this.load()).then(() => this.send(exchange));
+  send(exchange: HttpExchange, target?: HttpTarget): Promise<Buffer> {
+    if (!this.pools) return (this.loading ??= this.load()).then(() => this.send(exchange, target));
+    const path = target ? pathOf(target.url) : this.path;
     // The write waits until the replies that are ready have been read, because consecutive writes cost less kernel
     // time.
     return new Promise((resolve, reject) => {
-      setImmediate(() => this.post(new PostHandler(this, exchange, this.path, resolve, reject), this.relays));
+      setImmediate(() => this.post(new PostHandler(this, exchange, path, target, resolve, reject), this.relays));
     });
   }
 
   post(handler: PostHandler, isRelayed: boolean): void {
-    const { headers, abandoned } = handler.exchange;
+    const { exchange, target } = handler;
+    const { abandoned, events } = exchange;
     if (abandoned || this.isClosed) return handler.fail(givenUp());
+    const headers =
+      events || target ? { ...(events && STREAM_HEADERS), ...target?.headers, ...exchange.headers } : exchange.headers;
     try {
       const pools = isRelayed ? this.relayPools! : this.pools!;
       const request = isRelayed ? this.relayedRequest(handler, headers) : this.request(handler, headers);
       handler.awaitConnection(isRelayed);
-      if (isUndiciObserved()) withOneTrace(headers, () => pools.dispatch(request, handler));
+      // A socket keeps the async context that it was made in, and events must not run as whoever has subscribed.
+      if (events) rootScope.runInAsyncScope(() => withOneTrace(headers, () => pools.dispatchStream(request, handler)));
+      else if (isUndiciObserved()) withOneTrace(headers, () => pools.dispatch(request, handler));
       else pools.dispatch(request, handler);
     } catch (error) {
       handler.fail(error);
@@ -98,9 +108,14 @@ export class HttpTransport implements RpcClientTransport, PostSender {
 
   private async load(): Promise<void> {
     const { origin, socketPath, proxy, connects } = this;
+    const { tls, maxConnections } = this.options;
     if (proxy && /^https?:$/.test(proxy.protocol)) {
-      this.relayPools = await ConnectionPools.load({ origin: proxy.origin, isRelay: true }, connects);
+      this.relayPools = await ConnectionPools.load({ origin: proxy.origin, isRelay: true }, connects, maxConnections);
     }
-    this.pools = await ConnectionPools.load({ origin, socketPath, proxy, tls: this.options.tls }, connects);
+    this.pools = await ConnectionPools.load({ origin, socketPath, proxy, tls }, connects, maxConnections);
   }
+}
+
+function pathOf({ pathname, search }: URL): string {
+  return (pathname || '/') + search;
 }

@@ -1,9 +1,9 @@
 import type { Transform } from 'node:stream';
-import { setTimeout } from 'node:timers';
+import { clearTimeout, setTimeout } from 'node:timers';
 import type { Dispatcher } from 'undici';
 import { RpcTransportError } from '../../protocol/errors.js';
 import { isEventStream } from '../../protocol/event-stream.js';
-import type { HttpExchange, ResponseHeaders } from '../transport/exchange.js';
+import type { HttpExchange, HttpTarget, ResponseHeaders } from '../transport/exchange.js';
 import { firstValue, ResponseReader } from '../transport/response-reader.js';
 import { networkError, tooLargeError } from '../transport/transport.js';
 import type { PendingConnects } from './pending-connects.js';
@@ -36,6 +36,7 @@ export class PostHandler extends ResponseReader implements Dispatcher.DispatchHa
   /** Set while the request can be aborted. */
   private controller?: Dispatcher.DispatchController;
   private encoding?: string;
+  private connectTimer?: NodeJS.Timeout;
   /** For a compressed event stream, which cannot wait for its end to be inflated. */
   private inflater?: Transform;
 
@@ -43,6 +44,7 @@ export class PostHandler extends ResponseReader implements Dispatcher.DispatchHa
     private readonly transport: PostSender,
     exchange: HttpExchange,
     readonly path: string,
+    readonly target: HttpTarget | undefined,
     private readonly resolve: (body: Buffer | Promise<Buffer>) => void,
     private readonly reject: (error: unknown) => void,
   ) {
@@ -54,12 +56,21 @@ export class PostHandler extends ResponseReader implements Dispatcher.DispatchHa
     const stopWaiting = (): void => this.transport.connects.leave(this);
     this.transport.connects.join(this);
     this.exchange.onAbandon = stopWaiting;
+    const timeout = this.sent ? undefined : this.target?.connectTimeout;
+    if (timeout === undefined) return;
+    this.connectTimer ??= setTimeout(() => {
+      stopWaiting();
+      this.fail(new Error(`no connection within ${Math.round(timeout)} ms`));
+    }, timeout).unref();
   }
 
   onRequestStart(controller: Dispatcher.DispatchController): void {
     this.transport.connects.leave(this);
     this.controller = controller;
     const giveUp = (): void => this.fail(givenUp());
+    clearTimeout(this.connectTimer);
+    // The message may have gone to another server meanwhile.
+    if (this.isDone) return controller.abort(givenUp());
     if (this.exchange.abandoned) return giveUp();
     this.sent = true;
     this.exchange.onAbandon = giveUp;
@@ -94,7 +105,7 @@ export class PostHandler extends ResponseReader implements Dispatcher.DispatchHa
   onResponseError(_: Dispatcher.DispatchController, error: Error): void {
     this.transport.connects.leave(this);
     this.controller = undefined;
-    if (error instanceof TunnelRefusedError) return this.transport.post(this, true);
+    if (error instanceof TunnelRefusedError && !this.isDone) return this.transport.post(this, true);
     // The HTTP parser attaches the bytes that it choked on, which may echo the request.
     if (error.name === 'HTTPParserError') Reflect.deleteProperty(error, 'data');
     this.fail(error);
@@ -134,6 +145,7 @@ export class PostHandler extends ResponseReader implements Dispatcher.DispatchHa
     if (this.isDone) return false;
     this.isDone = true;
     this.exchange.onAbandon = undefined;
+    clearTimeout(this.connectTimer);
     this.stopWaiting();
     this.inflater?.destroy();
     return true;
@@ -153,15 +165,22 @@ export class PostHandler extends ResponseReader implements Dispatcher.DispatchHa
   private redirect(location: string): void {
     const { transport, exchange } = this;
     const { origin } = transport;
-    const target = URL.canParse(location, origin) ? new URL(location, origin + this.path) : undefined;
-    const problem = target?.origin !== origin ? 'to another origin' : this.redirects >= MAX_REDIRECTS && 'too often';
+    const url = URL.canParse(location, origin) ? new URL(location, origin + this.path) : undefined;
+    const problem = url?.origin !== origin ? 'to another origin' : this.redirects >= MAX_REDIRECTS && 'too often';
     if (problem) {
       const { status } = exchange.head!;
       return this.reject(
         new RpcTransportError(`The server redirects ${problem}. Set "url" to where it is`, { status }),
       );
     }
-    const next = new PostHandler(transport, exchange, target!.pathname + target!.search, this.resolve, this.reject);
+    const next = new PostHandler(
+      transport,
+      exchange,
+      url!.pathname + url!.search,
+      this.target,
+      this.resolve,
+      this.reject,
+    );
     next.redirects = this.redirects + 1;
     next.sent = true;
     exchange.head = undefined;

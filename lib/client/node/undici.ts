@@ -14,7 +14,7 @@ export interface DispatcherRoute {
 }
 
 /** Makes a pool of connections. */
-export type CreatePool = (settings?: { pipelining: number }) => Undici.Dispatcher;
+export type CreatePool = (settings: { connections?: number; pipelining?: number }) => Undici.Dispatcher;
 
 export const USER_AGENT = 'nestjs-jsonrpc';
 

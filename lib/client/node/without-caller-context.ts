@@ -1,7 +1,7 @@
 import { AsyncResource } from 'node:async_hooks';
 import type { RpcConnector } from '../connection/link.js';
 
-const rootScope = new AsyncResource('RpcConnection');
+export const rootScope = new AsyncResource('RpcConnection');
 
 /**
  * Connects outside the caller's async context. A socket keeps the context that it was made in, so every later event

@@ -1,7 +1,7 @@
 import { realError, RpcError, RpcTimeoutError, RpcTransportError } from '../../protocol/errors.js';
 
 /** How much of a response `error.body` keeps: bytes, or characters where a transport gave text. */
-const MAX_BODY = 8192;
+export const MAX_BODY = 8192;
 const MAX_METHOD_IN_STACK = 200;
 
 /** The errors that belong to a call. Each has that call's method here until its stack has been written. */

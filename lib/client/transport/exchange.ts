@@ -22,12 +22,32 @@ export interface ResponseHead {
   body?: Uint8Array;
 }
 
+/** Takes the body of a response that is a subscription's event stream. */
+export interface EventSink {
+  /** `maxBytes` is for one event. */
+  start(headers: ResponseHeaders, maxBytes: number): void;
+  /** Throws if the stream cannot be read any further. */
+  push(chunk: Uint8Array): void;
+}
+
+/** Where an HTTP transport sends a message, in place of its own URL. */
+export interface HttpTarget {
+  /** It has the transport's origin. */
+  readonly url: URL;
+  /** The header that stands for the URL's credentials. */
+  readonly headers: OutgoingHeaders;
+  /** After so many milliseconds without a connection, the message counts as not sent. */
+  readonly connectTimeout?: number;
+}
+
 /** What an HTTP transport needs of a message. The client's `Exchange` is one, and the XML-RPC client makes its own. */
 export interface HttpExchange {
   readonly text: string;
   readonly headers: OutgoingHeaders;
   /** Set on an `Exchange`, whose reply is JSON. */
   readonly codec?: MessageCodec;
+  /** Set for a subscribing call. */
+  readonly events?: EventSink;
   /** True once nobody waits for the response. */
   abandoned?: boolean;
   /** The transport sets this while the request runs. Calling it aborts the request. */
@@ -95,6 +115,7 @@ export class Exchange implements RpcExchange, HttpExchange {
   /** Set by the HTTP transports. */
   head?: ResponseHead;
   streamed?: unknown;
+  events?: EventSink;
   /** What the transport resolved to. */
   received?: unknown;
   /** Called when `signal` would abort. The built-in transports use it to avoid the cost of an `AbortController`. */
@@ -156,7 +177,12 @@ export class Exchange implements RpcExchange, HttpExchange {
 
   /** Called when one of the calls is aborted. The message is abandoned only when none of its calls is still waiting. */
   abandon(reason: unknown): void {
-    if (this.abandoned || !this.attempts.every(({ settled }) => settled)) return;
+    if (this.attempts.every(({ settled }) => settled)) this.cut(reason);
+  }
+
+  /** Makes the transport give the message up. */
+  cut(reason: unknown): void {
+    if (this.abandoned) return;
     this.abandoned = true;
     this.#reason = reason;
     this.onAbandon?.(reason);

@@ -1,4 +1,5 @@
 import { InvalidParamsError, MethodNotFoundError, RpcTransportError } from '../../protocol/errors.js';
+import { isEventStream } from '../../protocol/event-stream.js';
 import { isRecord } from '../../protocol/messages.js';
 import { charsetOf } from '../../protocol/text.js';
 import type { Attempt, Exchange } from './exchange.js';
@@ -80,7 +81,13 @@ function settleById({ attempts, head }: Exchange, replies: ServerMessage[], code
 
 function settleAttempt(attempt: Attempt, reply: ServerMessage, codec: MessageCodec): void {
   try {
-    attempt.resolve(codec.result(reply, attempt.call.method, attempt.exchange?.head?.status));
+    const { call, exchange } = attempt;
+    const result = codec.result(reply, call.method, exchange?.head?.status);
+    if (exchange?.events && !isEventStream(exchange.head?.contentType))
+      throw new RpcTransportError(
+        `${call.method} is no subscription: the server has sent a result, and no event stream`,
+      );
+    attempt.resolve(result);
   } catch (error) {
     attempt.fail(error);
   }

@@ -1,5 +1,5 @@
 import { isEventStream } from '../../protocol/event-stream.js';
-import type { Exchange, HttpExchange, ResponseHeaders } from './exchange.js';
+import type { EventSink, Exchange, HttpExchange, ResponseHeaders } from './exchange.js';
 import { StreamedReplies } from './streamed-replies.js';
 import { tooLargeError } from './transport.js';
 
@@ -18,6 +18,7 @@ export abstract class ResponseReader {
   /** The body's first byte that is not blank. */
   #lead?: number;
   #stream?: StreamedReplies;
+  #events?: EventSink;
   #timer?: ReturnType<typeof setTimeout>;
 
   constructor(
@@ -33,6 +34,8 @@ export abstract class ResponseReader {
     const { exchange } = this;
     const contentType = firstValue(headers['content-type']);
     exchange.head = { status, headers, contentType, retryAfter: firstValue(headers['retry-after']), body: undefined };
+    if (exchange.events && status < 300 && isEventStream(contentType))
+      return (this.#events = exchange.events).start(headers, this.maxBytes);
     if (Number(headers['content-length']) > this.maxBytes) throw tooLargeError(this.maxBytes, status);
     if (exchange.codec && isEventStream(contentType)) {
       this.#stream = new StreamedReplies(exchange as Exchange, exchange.codec);
@@ -42,6 +45,7 @@ export abstract class ResponseReader {
 
   /** Takes the next part of the body. Nothing can be told from a part that is still compressed. */
   push(chunk: Uint8Array, isCompressed?: boolean): void {
+    if (this.#events) return this.#events.push(chunk);
     const { status } = this.exchange.head!;
     this.#size += chunk.length;
     if (this.#size > this.maxBytes) throw tooLargeError(this.maxBytes, status);

@@ -1,5 +1,6 @@
 import { messageOf, RpcTransportError } from '../../protocol/errors.js';
 import { ClientConnection } from '../connection/client-connection.js';
+import { StreamSession } from '../connection/stream-session.js';
 import { copyError } from './call-errors.js';
 import type { Exchange } from './exchange.js';
 import { settleExchange } from './replies.js';
@@ -9,7 +10,10 @@ import type { RpcClientTransport } from './transport.js';
 export function sendExchange(exchange: Exchange, transport: RpcClientTransport): void {
   const fail = (error: unknown): void => exchange.fail(transportError(error, transport));
   try {
-    transport.send(exchange).then((reply) => {
+    const { subscriber } = exchange.attempts[0].call;
+    const session = subscriber && !(transport instanceof ClientConnection) && new StreamSession(exchange, subscriber);
+    const response = transport.send(exchange);
+    (session ? session.reply(response) : response).then((reply) => {
       try {
         exchange.received = reply;
         settleExchange(exchange, reply, exchange.codec);

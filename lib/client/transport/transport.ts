@@ -62,6 +62,8 @@ export function networkError(server: string, cause: unknown, sent: boolean): Rpc
     : new RpcNotSentError(`Cannot reach ${server}: ${reason}`, { cause });
 }
 
+export class ReplyTooLargeError extends RpcTransportError {}
+
 export function tooLargeError(maxBytes: number, status?: number): RpcTransportError {
-  return new RpcTransportError(`The server sent more than maxResponseBytes (${maxBytes})`, { status });
+  return new ReplyTooLargeError(`The server sent more than maxResponseBytes (${maxBytes})`, { status });
 }

@@ -1,4 +1,4 @@
-import { Code, RpcError, RpcTransportError } from '../../protocol/errors.js';
+import { Code, NEEDS_CONNECTION, RpcError, RpcTransportError } from '../../protocol/errors.js';
 import type { Call, Reply } from '../call.js';
 import type { Caller } from '../caller.js';
 import type { Dispatcher } from '../dispatcher.js';
@@ -196,5 +196,5 @@ export class Connection implements RpcConnection {
 export function connectionOf(call: Call): Connection {
   const { connection } = call;
   if (connection instanceof Connection) return connection;
-  throw new RpcError(Code.NeedsConnection, 'This method needs a connection, such as a WebSocket');
+  throw new RpcError(Code.NeedsConnection, NEEDS_CONNECTION);
 }
