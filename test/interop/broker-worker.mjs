@@ -2,7 +2,15 @@
 import { register } from 'node:module';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { NestFactory } from '@nestjs/core';
-import { JsonRpcModule, RpcHandler, RpcMethod, RpcPubSub, RpcSubscription, webSocket } from 'nestjs-jsonrpc';
+import {
+  eventStream,
+  JsonRpcModule,
+  RpcHandler,
+  RpcMethod,
+  RpcPubSub,
+  RpcSubscription,
+  webSocket,
+} from 'nestjs-jsonrpc';
 import { amqp } from 'nestjs-jsonrpc/amqp';
 import { redisPubSub } from 'nestjs-jsonrpc/redis';
 
@@ -58,7 +66,8 @@ for (const [name, decorator, types] of [
 RpcHandler()(WorkerRpc);
 
 const rpc = JsonRpcModule.forRoot({
-  transports: [settings.amqp ? amqp(settings.amqp) : webSocket()],
+  transports: settings.amqp ? [amqp(settings.amqp)] : [webSocket(), eventStream()],
+  history: settings.history,
   pubSub: settings.redis && redisPubSub(settings.redis),
 });
 const root = { module: class WorkerModule {}, imports: [rpc], providers: [WorkerRpc] };

@@ -34,8 +34,8 @@ class Program {
     });
   }
 
-  async stop() {
-    if (this.child?.kill('SIGTERM')) await once(this.child, 'exit');
+  async stop(signal: NodeJS.Signals = 'SIGTERM') {
+    if (this.child?.kill(signal)) await once(this.child, 'exit');
   }
 }
 
@@ -96,7 +96,13 @@ export async function startRedis() {
 }
 
 /** Runs `broker-worker.mjs` as a process of its own, until the test ends. `amqplib` names another release of it. */
-export async function startWorker(settings: { name: string; amqp?: object; redis?: object; amqplib?: string }) {
+export async function startWorker(settings: {
+  name: string;
+  amqp?: object;
+  redis?: object;
+  history?: object;
+  amqplib?: string;
+}) {
   const script = fileURLToPath(new URL('broker-worker.mjs', import.meta.url));
   const child = spawn(process.execPath, [script, JSON.stringify(settings)], { stdio: ['ignore', 'pipe', 'pipe'] });
   const exited = once(child, 'exit');
