@@ -37,10 +37,10 @@ export class RawCaller {
   }
 
   /** With `sent`, the message is announced whole, and stops after so many bytes. */
-  send(body: Buffer, { sent = body.length, isGzip = false } = {}): void {
+  send(body: Buffer, { sent = body.length, isGzip = false, isStream = false } = {}): void {
     const { socket, wire } = this;
     socket.cork();
-    socket.write(headOf(wire, body.length, isGzip));
+    socket.write(headOf(wire, body.length, isGzip, isStream));
     socket.write(body.subarray(0, sent));
     if (wire === 'tcp' && sent === body.length) socket.write('\n');
     socket.uncork();
@@ -67,12 +67,13 @@ export class RawCaller {
   }
 }
 
-export function headOf(wire: Wire, length: number, isGzip = false): Buffer {
+export function headOf(wire: Wire, length: number, isGzip = false, isStream = false): Buffer {
   if (wire === 'tcp') return Buffer.alloc(0);
   if (wire === 'http') {
     const encoding = isGzip ? 'Content-Encoding: gzip\r\n' : '';
+    const accept = isStream ? 'Accept: text/event-stream\r\n' : '';
     return Buffer.from(
-      `POST /rpc HTTP/1.1\r\nHost: localhost\r\nContent-Type: application/json\r\n${encoding}Content-Length: ${length}\r\n\r\n`,
+      `POST /rpc HTTP/1.1\r\nHost: localhost\r\nContent-Type: application/json\r\n${encoding}${accept}Content-Length: ${length}\r\n\r\n`,
     );
   }
   // A mask of zeros leaves the payload as it is.

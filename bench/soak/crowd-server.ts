@@ -6,6 +6,7 @@ import { NestFactory } from '@nestjs/core';
 import { Type } from 'class-transformer';
 import { IsArray, IsInt, IsOptional, IsString, ValidateNested } from 'class-validator';
 import {
+  eventStream,
   JsonRpcModule,
   RpcHandler,
   RpcMethod,
@@ -81,7 +82,7 @@ class CrowdRpc {
   }
 
   @RpcSubscription()
-  watch(): Observable<unknown> {
+  watch(_padding: object[] = []): Observable<unknown> {
     return this.pubSub.topic('ticks');
   }
 
@@ -92,7 +93,9 @@ class CrowdRpc {
 }
 
 @Module({
-  imports: [JsonRpcModule.forRoot({ transports: [webSocket(), tcp({ path: process.argv[2] })] })],
+  imports: [
+    JsonRpcModule.forRoot({ history: true, transports: [eventStream(), webSocket(), tcp({ path: process.argv[2] })] }),
+  ],
   providers: [CrowdRpc],
 })
 class CrowdModule {}

@@ -123,6 +123,20 @@ const CROWDS: [what: string, crowd: Crowd, wires?: readonly Wire[]][] = [
     },
     ['websocket', 'tcp'],
   ],
+  ...[
+    [9000, 0],
+    [300, 100_000],
+  ].map(([count, objects]): [string, Crowd, Wire[]] => [
+    `${count} open an event stream with ${objects} objects as params, and read no event`,
+    async (join) => {
+      const body = bytesOf(call(1, 'watch', empties(objects)));
+      for (let index = 0; index < count; index++) (await join(1))[0].send(body, { isStream: true });
+      const [publisher] = await join(1);
+      for (let event = 0; event < 10; event++) await each([publisher], bytesOf(call(1, 'tick', 10_000)));
+      return afterwards(join);
+    },
+    ['http'],
+  ]),
 ];
 
 /** With default options and 256 MB of heap, no crowd may end the server, swell it past 512 MB, or hold up a small call. */

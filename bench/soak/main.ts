@@ -1,6 +1,7 @@
-// npm run soak -- [calls] [restart] [scaling] [limits] [crowds]. All traffic stays on loopback.
+// npm run soak -- [calls] [restart] [history] [scaling] [limits] [crowds]. All traffic stays on loopback.
 import { exitOnSignals } from '../processes.js';
 import { crowds } from './crowds.js';
+import { history } from './history.js';
 import { mixedCalls } from './mixed-calls.js';
 import { pastLimits } from './past-limits.js';
 import { restartBehindNginx } from './restart.js';
@@ -10,6 +11,7 @@ const MINUTES = 25;
 const PARTS: Record<string, () => Promise<void>> = {
   calls: mixedCalls,
   restart: restartBehindNginx,
+  history,
   scaling,
   limits: pastLimits,
   crowds,

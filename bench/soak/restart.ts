@@ -1,17 +1,12 @@
-import { once } from 'node:events';
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
-import { type AddressInfo, createServer } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { need, Program } from '../processes.js';
-import { call, post, report, SoakServer } from './soak-server.js';
+import { call, freePort, post, report, SoakServer } from './soak-server.js';
 
 async function startNginx(folder: string, upstreams: readonly number[]): Promise<{ nginx: Program; port: number }> {
-  const probe = createServer().listen(0, '127.0.0.1');
-  await once(probe, 'listening');
-  const { port } = probe.address() as AddressInfo;
-  await once(probe.close(), 'close');
+  const port = await freePort();
   const temporary = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'].map((kind) => `${kind}_temp_path ${folder};`);
   const config = `daemon off; master_process off; pid ${folder}/pid; error_log ${folder}/log; events {}
     http {

@@ -1,4 +1,5 @@
 import { once } from 'node:events';
+import { type AddressInfo, createServer } from 'node:net';
 import type { RpcServerStatus } from 'nestjs-jsonrpc';
 import { request } from 'undici';
 import { WebSocket } from 'ws';
@@ -21,6 +22,14 @@ export const call = (id: number | undefined, method: string, ...params: unknown[
 export function report(holds: boolean, finding: string): void {
   console.log(`${holds ? 'ok  ' : 'FAIL'} ${finding}`);
   if (!holds) process.exitCode = 1;
+}
+
+export async function freePort(): Promise<number> {
+  const probe = createServer().listen(0, '127.0.0.1');
+  await once(probe, 'listening');
+  const { port } = probe.address() as AddressInfo;
+  await once(probe.close(), 'close');
+  return port;
 }
 
 export async function post(
