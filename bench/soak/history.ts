@@ -81,7 +81,10 @@ export async function history(): Promise<void> {
         () => {},
       );
     await disturbed;
-    await sleep(3000);
+    // A client may still be in its pause before a reconnect.
+    const hasAll = ({ step, seen }: Subscriber): boolean =>
+      seen.at(-1) === 'gap' || seen.at(-1) === published.findLast((each) => each % step === 0);
+    for (let waited = 0; waited < 15_000 && !subscribers.every(hasAll); waited += 100) await sleep(100);
     const faults = subscribers.map((subscriber) => faultsOf(subscriber, published));
     const sum = (kind: 'disordered' | 'silent'): number => faults.reduce((total, each) => total + each[kind], 0);
     const seen = subscribers.flatMap((subscriber) => subscriber.seen);

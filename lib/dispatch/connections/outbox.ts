@@ -11,7 +11,7 @@ export interface Channel {
   readonly context?: AsyncResource;
   /** The client has sent one message, and can send no other. */
   readonly isOneWay?: boolean;
-  /** What that message holds for as long as the channel is open. */
+  /** What its request holds for as long as the channel is open. */
   readonly requestBytes?: number;
   /** The stream that `send` writes to. Its buffer shows how far behind the client is. */
   readonly output: Writable;

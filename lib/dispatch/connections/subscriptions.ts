@@ -10,6 +10,7 @@ import { Subscription, type SubscriptionWireForm } from './subscription.js';
 
 /** What an open subscription holds beside its params. */
 const SUBSCRIPTION_BYTES = 4096;
+const CURSOR_BYTES = 2048;
 
 /** The subscriptions of one connection. No other connection can name them. */
 export class Subscriptions {
@@ -34,7 +35,8 @@ export class Subscriptions {
     if (call.caller.hangUpError) throw call.caller.hangUpError;
     if (this.byId.size >= limits.maxSubscriptions) throw limitError(limits, 'maxSubscriptions');
     // A subscription keeps its params for as long as it lasts.
-    const bytes = SUBSCRIPTION_BYTES + (call.target?.enhancerBytes ?? 0) + costOfParams(call.params);
+    const own = SUBSCRIPTION_BYTES + (wireForm.hasCursors ? CURSOR_BYTES : 0);
+    const bytes = own + (call.target?.enhancerBytes ?? 0) + costOfParams(call.params);
     if (!this.budget.hasLastingRoom(bytes, 'subscription')) throw limitError(limits, 'maxBytesInFlight');
     const subscription = new Subscription(this.writer, limits, this.outbox, call, wireForm, this.byId);
     held.lasting += bytes;

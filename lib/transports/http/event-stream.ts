@@ -31,6 +31,9 @@ const RULES: OptionRules<RpcEventStreamOptions> = { authorize: isFunction, pingI
 
 export const EVENT_STREAM = 'event-stream';
 
+/** What an open request and its response hold, beyond what any connection does. */
+const STREAM_BYTES = 12 * 1024;
+
 /** A quality of 0 says that the type is not acceptable. */
 const ACCEPTS_EVENTS = /(?:^|,)[ \t]*text\/event-stream[ \t]*(?:$|,|;(?![^,]*\bq=0(?:\.0*)?[ \t]*(?:$|[,;])))/i;
 
@@ -82,7 +85,7 @@ class EventStreams implements AttachedTransport {
     const { connections } = this.endpoint;
     const response = caller.response as HttpResponse;
     const request = withIncomingMembers(caller.request);
-    const channel = new EventStreamChannel(response, message.hold?.bytes ?? 0, this.pingInterval);
+    const channel = new EventStreamChannel(response, STREAM_BYTES + (message.hold?.bytes ?? 0), this.pingInterval);
     const authorize = (): Promise<RpcError | undefined> => runAuthorize(this.authorize, request, this.endpoint);
     const bytes = costOfConnection(request.headers) + channel.requestBytes;
     // Other streams may be let in between the two checks.
