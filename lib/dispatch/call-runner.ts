@@ -6,7 +6,7 @@ import { deadlineError } from './deadlines.js';
 import { limitError, type RpcLimits } from './limits.js';
 import type { MessageEntry } from './messages/message-reader.js';
 import type { ReplyWriter } from './messages/reply-writer.js';
-import type { MethodTable } from './methods/method-table.js';
+import type { MethodIndex } from './methods/method-index.js';
 import type { CallObserver } from './observers/observer.js';
 import type { RepeatedWarnings } from './repeated-warnings.js';
 import type { RunningCalls } from './running-calls.js';
@@ -14,7 +14,7 @@ import type { RunningCalls } from './running-calls.js';
 /** Runs one call within the limits, wrapped by the observers. It makes no promise unless the method does. */
 export class CallRunner {
   constructor(
-    private readonly methods: MethodTable,
+    private readonly methods: MethodIndex,
     private readonly running: RunningCalls,
     private readonly writer: ReplyWriter,
     private readonly limits: RpcLimits,
@@ -23,13 +23,15 @@ export class CallRunner {
   ) {}
 
   run(call: Call): Reply {
-    call.target ??= this.methods.find(call.method, call.params);
+    const method = (call.target ??= this.methods.find(call.method, call.params));
+    if (method?.aliasOf) call.redirectTo(method.aliasOf);
     call.replyRoom ??= this.writer.room;
     return this.execute(call, 0);
   }
 
   /** Marks a batch's calls as arrived now, so that the deadline and a shutdown treat them alike whenever each starts. */
   markArrived(entries: readonly MessageEntry[], caller: Caller): void {
+    if (this.methods.hasAliases) this.redirectAliases(entries);
     if (this.running.closing) return;
     const deadline = deadlineFromHeader(caller);
     for (const entry of entries) {
@@ -56,6 +58,15 @@ export class CallRunner {
     if (id !== undefined) return;
     const name = this.methods.named(method).length > 0 ? method : 'an unknown method';
     this.warnings.warn(`Dropped a notification of ${name} without running it: ${reason.message}`);
+  }
+
+  /** A call that waits in a batch is listed under its main name too. An overload is chosen later, as references may change params. */
+  private redirectAliases(entries: readonly MessageEntry[]): void {
+    for (const entry of entries) {
+      if (typeof entry === 'string' || entry.target) continue;
+      const methods = this.methods.named(entry.method);
+      if (methods.length === 1 && methods[0].aliasOf) entry.redirectTo(methods[0].aliasOf);
+    }
   }
 
   private execute(call: Call, firstObserver: number): Reply {

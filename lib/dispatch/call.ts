@@ -16,6 +16,8 @@ export type Reply = MaybePromise<string | undefined>;
 
 /** A method as the dispatcher runs it. */
 export interface Method extends MethodDescription {
+  /** Set where `name` is an alias. It is the method under its main name, which the call then runs. */
+  readonly aliasOf?: Method;
   /** Returns the result, or a native promise of it. Any error other than our own `RpcError` counts as unexpected. */
   invoke(call: Call): unknown;
   /** Where the failures of the app's code are logged. A built-in method runs none. */
@@ -70,7 +72,7 @@ export class Call extends RpcCall {
   private controller: AbortController | undefined = undefined;
 
   constructor(
-    readonly method: string,
+    public method: string,
     public params: Params | undefined,
     readonly id: RpcId | undefined,
     /** The id as JSON text, exactly as the request had it. */
@@ -130,6 +132,12 @@ export class Call extends RpcCall {
 
   get aborted(): boolean {
     return this.abortReason !== undefined;
+  }
+
+  /** Turns a call of an alias into one of the method itself, so that guards, limits and logs know only one name. */
+  redirectTo(method: Method): void {
+    this.target = method;
+    this.method = method.name;
   }
 
   /** Aborts the signal, which tells the handler that nobody waits for its result. */

@@ -28,6 +28,8 @@ export interface MethodDefinition {
   /** `UsersRpc.find` */
   source: string;
   name: string;
+  /** The name, followed by the aliases. */
+  names: readonly string[];
   /** What `context.getHandler()` gives: it carries the method's metadata. */
   callback: MethodFunction;
   /** The prototype that declares its parameters. */
@@ -47,6 +49,7 @@ const HANDLER_RULES: OptionRules<RpcHandlerOptions> = {
 
 const METHOD_RULES: OptionRules<MethodMark['options']> = {
   name: isText,
+  aliases: isList(isText),
   summary: isString,
   description: isString,
   tags: isList(isText),
@@ -126,8 +129,9 @@ function define(handler: Handler, key: string, callback: MethodFunction, declare
     separator: options.separator ?? shared?.separator,
   };
   const name = wireName(naming, mark?.options.name ?? contract?.name ?? key);
+  const names = [name, ...(mark?.options.aliases ?? [])];
 
-  if (contract && !mark?.options.overload && name !== wireName(shared, contract.name ?? key)) {
+  if (contract && !mark?.options.overload && !names.includes(wireName(shared, contract.name ?? key))) {
     throw new Error(
       `${source} is served as "${name}", but ${options.contract!.name} calls it "${wireName(shared, contract.name ?? key)}". ` +
         `Name it in the contract alone: @RpcContract({ methods: { ${key}: { name } } }).`,
@@ -139,7 +143,7 @@ function define(handler: Handler, key: string, callback: MethodFunction, declare
         `Use @RpcSubscription together with @RpcContract({ methods: { ${key}: { subscription: true } } }), or neither.`,
     );
   }
-  return { handler, key, source, name, callback, declaredOn, mark, contract };
+  return { handler, key, source, name, names, callback, declaredOn, mark, contract };
 }
 
 /**

@@ -8,6 +8,7 @@ import { checkNestRelease } from '../nest/release-check.js';
 import type { MethodEntry, RpcTypes } from '../protocol/types-file/format.js';
 import { DtoChecks } from '../validation/dto-check.js';
 import { resultCheck } from '../validation/result-check.js';
+import { checkAliases, excludedAliasWarning } from './aliases.js';
 import { controllerOf, findHandlers, type Handler } from './handler.explorer.js';
 import { defineMethods, type MethodDefinition } from './method-definition.js';
 import { declaredNames } from './params/declared-names.js';
@@ -82,22 +83,30 @@ export class MethodFactory {
     const entries = this.types && methodEntries(this.types.file, handler, definitions);
     for (const definition of definitions) {
       if (!builtIn.reserved) checkNames(definition);
+      checkAliases(definition);
       if (this.settings.excludes(definition.name)) continue;
       const ofRoute = routeParameters(controller?.ofMethod(definition.key) ?? []);
       methods.push(
-        await this.createOne(definition, instances, { ofRoute, ofEndpoint }, builtIn, entries?.get(definition.key)),
+        ...(await this.createOne(
+          definition,
+          instances,
+          { ofRoute, ofEndpoint },
+          builtIn,
+          entries?.get(definition.key),
+        )),
       );
     }
     return methods;
   }
 
+  /** Returns the method, followed by an entry for each of its aliases. */
   private async createOne(
     definition: MethodDefinition,
     instances: HandlerInstances,
     urls: UrlFacts,
     { guards }: BuiltInOptions,
     entry: MethodEntry | undefined,
-  ): Promise<HandlerMethod> {
+  ): Promise<HandlerMethod[]> {
     const { params, validation, validateResults, pubSub, recheck, log } = this.settings;
     const { name, source, mark } = definition;
     const types = this.types!;
@@ -108,6 +117,7 @@ export class MethodFactory {
       notification = name,
       unsubscribe,
       complete,
+      aliases = [],
       name: _,
       ...notes
     } = mark?.options ?? {};
@@ -132,9 +142,9 @@ export class MethodFactory {
       checkResult: validateResults ? checkResult() : undefined,
     };
     if (entry) Object.assign(parts, types.resultSteps(entry));
-    const pipeline = mark?.isSubscription
-      ? new SubscriptionPipeline(parts, { notification, complete }, pubSub, recheck)
-      : new MethodPipeline(parts);
+    const subscriptionPipeline = (notification: string): MethodPipeline =>
+      new SubscriptionPipeline(parts, { notification, complete }, pubSub, recheck);
+    const pipeline = mark?.isSubscription ? subscriptionPipeline(notification) : new MethodPipeline(parts);
     const method: HandlerMethod = {
       name,
       source,
@@ -160,12 +170,25 @@ export class MethodFactory {
       runGuards: (call) => pipeline.runGuards(call),
     };
     // A spread inside the literal would make V8 build it member by member.
-    return entry ? Object.assign(method, types.describe(entry, notes)) : method;
+    if (entry) Object.assign(method, types.describe(entry, notes));
+
+    const calledAs = (alias: string): Method => {
+      if (!mark?.isSubscription || mark.options.notification) return method;
+      // A client listens for events under the name that it has subscribed by.
+      const own = subscriptionPipeline(alias);
+      return { ...method, subscription: { notification: alias, unsubscribe }, invoke: (call) => own.invoke(call) };
+    };
+    return [method, ...aliases.map((alias) => this.aliasEntry(alias, calledAs(alias)))];
+  }
+
+  private aliasEntry(alias: string, method: Method): HandlerMethod {
+    const warnings = this.settings.excludes(alias) ? [excludedAliasWarning(alias, method)] : [];
+    return { ...method, name: alias, aliasOf: method, unchecked: [], warnings };
   }
 }
 
-function checkNames({ name, source, mark }: MethodDefinition): void {
-  const reserved = [name, mark?.options.notification].find((candidate) => candidate?.startsWith('rpc.'));
+function checkNames({ names, source, mark }: MethodDefinition): void {
+  const reserved = [...names, mark?.options.notification].find((candidate) => candidate?.startsWith('rpc.'));
   if (reserved) {
     throw new Error(
       `${source} is named "${reserved}", but JSON-RPC reserves names under "rpc.". Choose another namespace or name.`,

@@ -1,14 +1,16 @@
-import type { Params } from '../../protocol/messages.js';
 import type { Method } from '../call.js';
-import { areDistinct, chooseOverload } from './overloads.js';
+import { MethodIndex } from './method-index.js';
+import { areDistinct } from './overloads.js';
 
 /** The methods of one endpoint, by their names on the wire. */
-export class MethodTable {
-  private readonly byName = new Map<string, Method[]>();
+export class MethodTable extends MethodIndex {
+  /** Those that are marked `safe`, which are all that a GET can reach. */
+  readonly safe = new MethodIndex();
   private readonly excluded: RegExp[];
 
   /** In a pattern of `exclude`, `*` stands for any text. */
   constructor(exclude: readonly string[] = []) {
+    super();
     const escape = (text: string): string => text.replace(/[^\w]/g, '\\$&');
     this.excluded = exclude.map((pattern) => new RegExp(`^${pattern.split('*').map(escape).join('.*')}$`, 's'));
   }
@@ -28,22 +30,16 @@ export class MethodTable {
       for (const other of others) checkPair(other, method);
       added.set(method.name, [...others, method]);
     }
-    for (const [name, overloads] of added) this.byName.set(name, overloads);
+    for (const [name, overloads] of added) {
+      this.set(name, overloads);
+      this.safe.set(
+        name,
+        overloads.filter((method) => method.safe),
+      );
+    }
   }
 
-  /** The method that a call goes to: of overloads, the one that fits its params. */
-  find(name: string, params?: Params): Method | undefined {
-    const methods = this.byName.get(name);
-    if (methods === undefined) return undefined;
-    return methods.length === 1 ? methods[0] : chooseOverload(methods, params);
-  }
-
-  /** The methods of one name: several where it is overloaded. */
-  named(name: string): readonly Method[] {
-    return this.byName.get(name) ?? [];
-  }
-
-  /** The methods that the description lists, with an entry for each overload. */
+  /** The methods that the description lists, with an entry for each overload and each alias. */
   list(): Method[] {
     return [...this.byName.values()].flat().filter((method) => !method.control);
   }
@@ -52,11 +48,7 @@ export class MethodTable {
 function checkPair(first: Method, second: Method): void {
   const both = `${first.source} and ${second.source}`;
   if (!first.overload || !second.overload) {
-    const fix =
-      first.source === second.source
-        ? 'The class is provided twice: list it in the providers of one module, and export it from there.'
-        : "Rename one with @RpcMethod('name'), or mark both with @RpcMethod({ overload: true }).";
-    throw new Error(`${both} are both named "${first.name}". ${fix}`);
+    throw new Error(`${both} are both named "${first.name}". ${fixForClash(first, second)}`);
   }
   if (!areDistinct(first, second)) {
     throw new Error(
@@ -64,4 +56,12 @@ function checkPair(first: Method, second: Method): void {
         'Make them differ in the number, names or primitive types of their required params, or rename one.',
     );
   }
+}
+
+function fixForClash(first: Method, second: Method): string {
+  const alias = [second, first].find(({ aliasOf }) => aliasOf);
+  if (alias) return `Take it out of the "aliases" of ${alias.source}: an alias is a whole name, and gets no namespace.`;
+  return first.source === second.source
+    ? 'The class is provided twice: list it in the providers of one module, and export it from there.'
+    : "Rename one with @RpcMethod('name'), or mark both with @RpcMethod({ overload: true }).";
 }

@@ -124,6 +124,7 @@ function isNumeric(value: unknown): boolean {
 function ambiguous(method: Method): Method {
   return {
     ...method,
+    aliasOf: method.aliasOf && ambiguous(method.aliasOf),
     runGuards: (call) => method.runGuards(call),
     async invoke(call) {
       await method.runGuards(call);

@@ -5,6 +5,8 @@ import { MetadataKey } from './metadata.js';
 export interface RpcMethodOptions extends MethodNotes {
   /** The name on the wire, after the namespace and separator. Default: the method's own. */
   name?: string;
+  /** Further names to serve it under, such as the one before a rename. Each is a whole name, and gets no namespace. */
+  aliases?: readonly string[];
   /** Milliseconds that a call may take, in place of `limits.timeout`. */
   timeout?: number;
   /** The method changes nothing, so an endpoint with `get: true` serves it by HTTP GET too. */
@@ -15,7 +17,7 @@ export interface RpcMethodOptions extends MethodNotes {
 
 /** Options of `@RpcSubscription`. `timeout` covers the start of the subscription, and `result` is each event's type. */
 export interface RpcSubscriptionOptions extends Omit<RpcMethodOptions, 'safe'> {
-  /** The whole method name of the notifications that carry the events. Default: the subscription's own. */
+  /** The whole method name of the notifications that carry the events. Default: the name it was called by. */
   notification?: string;
   /** The whole name of a method that ends the subscription, beside `rpc.unsubscribe`. */
   unsubscribe?: string;

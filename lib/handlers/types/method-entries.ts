@@ -120,7 +120,7 @@ export function checkContractsAreServed(
         const isServed = (key: string): boolean =>
           served.some(
             (method) =>
-              method.key === key || method.name === wireName(options, contractMethod(options, key).name ?? key),
+              method.key === key || method.names.includes(wireName(options, contractMethod(options, key).name ?? key)),
           );
         missing = missing.filter(({ key }) => !isServed(key));
         names.add(handler.type.name);
