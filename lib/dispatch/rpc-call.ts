@@ -20,7 +20,7 @@ export interface RpcConnection {
 export abstract class RpcCall {
   /** The request's id, or `undefined` for a notification. */
   abstract readonly id: RpcId | undefined;
-  /** The method's name on the wire. */
+  /** The method's name on the wire: its main name, also where the caller used an alias. */
   abstract readonly method: string;
   /** The params as they were sent, not yet validated. */
   abstract readonly params: unknown[] | Record<string, unknown> | undefined;
