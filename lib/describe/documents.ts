@@ -1,3 +1,4 @@
+import type { RpcExternalDocs } from '../runtime/external-docs.js';
 import type { JsonSchema } from './json-schema.js';
 
 export interface ContentDescriptor {
@@ -23,6 +24,7 @@ export interface MethodObject {
   description?: string;
   tags?: { name: string }[];
   deprecated?: boolean;
+  externalDocs?: RpcExternalDocs;
   paramStructure: 'by-name' | 'by-position' | 'either';
   params: ContentDescriptor[];
   result: ContentDescriptor;
@@ -30,6 +32,10 @@ export interface MethodObject {
   examples?: ExamplePairing[];
   /** The schema of the whole `params` value, where the method takes it as one. */
   'x-params'?: JsonSchema;
+  /** The method changes nothing. */
+  'x-safe'?: true;
+  /** Present on an alias: the method's main name. */
+  'x-alias-of'?: string;
   /** Present on a subscription. The method's `result` is then the subscription's id. */
   'x-subscription'?: { notification: string; unsubscribe: string; event: ContentDescriptor };
   /** The other signatures of the same name. */
@@ -41,6 +47,7 @@ export interface RpcOpenRpcDocument {
   openrpc: string;
   info: { title: string; version: string; description?: string };
   servers?: { name: string; url: string; summary?: string; description?: string }[];
+  externalDocs?: RpcExternalDocs;
   methods: MethodObject[];
   components: { schemas: Record<string, JsonSchema>; errors: Record<string, { code: number; message: string }> };
 }
@@ -51,6 +58,7 @@ export interface RpcOpenApiDocument {
   info: { title: string; version: string };
   paths: Record<string, object>;
   servers?: { url: string; description?: string }[];
+  externalDocs?: RpcExternalDocs;
   security?: object[];
   components?: { schemas?: Record<string, object>; securitySchemes?: Record<string, object> };
 }

@@ -9,6 +9,7 @@ import { apiPropertySchema } from './api-property.js';
 import { initialValues } from './initial-values.js';
 import { intersect, type JsonSchema, orNull } from './json-schema.js';
 import { ruleSchema } from './validator-rules.js';
+import { isWrappedRoot } from './zod-dto.js';
 
 export interface DtoView {
   direction: Direction;
@@ -29,6 +30,8 @@ export function dtoSchema(type: Class, view: DtoView): JsonSchema {
   const { always = false, strictGroups = false, groups, whitelist, forbidNonWhitelisted } = view.validation;
   const rules = getMetadataStorage().getTargetValidationMetadatas(type, '', always, strictGroups, groups);
   const documented = apiProperties(type);
+  const root = documented.get('root');
+  if (root && isWrappedRoot(root)) return apiPropertySchema(root, type, view.schemaOf);
   const input = view.direction === 'input';
   const strips = input && whitelist === true && rules.length > 0;
   const defaults = input ? initialValues(type) : new Map<string, unknown>();

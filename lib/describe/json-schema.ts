@@ -94,3 +94,9 @@ export function freeName(wanted: string, isTaken: (name: string) => boolean): st
 function isNumeric(type: unknown): boolean {
   return type === 'number' || type === 'integer';
 }
+
+/** A replacer for `JSON.stringify`, which refuses a `bigint`. */
+export function plainNumbers(_key: string, value: unknown): unknown {
+  if (typeof value !== 'bigint') return value;
+  return Number.isSafeInteger(Number(value)) ? Number(value) : String(value);
+}

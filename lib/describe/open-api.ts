@@ -29,6 +29,7 @@ export function openApiDocument(
     openapi: '3.1.0',
     info: description.info,
     ...(servers.length > 0 && { servers }),
+    ...(description.externalDocs && { externalDocs: description.externalDocs }),
     // Only the guards know which methods need credentials, so credentials are optional for every operation.
     security: [{}, ...Object.keys(securitySchemes).map((name) => ({ [name]: [] }))],
     paths: {},
@@ -104,14 +105,17 @@ function operation(method: MethodObject, description: RpcOpenRpcDocument, conver
     return { 'application/json': { schema: convert(schema), examples: values } };
   };
   const subscribes = 'A subscription: call it on a connection, such as a WebSocket. Over HTTP it answers -32001.';
+  const alias = method['x-alias-of'] && `Another name for \`${method['x-alias-of']}\`.`;
   return {
     operationId: method.name,
     summary: method.summary,
-    description: [method.description, method['x-subscription'] && subscribes].filter(Boolean).join('\n\n') || undefined,
+    description:
+      [method.description, alias, method['x-subscription'] && subscribes].filter(Boolean).join('\n\n') || undefined,
     tags: method.tags?.length
       ? method.tags.map(({ name }) => name)
       : [/^(.+)[./:]/.exec(method.name)?.[1] ?? 'methods'],
     deprecated: signatures.every(({ deprecated }) => deprecated) || undefined,
+    externalDocs: method.externalDocs,
     requestBody: {
       required: true,
       content: json(

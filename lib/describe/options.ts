@@ -1,4 +1,5 @@
 import type { CanActivate, Type } from '@nestjs/common';
+import type { RpcExternalDocs } from '../runtime/external-docs.js';
 
 /** The `openRpc` option: what the description says beside the methods. */
 export interface RpcOpenRpcOptions {
@@ -14,6 +15,8 @@ export interface RpcOpenRpcOptions {
   };
   /** Where the endpoint is deployed: each `url` is the endpoint's own, with its path. */
   servers?: readonly { url: string; name?: string; summary?: string; description?: string }[];
+  /** A link to more about the service. */
+  externalDocs?: RpcExternalDocs;
   /** Decorators to apply to `rpc.discover`, as to one of your own methods: `[Public()]`, `[UseGuards(AdminGuard)]`. */
   decorators?: readonly MethodDecorator[];
 }

@@ -2,12 +2,18 @@ import { isDeepStrictEqual } from 'node:util';
 import type { ValidatorOptions } from 'class-validator';
 import { apiSchema } from '../nest/swagger-metadata.js';
 import { enumValues, looksLikeEnum } from '../protocol/enums.js';
+import { messageOf } from '../protocol/errors.js';
 import { isRecord } from '../protocol/messages.js';
 import type { Class, RpcSchema } from '../protocol/types.js';
 import type { NamedType } from '../protocol/types-file/format.js';
-import { type Direction, standardJsonSchema } from '../validation/standard-json-schema.js';
+import type { Direction } from '../validation/standard-json-schema.js';
+import { DefinitionHoister, isAnonymous, withoutNeedlessDefinitions } from './definition-hoister.js';
 import { dtoSchema } from './dto-schema.js';
-import { enumOf, freeName, type JsonSchema, mapSubschemas, SCHEMAS } from './json-schema.js';
+import { enumOf, freeName, type JsonSchema, plainNumbers, SCHEMAS } from './json-schema.js';
+import { convertStandard } from './standard-schema.js';
+import { isZodDto, type ZodDto, zodDtoDocument } from './zod-dto.js';
+
+const DIRECTIONS = ['input', 'output'] as const;
 
 const BUILT_IN = new Map<unknown, JsonSchema>([
   [String, { type: 'string' }],
@@ -43,13 +49,15 @@ interface NamedSchemaSource {
 /** Gives the schemas of types, and collects the named ones that they refer to. */
 export class SchemaCatalog {
   readonly schemas = new Map<string, JsonSchema>();
+  /** The schemas that allow any value, in whole or in part, because they could not be converted. */
+  readonly leftOpen: { name: string; reason: string }[] = [];
   private readonly names = {
     input: new Map<Class | NamedType, string>(),
     output: new Map<Class | NamedType, string>(),
   };
-  /** The names of the types file's types that are described as results. */
+  /** The names of the types file's types and of Zod's DTOs that are described as results. */
   private readonly resultNames = new Set<string>();
-  private readonly hoisted: { source: unknown; name: string }[] = [];
+  private readonly hoister = new DefinitionHoister(this.schemas, (wanted) => this.reserve(wanted));
 
   constructor(private readonly validation: ValidatorOptions) {}
 
@@ -60,6 +68,7 @@ export class SchemaCatalog {
   /** The schema of a class, of an enum, of `[Type]` or of a Standard Schema. `hint` names a recursive schema that has no name. */
   schemaOf(type: unknown, direction: Direction, hint = 'Schema'): JsonSchema {
     if (Array.isArray(type)) return { type: 'array', items: this.schemaOf(type[0], direction, hint) };
+    if (isZodDto(type)) return this.zodDto(type, direction);
     if (isStandard(type)) return this.standard(type, direction, hint);
     if (looksLikeEnum(type)) return enumOf(enumValues(type));
     if (typeof type !== 'function') return {};
@@ -80,14 +89,19 @@ export class SchemaCatalog {
 
   /** Whether the type is a built-in one, or a class that describes its members. */
   knows(type: unknown): boolean {
-    if (typeof type !== 'function' || BUILT_IN.has(type)) return type !== undefined;
+    if (typeof type !== 'function' || BUILT_IN.has(type) || isZodDto(type)) return type !== undefined;
     const view = { direction: 'output', validation: this.validation, schemaOf: () => ({}) } as const;
-    return dtoSchema(type as Class, view).properties !== undefined;
+    return this.orOpen(type.name, () => dtoSchema(type as Class, view)).properties !== undefined;
   }
 
   /** The schema behind a reference of this catalog's. */
   resolve(schema: JsonSchema): JsonSchema {
-    return (typeof schema.$ref === 'string' && this.schemas.get(schema.$ref.slice(SCHEMAS.length))) || schema;
+    const target = typeof schema.$ref === 'string' && this.schemas.get(schema.$ref.slice(SCHEMAS.length));
+    if (!target) return schema;
+    // A named schema under `.describe()` is a reference with a note beside it.
+    const { allOf, description: _description, title: _title, ...rules } = target;
+    const isNoted = Array.isArray(allOf) && allOf.length === 1 && Object.keys(rules).length === 0;
+    return (isNoted && this.schemas.get(String((allOf[0] as JsonSchema).$ref).slice(SCHEMAS.length))) || target;
   }
 
   private classSchema(type: Class, direction: Direction): JsonSchema {
@@ -113,7 +127,10 @@ export class SchemaCatalog {
     const suffix = otherDirectionName === undefined ? '' : direction === 'input' ? 'Input' : 'Output';
     const name = this.reserve(wanted + suffix);
     this.names[direction].set(type, name);
-    this.schemas.set(name, source.build());
+    this.schemas.set(
+      name,
+      this.orOpen(wanted, () => source.build()),
+    );
     return name;
   }
 
@@ -124,12 +141,19 @@ export class SchemaCatalog {
   private isSameInBothDirections(type: Class, seen: Set<Class>): boolean {
     if (typeof type !== 'function' || seen.has(type) || BUILT_IN.has(type)) return true;
     seen.add(type);
+    if (isZodDto(type)) {
+      const [input, output] = DIRECTIONS.map((each) =>
+        this.orOpen(type.name, () => zodDtoDocument(type, each, () => {})),
+      );
+      return isDeepStrictEqual(input, output);
+    }
     const held: Class[] = [];
     const schemaOf = (nested: Class): JsonSchema => {
       held.push(nested);
       return BUILT_IN.get(nested) ?? { $ref: nested.name };
     };
-    const view = (direction: Direction) => dtoSchema(type, { direction, validation: this.validation, schemaOf });
+    const view = (direction: Direction) =>
+      this.orOpen(type.name, () => dtoSchema(type, { direction, validation: this.validation, schemaOf }));
     return (
       isDeepStrictEqual(view('input'), view('output')) &&
       held.every((nested) => this.isSameInBothDirections(nested, seen))
@@ -142,51 +166,47 @@ export class SchemaCatalog {
     return name;
   }
 
-  /** A Standard Schema comes as a document of its own, whose definitions have to move to the components. */
-  private standard(type: RpcSchema, direction: Direction, hint: string): JsonSchema {
-    const { $schema: _draft, definitions, $defs, ...root } = standardJsonSchema(type, direction);
-    const parts = new Map<string, unknown>([['#', root]]);
-    for (const [keyword, group] of Object.entries({ definitions, $defs })) {
-      for (const [key, part] of Object.entries(group ?? {})) parts.set(`#/${keyword}/${key}`, part);
+  /** One schema that cannot be made costs only itself. The app's own code runs for it, such as a `type` callback. */
+  private orOpen(name: string, build: () => JsonSchema): JsonSchema {
+    try {
+      const schema = build();
+      // A default or an example may be circular.
+      JSON.stringify(schema, plainNumbers);
+      return schema;
+    } catch (error) {
+      this.leaveOpen(name, messageOf(error));
+      return {};
     }
-    const referred = new Set<string>();
-    const move = ({ $id: _id, id: _draft4Id, ...schema }: JsonSchema): JsonSchema => {
-      if (typeof schema.$ref !== 'string') return mapSubschemas(schema, move);
-      const { $ref, ...rest } = schema;
-      const ref = $ref.replaceAll('~1', '/').replaceAll('~0', '~');
-      return { ...(parts.has(ref) && { $ref: SCHEMAS + hoist(ref) }), ...mapSubschemas(rest, move) };
+  }
+
+  private leaveOpen(name: string, reason: string): void {
+    this.leftOpen.push({ name, reason: reason.split('\n', 1)[0].replace(/\.$/, '') });
+  }
+
+  private standard(type: RpcSchema, direction: Direction, hint: string): JsonSchema {
+    const document = this.orOpen(hint, () =>
+      convertStandard(type, direction, (reason) => this.leaveOpen(hint, reason)),
+    );
+    return this.hoister.adopt(document, (key) => (key === '' || isAnonymous(key) ? hint : key));
+  }
+
+  /** The component has the schema's `id` where it has one, as in nestjs-zod's own documents, or else the class's name. */
+  private zodDto(type: ZodDto, direction: Direction): JsonSchema {
+    const known = this.names[direction].get(type);
+    if (known !== undefined) return { $ref: SCHEMAS + known };
+    const own = apiSchema(type).name ?? type.name;
+    const document = this.orOpen(own, () => zodDtoDocument(type, direction, (reason) => this.leaveOpen(own, reason)));
+    const nameFor = (key: string): string => {
+      const name = componentName(key === '' ? own : isAnonymous(key) ? `${own}Part` : key);
+      if (direction === 'output') this.resultNames.add(name);
+      return direction === 'input' && this.resultNames.has(name) ? `${name}Input` : name;
     };
-    const hoist = (ref: string): string => {
-      const part = parts.get(ref);
-      const key = ref.split('/').slice(2).join('/');
-      const source = [key, reachable(ref, parts)];
-      let name = this.hoisted.find((entry) => isDeepStrictEqual(entry.source, source))?.name;
-      referred.add(ref);
-      if (name === undefined) {
-        name = this.reserve(key === '' || key.startsWith('__') ? hint : key);
-        this.hoisted.push({ source, name });
-        this.schemas.set(name, isRecord(part) ? move(part) : {});
-      }
-      return name;
-    };
-    const schema = move(root);
-    return referred.has('#') ? { $ref: SCHEMAS + hoist('#') } : schema;
+    const reference = this.hoister.adopt(withoutNeedlessDefinitions(document), nameFor, own);
+    this.names[direction].set(type, (reference.$ref as string).slice(SCHEMAS.length));
+    return reference;
   }
 }
 
 function isStandard(type: unknown): type is RpcSchema {
   return (typeof type === 'function' || isRecord(type)) && '~standard' in type;
-}
-
-/** Collects a definition and all that it refers to. Two definitions share a component only if these are equal. */
-function reachable(ref: string, parts: Map<string, unknown>, found = new Map<string, unknown>()): Map<string, unknown> {
-  const part = parts.get(ref);
-  if (found.has(ref) || !isRecord(part)) return found;
-  found.set(ref, part);
-  const visit = (schema: JsonSchema): JsonSchema => {
-    if (typeof schema.$ref === 'string') reachable(schema.$ref, parts, found);
-    return mapSubschemas(schema, visit);
-  };
-  visit(part);
-  return found;
 }

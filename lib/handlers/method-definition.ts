@@ -1,6 +1,7 @@
 import { isEnhancerKey } from '../nest/decorator-metadata.js';
 import { hasOwnRouteArguments } from '../nest/route-arguments.js';
 import { contractMethod, contractOf, type RpcContractMethod, wireName } from '../protocol/contract.js';
+import { isExternalDocs } from '../runtime/external-docs.js';
 import { LIFECYCLE_HOOKS } from '../runtime/lifecycle-hooks.js';
 import { prototypeChain } from '../runtime/lineage.js';
 import {
@@ -54,6 +55,7 @@ const METHOD_RULES: OptionRules<MethodMark['options']> = {
   description: isString,
   tags: isList(isText),
   deprecated: isBoolean,
+  externalDocs: isExternalDocs,
   examples: ['an array', Array.isArray],
   result: isTypeOrSchema,
   timeout: isDuration,

@@ -1,6 +1,7 @@
 import type { Class, RpcSchema, RpcType } from '../../protocol/types.js';
 import type { ObjectNode, TypeNode } from '../../protocol/types-file/format.js';
 import type { TypesFile } from '../../protocol/types-file/types-file.js';
+import type { RpcExternalDocs } from '../../runtime/external-docs.js';
 
 /** A call and its result, for the description. */
 export interface RpcExample {
@@ -20,6 +21,8 @@ export interface MethodNotes {
   /** Groups the method on the docs page. */
   tags?: readonly string[];
   deprecated?: boolean;
+  /** A link to more about the method. */
+  externalDocs?: RpcExternalDocs;
   examples?: readonly RpcExample[];
   /** The type of the result, or of each event. TypeScript does not keep what is inside a `Promise`. */
   result?: RpcType | RpcSchema;
