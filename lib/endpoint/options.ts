@@ -8,6 +8,7 @@ import type { RpcParamsPolicy } from '../handlers/params/param-binder.js';
 import type { RpcHintedClasses } from '../protocol/class-hints.js';
 import { isRecord, type RpcJson } from '../protocol/messages.js';
 import type { RpcTypes } from '../protocol/types-file/format.js';
+import { isExternalDocs } from '../runtime/external-docs.js';
 import {
   checkOptions,
   either,
@@ -70,9 +71,9 @@ export interface RpcServerOptions {
   propagate?: boolean | { headers?: readonly string[] };
   /** In a sequential batch, a param `{"$result": id, "pointer": "/a/b"}` stands for part of an earlier result. */
   batchReferences?: boolean;
-  /** Also takes JSON-RPC 1.0 and 1.1. In those, instances of `classes` travel with `__jsonclass__` hints. */
+  /** Also takes JSON-RPC 1.0 and 1.1, and posted forms. In 1.0 and 1.1, instances of `classes` travel with `__jsonclass__` hints. */
   legacy?: boolean | { classes?: RpcHintedClasses };
-  /** Serves the methods marked `safe: true` at `GET <path>?method=&params=&id=` too. */
+  /** Serves the methods marked `safe: true` at `GET <path>?method=&params=&id=` and `?json=` too. */
   get?: boolean;
 }
 
@@ -146,6 +147,7 @@ const NESTED_RULES: Partial<Record<keyof RpcServerOptions, Record<string, Option
   openRpc: {
     info: isObject,
     servers: isList(['an object with a url', (value) => isRecord(value) && typeof value.url === 'string']),
+    externalDocs: isExternalDocs,
     decorators: isList(isFunction),
   },
   docs: { path: isString, guards: isList(either(isFunction, isObject)), ui: isFunction, securitySchemes: isObject },
