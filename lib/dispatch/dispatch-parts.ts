@@ -42,6 +42,8 @@ export interface DispatchParts {
   readonly writer: ReplyWriter;
   readonly running: RunningCalls;
   readonly dispatcher: Dispatcher;
+  /** Knows only the methods that are marked `safe`. */
+  readonly safeDispatcher: Dispatcher;
   readonly connections: Connections;
 }
 
@@ -56,15 +58,30 @@ export function createDispatchParts(options: DispatchOptions): DispatchParts {
   const reader = new MessageReader(limits, budget, json, format, legacyVersions);
   const writer = new ReplyWriter(format, new ReplyRoom(budget), log, detailedErrors);
   const running = new RunningCalls(limits, writer, warnings);
-  const runner = new CallRunner(methods, running, writer, limits, warnings, observers);
   const referencesOf = (message: Message): BatchOrder => new BatchReferences(json, format, limits, message);
-  const dispatcher = new Dispatcher(
-    reader,
-    writer,
-    { runner, running, budget },
-    options.batchReferences ? referencesOf : undefined,
-  );
+  const [dispatcher, safeDispatcher] = [methods, methods.safe].map((index) => {
+    const runner = new CallRunner(index, running, writer, limits, warnings, observers);
+    return new Dispatcher(
+      reader,
+      writer,
+      { runner, running, budget },
+      options.batchReferences ? referencesOf : undefined,
+    );
+  });
   const connections = new Connections({ reader, dispatcher, writer, budget, warnings }, running);
   const unfinished = new UnfinishedTransfers();
-  return { limits, log, warnings, budget, unfinished, methods, reader, writer, running, dispatcher, connections };
+  return {
+    limits,
+    log,
+    warnings,
+    budget,
+    unfinished,
+    methods,
+    reader,
+    writer,
+    running,
+    dispatcher,
+    safeDispatcher,
+    connections,
+  };
 }
