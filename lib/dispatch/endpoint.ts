@@ -92,6 +92,8 @@ export interface HttpPost<Body extends HttpBody> {
   contentTypes: RegExp;
   /** The content type that the error for a wrong one suggests. */
   suggestedType: string;
+  /** Of a posted form, `parse` gets the field `json` or `data`. */
+  takesForms?: boolean;
   /** Gets the whole body, inflated and within `maxRequestBytes`. Does not throw. */
   parse(bytes: Buffer, charset: string | undefined): Body;
   /** The body after the app's middleware has replaced `request.body`. Does not throw. */
