@@ -1,7 +1,7 @@
 import { type ExecutionContext, Header, NotFoundException, UseGuards } from '@nestjs/common';
 import { RpcHandler, RpcMethod, RpcParam, type RpcServerOptions } from 'nestjs-jsonrpc';
 import { describe, expect, it } from 'vitest';
-import { type Adapter, ADAPTERS, startApp } from '../support/apps.js';
+import { type Adapter, ADAPTERS, notification, request, startApp } from '../support/apps.js';
 
 @RpcHandler()
 class ShelfRpc {
@@ -117,5 +117,85 @@ describe('the query of a GET', () => {
   ])('refuses %s', async (query, error) => {
     const { get } = await start(undefined, { limits: { maxDepth: 4, maxRequestBytes: 99 } });
     expect((await get(query)).error).toMatchObject(error);
+  });
+});
+
+describe.each(ADAPTERS)('a whole request in a GET on %s', (adapter) => {
+  async function startWhole(rpc?: RpcServerOptions) {
+    const { app, changes } = await start(adapter, rpc);
+    const send = async (message: unknown, headers?: Record<string, string>, name = 'json') => {
+      const response = await fetch(`${app.url}?${name}=${encodeURIComponent(JSON.stringify(message))}`, { headers });
+      const text = await response.text();
+      return { status: response.status, cache: response.headers.get('cache-control'), body: text && JSON.parse(text) };
+    };
+    return { send, changes };
+  }
+
+  it('is served from json or data, behind guards, and cached as the method says', async () => {
+    const { send } = await startWhole();
+    for (const name of ['json', 'data']) {
+      const { body } = await send(request('echo', ['é & a+b=100%'], 'x'), {}, name);
+      expect(body).toEqual({ jsonrpc: '2.0', id: 'x', result: 'é & a+b=100%' });
+    }
+    expect((await send(request('secret'))).body.error.code).toBe(403);
+    expect((await send(request('price', ['tea']))).cache).toBe('max-age=60');
+    expect((await send(request('price', ['gin']))).cache).toBe('no-store');
+  });
+
+  it('runs only safe methods, in a batch, as a notification and in older versions too', async () => {
+    const { send, changes } = await startWhole({ legacy: true, emptyStatus: 204, waitForNotifications: true });
+    expect(await send(request('clear'))).toEqual(await send(request('missing')));
+    expect(await send(notification('clear'))).toEqual({ status: 204, cache: 'no-store', body: '' });
+    expect(await send(notification('price', ['tea']))).toEqual({ status: 204, cache: 'no-store', body: '' });
+    const { body, cache } = await send([
+      request('price', ['tea']),
+      request('stock', [5]),
+      notification('stock', [6]),
+      { id: 1, method: 'clear' },
+      { version: '1.1', method: 'clear' },
+      { id: 1, method: 'stock', params: ['tea'] },
+    ]);
+    expect(body.map(({ result, error }: any) => result ?? error.code)).toEqual([3, -32602, -32601, -32601, 3]);
+    expect([cache, changes]).toEqual(['no-store', []]);
+  });
+
+  it('follows references in an ordered batch, to safe overloads alone', async () => {
+    const { send, changes } = await startWhole({ batchReferences: true });
+    const stockOf = async (value: unknown) =>
+      (await send([request('echo', [value], 1), request('stock', [{ $result: 1 }], 2)], { 'rpc-batch': 'sequential' }))
+        .body[1];
+    expect([(await stockOf('tea')).result, (await stockOf(5)).error.code, changes]).toEqual([3, -32602, []]);
+  });
+});
+
+describe('json and data in a query', () => {
+  const echo = JSON.stringify(request('echo', ['>>>???é']));
+
+  it('may be in Base64, and keep an id digit for digit', async () => {
+    const { get } = await start();
+    expect((await get(`data=${Buffer.from(echo).toString('base64')}`)).result).toBe('>>>???é');
+    expect((await get('json={"jsonrpc":"2.0","method":"echo","id":12345678901234567890}')).text).toContain('67890,');
+  });
+
+  it("are the app's own beside method", async () => {
+    const { get } = await start();
+    expect((await get(`method=echo&data=%&data=2&json=${echo}`)).result).toBe('nothing');
+  });
+
+  it.each([
+    [`json=${echo}&data=${echo}`, -32600],
+    [`json=${echo}&json=${echo}`, -32600],
+    [`json=${echo}&params=[1]`, -32600],
+    ['json={"id":1,"method":"echo"}', -32600],
+    ['json=[]', -32600],
+    ['json=', -32700],
+    ['json={', -32700],
+    ['json=["%E9"]', -32700],
+    ['json=["100%"]', -32700],
+    ['json=[1,2,3]', -32010],
+    [`json=["${'x'.repeat(99)}"]`, -32007],
+  ])('refuses %s', async (query, code) => {
+    const { get } = await start(undefined, { limits: { maxBatchSize: 2, maxRequestBytes: 99 } });
+    expect(await get(query)).toMatchObject({ status: 200, cache: 'no-store', error: { code } });
   });
 });

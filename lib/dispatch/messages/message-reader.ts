@@ -31,6 +31,11 @@ export class MessageReader {
     private readonly legacyVersions: readonly LegacyVersion[],
   ) {}
 
+  /** The option `legacy` is on. */
+  get isLegacy(): boolean {
+    return this.legacyVersions.length > 0;
+  }
+
   decode(bytes: Uint8Array, charset?: string): Message {
     if (bytes.length > this.limits.maxRequestBytes) return refusedMessage(limitError(this.limits, 'maxRequestBytes'));
     let text: string;

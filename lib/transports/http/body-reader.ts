@@ -2,11 +2,12 @@ import type { IncomingHttpHeaders, IncomingMessage } from 'node:http';
 import type { Readable } from 'node:stream';
 import type { HttpBody, HttpPost } from '../../dispatch/endpoint.js';
 import { limitError, type RpcLimits } from '../../dispatch/limits.js';
-import { InvalidRequestError, messageOf } from '../../protocol/errors.js';
+import { InvalidRequestError, messageOf, type RpcError } from '../../protocol/errors.js';
 import { isRecord } from '../../protocol/messages.js';
 import { charsetOf } from '../../protocol/text.js';
 import { inflateNow, inflaterFor } from '../../runtime/inflate.js';
 import { LIGHT_BYTES, mayRunNow, takeTurn } from '../../runtime/turns.js';
+import { type FormField, messageInForm, messageInParsedForm } from './posted-form.js';
 import { RefusedBody, tooLargeBody, unreadableBody, Upload, type UploadParts } from './upload.js';
 
 export type BodyOutcome = { body: HttpBody; bytes: Buffer } | RefusedBody;
@@ -62,6 +63,8 @@ export class BodyReader {
   adopt({ headers, rawBody, body }: { headers: IncomingHttpHeaders; rawBody?: unknown; body?: unknown }): BodyOutcome {
     const refusal = this.refuseType(headers);
     if (refusal) return refusal;
+    const ofForm = this.post.takesForms && this.parseForm(() => messageInParsedForm(body, headers['content-type']));
+    if (ofForm) return ofForm;
     const kept = [rawBody, body].find((candidate) => Buffer.isBuffer(candidate));
     let bytes: Buffer;
     try {
@@ -83,7 +86,21 @@ export class BodyReader {
   }
 
   private parse(bytes: Buffer, headers: IncomingHttpHeaders): BodyOutcome {
-    return { body: this.post.parse(bytes, charsetOf(headers['content-type'])), bytes };
+    const type = headers['content-type'];
+    const ofForm = this.post.takesForms && this.parseForm(messageInForm.bind(undefined, bytes, type), bytes);
+    return ofForm || { body: this.post.parse(bytes, charsetOf(type)), bytes };
+  }
+
+  /** Returns `undefined` for a body that is no form. */
+  private parseForm(findMessage: () => FormField | undefined, form?: Buffer): BodyOutcome | undefined {
+    try {
+      const field = findMessage();
+      if (!field) return undefined;
+      if (field.bytes.length > this.limits.maxRequestBytes) return tooLargeBody(this.limits);
+      return { body: this.post.parse(field.bytes, field.charset), bytes: form ?? field.bytes };
+    } catch (error) {
+      return new RefusedBody(200, error as RpcError);
+    }
   }
 
   /** Guards against CSRF: any site can make a browser post a form with its cookies, but not with a JSON or XML type. */

@@ -2,6 +2,7 @@ import type { Caller } from '../../dispatch/caller.js';
 import type { DispatchParts } from '../../dispatch/dispatch-parts.js';
 import { type HttpReply, type HttpRoute, RETRY_LATER } from '../../dispatch/endpoint.js';
 import type { Message } from '../../dispatch/messages/message.js';
+import type { ReplyWriter } from '../../dispatch/messages/reply-writer.js';
 import type { RpcError } from '../../protocol/errors.js';
 import { JSON_TYPE } from '../../protocol/messages.js';
 
@@ -16,17 +17,15 @@ export function jsonRpcRoute(
     type: JSON_TYPE,
     body: writer.refusal(error),
   });
-  const toReply = (body: string | undefined, { turnedAway }: Caller): HttpReply => {
-    if (body !== undefined) return { status: 200, type: JSON_TYPE, body };
-    // An empty reply would acknowledge notifications that have not run.
-    return turnedAway ? { ...refuse(503, turnedAway), headers: RETRY_LATER } : { status: emptyStatus };
-  };
+  const toReply = (body: string | undefined, caller: Caller): HttpReply =>
+    body === undefined ? emptyReply(writer, caller, emptyStatus) : { status: 200, type: JSON_TYPE, body };
   return {
     path,
     transport: 'http',
     post: {
       contentTypes: /^\s*application\/(?:json(?:-rpc|rpc|request)?|[\w.-]+\+json)\s*(?:;|$)/i,
       suggestedType: 'application/json',
+      takesForms: reader.isLegacy,
       parse: (bytes, charset) => reader.decode(bytes, charset),
       replace: (message, value) => reader.replace(message, value),
       serve(message, caller) {
@@ -36,4 +35,11 @@ export function jsonRpcRoute(
       refuse,
     },
   };
+}
+
+/** The answer to a message that has no reply. */
+export function emptyReply(writer: ReplyWriter, { turnedAway }: Caller, status: number): HttpReply {
+  // An empty reply would acknowledge notifications that have not run.
+  if (turnedAway) return { status: 503, type: JSON_TYPE, headers: RETRY_LATER, body: writer.refusal(turnedAway) };
+  return { status };
 }
