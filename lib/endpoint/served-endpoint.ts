@@ -88,7 +88,7 @@ export class ServedEndpoint {
     this.path = path;
     this.route = jsonRpcRoute(parts, path || '', options.emptyStatus ?? 200);
     this.route.awaitsNotifications = options.waitForNotifications;
-    if (options.get) this.route.get = (caller) => answerGet(parts, caller);
+    if (options.get) this.route.get = (caller) => answerGet(parts, caller, options.emptyStatus ?? 200);
     this.forControllers = new RouteServer(this.route, parts);
 
     // Under @nestjs/testing the adapter is set after the providers are made. An application context never has one.
