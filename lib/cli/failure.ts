@@ -35,6 +35,10 @@ export function printableLine(text: string): string {
   return printable(text.trim().replace(/\s*[\r\n]\s*/g, ' '));
 }
 
+export function printWarning(message: string): void {
+  console.error(`nestjs-jsonrpc: warning: ${printableLine(message)}`);
+}
+
 /** The cause in a system error's message, without the code before it and the call after it. */
 export function systemCause(error: unknown): string {
   const { message } = error as Error;

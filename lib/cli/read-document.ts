@@ -1,21 +1,40 @@
 import { readFile } from 'node:fs/promises';
 import { buffer } from 'node:stream/consumers';
 import { messageOf, MethodNotFoundError, RpcTransportError } from '../protocol/errors.js';
-import { isRecord, type RpcJson } from '../protocol/messages.js';
-import { charsetOf, decodeText } from '../protocol/text.js';
+import type { RpcJson } from '../protocol/messages.js';
+import { charsetOf } from '../protocol/text.js';
 import { connect, isUrl, type ServerAccess, redactUrl } from './connect.js';
-import { CommandError, Exit, systemCause } from './failure.js';
-import { jsonFault } from './json-text.js';
+import { bundle } from './document/bundle.js';
+import { LocalFiles, realFile } from './document/local-files.js';
+import { parseDocument } from './document/parse.js';
+import { CommandError, Exit, printWarning, systemCause } from './failure.js';
 import { Service } from './service.js';
 
-/** Reads the OpenRPC document in a file, on standard input (`-`), at a URL, or behind an endpoint's `rpc.discover`. */
+/**
+ * Reads the OpenRPC document in a file, on standard input (`-`), at a URL, or behind an endpoint's `rpc.discover`. It
+ * prints a warning for each flaw. Every `$ref` in a schema of the result names a schema in the same document.
+ */
 export async function readService(source: string, access: ServerAccess, json: RpcJson = JSON): Promise<Service> {
+  const service = await readOutline(source, access, json);
+  service.repairSchemas();
+  service.warnings.forEach(printWarning);
+  return service;
+}
+
+/** As `readService`, for a command that needs no schemas. It leaves them as they are, and prints nothing. */
+export async function readOutline(source: string, access: ServerAccess, json: RpcJson = JSON): Promise<Service> {
   if (isUrl(source)) return new Service(await remoteDocument(source, access, json), redactUrl(source));
   const name = source === '-' ? 'standard input' : source;
   const bytes = await (source === '-' ? buffer(process.stdin) : readFile(source)).catch((error: unknown) => {
     throw new CommandError(Exit.File, `cannot read ${name}: ${systemCause(error)}`);
   });
-  return new Service(parse(bytes, name, json), name);
+  const content = parseDocument(bytes, name, json);
+  const path = /^(-|\/dev\/(stdin|fd\/\d+))$/.test(source) ? undefined : realFile(source);
+  return new Service(
+    content,
+    name,
+    path === undefined ? undefined : bundle(new LocalFiles({ path, name, content }, json)),
+  );
 }
 
 async function remoteDocument(url: string, access: ServerAccess, json: RpcJson): Promise<unknown> {
@@ -46,35 +65,8 @@ async function download(url: string, { headers, timeout }: ServerAccess, json: R
   const redirect = Object.keys(headers).length > 0 ? 'manual' : 'follow';
   const response = await fetch(url, { headers, redirect, signal: AbortSignal.timeout(timeout) }).catch(unreachable);
   const bytes = new Uint8Array(await response.arrayBuffer().catch(unreachable));
-  if (response.ok) return parse(bytes, redactUrl(url), json, charsetOf(response.headers.get('content-type')));
+  if (response.ok) return parseDocument(bytes, redactUrl(url), json, charsetOf(response.headers.get('content-type')));
   const location = response.headers.get('location');
   const hint = location ? `, to ${location}` : '';
   throw new CommandError(Exit.Network, `cannot fetch ${redactUrl(url)}: HTTP status ${response.status}${hint}`);
-}
-
-function parse(bytes: Uint8Array, name: string, json: RpcJson, charset?: string): unknown {
-  let text: string;
-  try {
-    text = decodeText(bytes, charset);
-  } catch {
-    throw new CommandError(Exit.File, `${name}:${encodingFault(bytes)}; save it as UTF-8`);
-  }
-  let value: unknown;
-  try {
-    value = json.parse(text);
-  } catch {
-    if (/^(---\s|openrpc\s*:)/m.test(text))
-      throw new CommandError(Exit.File, `${name}: it is YAML; convert it to JSON`);
-    if (text.includes('\0'))
-      throw new CommandError(Exit.File, `${name}: it is neither UTF-8 nor UTF-16; save it as UTF-8`);
-    throw new CommandError(Exit.File, `${name}:${jsonFault(text)}`);
-  }
-  // A file saved from rpc.discover with `curl` holds the whole reply, so the document is its `result`.
-  return isRecord(value) && 'jsonrpc' in value && isRecord(value.result) ? value.result : value;
-}
-
-function encodingFault(bytes: Uint8Array): string {
-  if (bytes.includes(0)) return ' it is neither UTF-8 nor UTF-16';
-  const lines = new TextDecoder().decode(bytes).split('\uFFFD', 1)[0].split('\n');
-  return `${lines.length}:${lines[lines.length - 1].length + 1}: a byte is not valid UTF-8`;
 }

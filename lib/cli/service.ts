@@ -1,12 +1,12 @@
+import { freeName } from '../describe/json-schema.js';
 import { isErrorCode, isRecord } from '../protocol/messages.js';
 import { pointerTo, resolvePointer } from '../protocol/pointer.js';
+import type { BundleNotes } from './document/bundle.js';
+import { decodeRefText, kindOf, type Located, partsInside } from './document/parts.js';
+import { SchemaRepair } from './document/schema-repair.js';
 import { CommandError, Exit } from './failure.js';
 
-/** A value of the document, with the pointer that leads to it. */
-export interface Located<Value = unknown> {
-  value: Value;
-  at: string;
-}
+export { kindOf, type Located };
 
 export interface DocumentParam {
   name: string;
@@ -38,14 +38,20 @@ export interface DocumentMethod {
 
 type LocatedObject = Located<Record<string, unknown>>;
 
-/** An OpenRPC document, checked as far as the command relies on it, with its references followed. */
+/**
+ * An OpenRPC document, checked as far as the command relies on it, with its references followed. A flaw costs at most
+ * the method that has it. The document is refused only where that leaves no method whole.
+ */
 export class Service {
   readonly title: string;
-  readonly methods: DocumentMethod[];
+  readonly methods: DocumentMethod[] = [];
+  private readonly flaws: { fault: CommandError; outcome: string }[] = [];
+  private readonly repeatedNames = new Set<string>();
 
   constructor(
     readonly document: unknown,
     private readonly source: string,
+    private readonly bundled?: BundleNotes,
   ) {
     if (!isRecord(document) || document.openrpc === undefined) {
       const hint = isRecord(document) && 'openapi' in document ? 'it is OpenAPI' : 'it has no "openrpc" member';
@@ -54,69 +60,162 @@ export class Service {
     if (typeof document.openrpc !== 'string' || !document.openrpc.startsWith('1.')) {
       throw this.fault('/openrpc', `expected a version "1.x.y", found ${JSON.stringify(document.openrpc)}`);
     }
-    if (document.methods === undefined) throw this.fault('/methods', 'expected an array, found nothing');
+    if (!Array.isArray(document.methods)) {
+      throw this.fault('/methods', `expected an array, found ${kindOf(document.methods)}`);
+    }
     this.title = nonBlankText(resolvePointer(document, '/info/title')) ?? '';
 
     const names = new Set<string>();
-    this.methods = this.list({ value: document, at: '' }, 'methods').map((part) => {
-      const method = this.method(part);
-      if (names.has(method.name)) throw this.fault(part.at, `a second method is named ${JSON.stringify(method.name)}`);
-      names.add(method.name);
-      return method;
+    const lost: CommandError[] = [];
+    for (const entry of this.elements({ value: document, at: '' }, 'methods')) {
+      let outcome = 'the method is left out';
+      try {
+        const part = this.object(entry);
+        const name = this.name(part);
+        if (names.has(name)) {
+          this.repeatedNames.add(name);
+          throw this.fault(part.at, `a second method is named ${JSON.stringify(name)}`);
+        }
+        outcome = `the method ${JSON.stringify(name)} is left out`;
+        this.methods.push(this.method(part, name));
+        names.add(name);
+      } catch (error) {
+        lost.push(this.note(error, outcome));
+      }
+    }
+    if (lost.length > 0 && this.methods.every(({ name }) => this.repeatedNames.has(name))) throw lost[0];
+  }
+
+  /** Each flaw that was found, with what it cost. */
+  get warnings(): string[] {
+    return [...new Set(this.flaws.map(({ fault, outcome }) => `${fault.message}; ${outcome}`))];
+  }
+
+  /** Leaves each flawed part of a schema open. After this, `target` finds whatever a schema refers to. */
+  repairSchemas(): void {
+    const faults: CommandError[] = [];
+    let owner = '';
+    const repairs = new SchemaRepair({
+      document: this.document,
+      lookUp: (ref, at) => this.lookUp(ref, at),
+      report: (at, cause) => faults.push(this.note(this.fault(at, cause), `that schema is left open${owner}`)),
     });
+    for (const method of this.methods) {
+      owner = ` for the method ${JSON.stringify(method.name)}`;
+      for (const schema of schemasOf(method)) schema.value = repairs.repair(schema);
+    }
+    owner = '';
+    const components = { schemas: resolvePointer(this.document, '/components/schemas') };
+    for (const schema of partsInside({ kind: 'components', value: components, at: '/components' }))
+      repairs.repair(schema);
+    if (faults.length > 0 && this.methods.every((method) => repairs.lostReference(schemasOf(method)))) throw faults[0];
   }
 
+  /** Names the place in the file where it was written, which for a part from another file is not `at`. */
   fault(at: string, cause: string): CommandError {
-    return new CommandError(Exit.File, `${this.source}: at ${at}: ${cause}`);
+    const [copy, origin] = [...(this.bundled?.origins ?? [])].findLast(([place]) =>
+      `${at}/`.startsWith(`${place}/`),
+    ) ?? ['', { file: this.source, at: '' }];
+    return new CommandError(Exit.File, `${origin.file}: at ${origin.at + at.slice(copy.length) || '/'}: ${cause}`);
   }
 
-  /** Resolves a `$ref` that was found at the pointer `at`. Nothing outside the document is ever read. */
+  /** Resolves a `$ref` that was found at the pointer `at`. What other files have was copied in before. */
   target(ref: string, at: string): Located {
+    const target = this.lookUp(ref, at);
+    if (typeof target === 'string') throw this.fault(at, target);
+    return target;
+  }
+
+  private lookUp(ref: string, at: string): Located | string {
     const quoted = JSON.stringify(ref);
     if (!ref.startsWith('#')) {
-      throw this.fault(at, `$ref ${quoted} leads out of the document and is not followed; copy its target in`);
+      return (
+        this.bundled?.refusals.get(at) ??
+        `$ref ${quoted} leads out of the document, and only a document in a file may refer to another; copy its target in`
+      );
     }
-    const pointer = decodeFragment(ref.slice(1));
+    const pointer = decodeRefText(ref.slice(1));
     const value = resolvePointer(this.document, pointer);
-    if (value === undefined) throw this.fault(at, `$ref ${quoted} names nothing in the document`);
-    return { value, at: pointer };
+    return value === undefined ? `$ref ${quoted} names nothing in the document` : { value, at: pointer };
   }
 
-  private method(part: LocatedObject): DocumentMethod {
-    const subscription = part.value['x-subscription'];
+  private note(fault: unknown, outcome: string): CommandError {
+    if (!(fault instanceof CommandError)) throw fault;
+    this.flaws.push({ fault, outcome });
+    return fault;
+  }
+
+  private method(part: LocatedObject, name: string): DocumentMethod {
+    const subscription = this.optional(part, 'x-subscription')?.value;
+    const owner = JSON.stringify(name);
     return {
-      name: this.name(part),
-      signatures: [part, ...this.list(part, 'x-overloads')].map((signature) => this.signature(signature)),
-      subscription: isRecord(subscription)
-        ? { notification: nonBlankText(subscription.notification), unsubscribe: nonBlankText(subscription.unsubscribe) }
-        : undefined,
+      name,
+      signatures: [part, ...this.list(part, 'x-overloads')].map((signature) => this.signature(signature, owner)),
+      subscription: subscription && {
+        notification: nonBlankText(subscription.notification),
+        unsubscribe: nonBlankText(subscription.unsubscribe),
+      },
     };
   }
 
-  private signature(part: LocatedObject): DocumentSignature {
+  private signature(part: LocatedObject, owner: string): DocumentSignature {
     const subscription = this.optional(part, 'x-subscription');
     const result = subscription ? this.optional(subscription, 'event') : this.optional(part, 'result');
-    const params = this.list(part, 'params').map((param) => this.param(param));
-    const twice = params.find(({ name }, index) => params.findIndex((other) => other.name === name) < index);
-    if (twice) throw this.fault(`${part.at}/params`, `two params are named ${JSON.stringify(twice.name)}`);
+    const byName = part.value.paramStructure === 'by-name';
     return {
       summary: nonBlankText(part.value.summary),
       description: nonBlankText(part.value.description),
-      deprecated: this.flag(part, 'deprecated'),
-      byName: part.value.paramStructure === 'by-name',
-      params,
+      deprecated: this.attempt(() => this.flag(part, 'deprecated'), `the method ${owner} goes without it`) ?? false,
+      byName,
+      params: this.params(part, byName, owner),
       result: result ? member(result, 'schema') : subscription && member(subscription, 'event'),
-      errors: this.list(part, 'errors').map((error) => this.error(error)),
-      examples: this.list(part, 'examples').map((example) => {
-        const answer = this.optional(example, 'result')?.value;
-        return {
-          params: this.list(example, 'params').map(({ value }) => ({
-            name: nonBlankText(value.name),
-            value: value.value,
-          })),
-          result: answer && 'value' in answer ? { value: answer.value } : undefined,
-        };
-      }),
+      errors: this.extras(part, 'errors', owner, (error) => this.error(error)),
+      examples: this.extras(part, 'examples', owner, (example) => this.example(example)),
+    };
+  }
+
+  /** Reads a list that the method can be called without, so that a flaw costs only its element. */
+  private extras<Item>(parent: LocatedObject, key: string, owner: string, read: (part: LocatedObject) => Item): Item[] {
+    const outcome = `the method ${owner} goes without it`;
+    const elements = this.attempt(() => this.elements(parent, key), outcome) ?? [];
+    return elements.flatMap((element) => this.attempt(() => read(this.object(element)), outcome) ?? []);
+  }
+
+  private attempt<Value>(read: () => Value, outcome: string): Value | undefined {
+    try {
+      return read();
+    } catch (error) {
+      this.note(error, outcome);
+      return undefined;
+    }
+  }
+
+  /** By position, a repeated name does no harm once it is told apart. By name, only one of the two can be sent. */
+  private params(part: LocatedObject, byName: boolean, owner: string): DocumentParam[] {
+    const params = this.list(part, 'params').map((param) => this.param(param));
+    const taken = new Set(params.map(({ name }) => name));
+    const seen = new Set<string>();
+    return params.flatMap((param) => {
+      if (!seen.has(param.name)) {
+        seen.add(param.name);
+        return [param];
+      }
+      const name = freeName(param.name, (candidate) => taken.has(candidate));
+      taken.add(name);
+      const fault = this.fault(`${part.at}/params`, `two params are named ${JSON.stringify(param.name)}`);
+      this.note(
+        fault,
+        `the method ${owner} ${byName ? 'keeps the first' : `calls the later one ${JSON.stringify(name)}`}`,
+      );
+      return byName ? [] : [{ ...param, name }];
+    });
+  }
+
+  private example(example: LocatedObject): DocumentSignature['examples'][number] {
+    const answer = this.optional(example, 'result')?.value;
+    return {
+      params: this.list(example, 'params').map(({ value }) => ({ name: nonBlankText(value.name), value: value.value })),
+      result: answer && 'value' in answer ? { value: answer.value } : undefined,
     };
   }
 
@@ -151,10 +250,14 @@ export class Service {
   }
 
   private list(parent: LocatedObject, key: string): LocatedObject[] {
+    return this.elements(parent, key).map((element) => this.object(element));
+  }
+
+  private elements(parent: LocatedObject, key: string): Located[] {
     const { value, at } = member(parent, key);
-    if (value === undefined || (value === null && key !== 'methods')) return [];
+    if (value === undefined || value === null) return [];
     if (!Array.isArray(value)) throw this.fault(at, `expected an array, found ${kindOf(value)}`);
-    return value.map((item: unknown, index) => this.object({ value: item, at: pointerTo(at, index) }));
+    return value.map((item: unknown, index) => ({ value: item, at: pointerTo(at, index) }));
   }
 
   private optional(parent: LocatedObject, key: string): LocatedObject | undefined {
@@ -169,9 +272,11 @@ export class Service {
   }
 }
 
-export function kindOf(value: unknown): string {
-  if (value === undefined) return 'nothing';
-  return Array.isArray(value) ? 'an array' : isRecord(value) ? 'an object' : JSON.stringify(value).slice(0, 60);
+function schemasOf({ signatures }: DocumentMethod): Located[] {
+  return signatures.flatMap(({ params, result }) => [
+    ...params.map(({ schema }) => schema),
+    ...(result ? [result] : []),
+  ]);
 }
 
 export function nonBlankText(value: unknown): string | undefined {
@@ -180,12 +285,4 @@ export function nonBlankText(value: unknown): string | undefined {
 
 function member({ value, at }: LocatedObject, key: string): Located {
   return { value: value[key], at: pointerTo(at, key) };
-}
-
-function decodeFragment(fragment: string): string {
-  try {
-    return decodeURIComponent(fragment);
-  } catch {
-    return fragment; // A bare "%" was meant as itself.
-  }
 }
