@@ -27,6 +27,8 @@ export interface RpcContractOptions {
   path?: string;
   /** The methods that need more than their name, by their name in the class. */
   methods?: Readonly<Record<string, RpcContractMethod>>;
+  /** Written by `nestjs-jsonrpc generate`, so that a client converts dates and the like. It is not for apps to write. */
+  wireTypes?: { readonly version: number; readonly types?: readonly object[]; readonly methods: readonly object[] };
 }
 
 type HandlerResult<Result> =
@@ -55,6 +57,8 @@ const CONTRACT = Symbol.for('nestjs-jsonrpc.contract');
  *   abstract find(id: number): Promise<User>; // "users.find"
  * }
  * ```
+ *
+ * Where decorators are not compiled, call it after the class: `RpcContract('users')(UsersApi)`.
  */
 export function RpcContract(options: string | RpcContractOptions = {}): (contract: Class) => void {
   const value: RpcContractOptions = typeof options === 'string' ? { namespace: options } : options;

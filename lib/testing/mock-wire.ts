@@ -1,5 +1,5 @@
 import { resultReviver } from '../client/contracts/contract-call.js';
-import { ContractTypes, type FindMethodTypes } from '../client/contracts/contract-types.js';
+import { ContractTypes } from '../client/contracts/contract-types.js';
 import { describeContract } from '../client/contracts/proxy.js';
 import { defaultReviver } from '../client/node/default-reviver.js';
 import { contractMethod, type RpcContractOptions } from '../protocol/contract.js';
@@ -14,7 +14,7 @@ import type { ParamEntry, RpcTypes } from '../protocol/types-file/format.js';
 export class MockWire {
   private readonly described: RpcContractOptions;
   private readonly types: ContractTypes;
-  private readonly methods: FindMethodTypes;
+  private readonly methods: ReturnType<ContractTypes['of']>;
 
   constructor(contract: Class, types: RpcTypes) {
     this.described = describeContract(contract);
