@@ -1,3 +1,5 @@
+// So that a generated module imports from this entry alone.
+export type { Observable } from 'rxjs';
 export {
   RpcContract,
   type RpcContractMethod,

@@ -6,7 +6,7 @@ import { CallPipeline } from './calls/call-pipeline.js';
 import type { RpcClientConnectionEvent } from './connection/connection-event.js';
 import { subscription } from './connection/subscription.js';
 import { type ContractSetup, planCall, type PlannedCall } from './contracts/contract-call.js';
-import { ContractTypes } from './contracts/contract-types.js';
+import { ContractTypes, generatedTypes } from './contracts/contract-types.js';
 import { contractProxy, describeContract } from './contracts/proxy.js';
 import {
   checkClientOptions,
@@ -128,7 +128,7 @@ export abstract class BaseClient {
 
   #setupFor(contract: Class): ContractSetup {
     const encode = this.#pipeline.transports.main.takesValues ? encodeCollections : encodeValue;
-    return { types: this.#types?.of(contract), encode, reviver: this.#reviver };
+    return { types: generatedTypes(contract) ?? this.#types?.of(contract), encode, reviver: this.#reviver };
   }
 
   #typedBatch(
