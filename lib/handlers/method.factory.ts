@@ -23,6 +23,7 @@ import { HandlerInstances } from './pipeline/handler-instances.js';
 import { MethodPipeline, type PipelineParts } from './pipeline/method-pipeline.js';
 import { SubscriptionPipeline } from './pipeline/subscription-pipeline.js';
 import { EndpointTypes } from './types/endpoint-types.js';
+import { unconvertedWarnings } from './types/generated-contract.js';
 import { checkContractsAreServed, methodEntries } from './types/method-entries.js';
 
 export interface MethodSettings {
@@ -152,7 +153,7 @@ export class MethodFactory {
       unchecked: uncheckedParams(signature, parts.resolver.hasPipes),
       warnings: [
         ...signatureWarnings(definition, signature, names, urls),
-        ...(entry ? types.warnings(source, entry) : []),
+        ...(entry ? types.warnings(source, entry) : unconvertedWarnings(definition)),
       ],
       log: pipeline.log,
       enhancerBytes: parts.resolver.enhancerBytes,
