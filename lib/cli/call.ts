@@ -4,9 +4,9 @@ import { Code, RpcError } from '../protocol/errors.js';
 import { isRecord, type Params } from '../protocol/messages.js';
 import { decodeText } from '../protocol/text.js';
 import { connect, isUrl, type ServerAccess } from './connect.js';
-import { CommandError, Exit, printableLine, printable, systemCause } from './failure.js';
+import { CommandError, Exit, printableLine, printable, printWarning, systemCause } from './failure.js';
 import { exactJson, jsonFault } from './json-text.js';
-import { readService } from './read-document.js';
+import { readOutline } from './read-document.js';
 import type { DocumentMethod, DocumentSignature } from './service.js';
 
 export interface CallOptions extends ServerAccess {
@@ -33,7 +33,8 @@ export async function call(url: string, method: string, text: string | undefined
 
 /** Prints a line for each method of the service. */
 export async function list(url: string, access: ServerAccess): Promise<void> {
-  const { methods } = await readService(url, access);
+  const { methods, warnings } = await readOutline(url, access);
+  warnings.forEach(printWarning);
   const rows = methods.flatMap((method) => method.signatures.map((signature) => row(method, signature)));
   const width = Math.min(Math.max(0, ...rows.map(([usage]) => usage.length)), 48);
   for (const [usage, notes] of rows) console.log(`${usage.padEnd(width)}  ${notes}`.trimEnd());
@@ -75,7 +76,7 @@ async function subscriptionOf(
 ): Promise<DocumentMethod['subscription']> {
   if (!isUrl(url)) return undefined;
   try {
-    return (await readService(url, access)).methods.find((method) => method.name === name)?.subscription;
+    return (await readOutline(url, access)).methods.find((method) => method.name === name)?.subscription;
   } catch (error) {
     if (error instanceof RpcError || error instanceof CommandError) return undefined;
     throw error;
