@@ -41,7 +41,9 @@ describe('the description of random types', { timeout: 90_000 }, () => {
   });
 
   it('generates types that are known, and true of the JSON', async () => {
-    expect(await run('generate', write('random.json', document), '--out', 'random.ts')).toEqual(DONE);
+    // Without the marks, the types are those of the JSON and not of the revived values.
+    const unmarked = JSON.stringify(document, (key, value) => (key === 'x-type' ? undefined : value));
+    expect(await run('generate', write('random.json', unmarked), '--out', 'random.ts')).toEqual(DONE);
     const lines = cases.flatMap(({ key, values }) => [
       ...values.map((json) => `void (${json} satisfies Result<'${key}'>);`),
       '// @ts-expect-error',
