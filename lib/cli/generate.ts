@@ -1,9 +1,10 @@
 import { readFile } from 'node:fs/promises';
 import type { ServerAccess } from './connect.js';
-import { HEADER, writeContracts } from './contract-writer.js';
+import { writeContracts } from './contract-writer.js';
 import { CommandError, Exit, systemCause } from './failure.js';
 import { readService } from './read-document.js';
 import { replaceFile } from './replace-file.js';
+import { HEADER } from './source-text.js';
 
 export interface GenerateOptions extends ServerAccess {
   out?: string;

@@ -1,6 +1,9 @@
 import { freeName } from '../describe/json-schema.js';
 import { printable } from './failure.js';
 
+export const HEADER =
+  '// Written by `nestjs-jsonrpc generate` from an OpenRPC document. Generate it again rather than edit it.';
+
 const RESERVED = new Set(
   `arguments await break case catch class const continue debugger default delete do else enum eval export extends false finally
   for function if implements import in instanceof interface let new null package private protected public return static super
@@ -20,6 +23,12 @@ export function pascalCase(text: string, otherwise: string): string {
   const words = text.normalize().match(WORD) ?? [];
   const name = words.map((word) => recase(word, word[0].toUpperCase())).join('');
   return name === '' || /^\d/.test(name) ? otherwise + name : name;
+}
+
+/** Gives the words of `UPPER_SNAKE` their lower case. Capitals elsewhere in mixed case, as in `userID`, stay. */
+export function withoutUpperSnake(text: string): string {
+  const capitals = /\p{Ll}/u.test(text) ? /(?<![\p{L}\d])[\p{Lu}\d]+(_+[\p{Lu}\d]+)+(?![\p{L}\d])/gu : /.+/gs;
+  return text.replace(capitals, (words) => words.toLowerCase());
 }
 
 export function camelCase(text: string, otherwise: string): string {
@@ -54,6 +63,15 @@ export class NameScope {
 export function quoted(text: string): string {
   const escaped = JSON.stringify(text).slice(1, -1).replaceAll('\\"', '"').replaceAll("'", "\\'");
   return `'${printable(escaped)}'`;
+}
+
+/** Writes plain data on one line. Keys are written as they are, so none may come from a document. */
+export function dataText(value: unknown): string {
+  if (typeof value === 'string') return quoted(value);
+  if (Array.isArray(value)) return `[${value.map(dataText).join(', ')}]`;
+  if (typeof value !== 'object' || value === null) return String(value);
+  const members = Object.entries(value).filter(([, member]) => member !== undefined);
+  return `{ ${members.map(([key, member]) => `${key}: ${dataText(member)}`).join(', ')} }`;
 }
 
 /** Escapes text so that it cannot end its comment, or be read as a JSDoc tag or a compiler directive. */

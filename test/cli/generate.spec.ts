@@ -44,6 +44,7 @@ describe('generate', { timeout: 90_000 }, () => {
 
 export interface File {
   size: number;
+  [k: string]: any;
 }
 
 /** No such file */
@@ -55,7 +56,6 @@ export class NoSuchFileError extends RpcError {
   }
 }
 
-@RpcContract('files')
 export abstract class FilesApi {
   /**
    * Reads a café’s file
@@ -63,6 +63,7 @@ export abstract class FilesApi {
    */
   abstract read(path: string, limit?: number): Promise<File>;
 }
+RpcContract('files')(FilesApi);
 
 /** For a client's \`contracts\` option. */
 export const contracts = [FilesApi];
@@ -168,9 +169,8 @@ export const errors = [NoSuchFileError];
     expect(sent.find(({ method }) => method === 'text/didOpen')).not.toHaveProperty('id');
   });
 
-  it('follows no $ref out of the document', async () => {
+  it('stops where no method is left whole, as when the only one refers to a host or a missing file', async () => {
     const { url, requests } = await serve(() => '{"type":"string"}');
-    write('other.json', { type: 'string' });
     for (const $ref of [`${url}/schema.json`, './other.json']) {
       write('remote.json', document([{ name: 'a', params: [], result: result({ items: { $ref } }) }]));
       const { code, stderr } = await run('generate', 'remote.json', '-o', 'remote.ts');

@@ -1,5 +1,6 @@
 import type TS from 'typescript';
 import type { MemberEntry, ObjectNode, TypeNode } from '../../../protocol/types-file/format.js';
+import { HEADER } from '../../source-text.js';
 import { ts } from '../compiler.js';
 import { type AppSource, writtenName } from '../source/app-source.js';
 import { typeCommentOf } from '../source/doc-comments.js';
@@ -168,7 +169,8 @@ function readIndexes(
 ): Pick<ObjectNode, 'others' | 'keyPattern'> {
   const indexes = reader.source.checker
     .getIndexInfosOfType(type)
-    .filter(({ keyType }) => primitiveNode(unbranded(keyType))?.kind !== 'unreadable');
+    .filter(({ keyType }) => primitiveNode(unbranded(keyType))?.kind !== 'unreadable')
+    .filter((index) => !isGeneratedOpening(type, index));
   if (indexes.length === 0) return {};
   const patterns = indexes.map(({ keyType }) => patternOf(unbranded(keyType)));
   const values = indexes.map(({ type: value, declaration }) =>
@@ -178,6 +180,17 @@ function readIndexes(
     others: unionOf(values),
     keyPattern: patterns.every((pattern) => pattern !== undefined) ? patterns.sort().join('|') : undefined,
   };
+}
+
+/**
+ * `generate` writes `[k: string]: any` so that a caller may send more members. It declares none, so a server still
+ * drops them from params, and `stripResults` from results.
+ */
+function isGeneratedOpening(owner: TS.Type, { type, declaration }: TS.IndexInfo): boolean {
+  if (!(type.flags & ts.TypeFlags.Any)) return false;
+  // The signature of an intersection or a mapped type has no declaration.
+  const nodes = declaration ? [declaration] : owner.getProperties().flatMap((member) => member.declarations ?? []);
+  return nodes.some((node) => node.getSourceFile().text.includes(HEADER));
 }
 
 /** The checker goes on without a base that it cannot find, and its members would be dropped from every call. */

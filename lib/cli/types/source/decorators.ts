@@ -33,7 +33,21 @@ export function decoratorsOf(source: AppSource, node: TS.Node, args?: SourceValu
   for (const { expression } of (ts.canHaveDecorators(node) && ts.getDecorators(node)) || []) {
     search.decorator({ node: expression, args }, false);
   }
-  return search.found;
+  return [...search.found, ...contractCalls(source, node, args)];
+}
+
+/** Finds `RpcContract(options)(Class)` beside a class. `generate` writes that, for projects that compile no decorators. */
+function contractCalls(source: AppSource, node: TS.Node, args: SourceValue['args']): AppliedDecorator[] {
+  if (!ts.isClassDeclaration(node) || !('statements' in node.parent)) return [];
+  const search = new DecoratorSearch(source);
+  for (const statement of (node.parent as TS.Block).statements) {
+    if (!ts.isExpressionStatement(statement) || !ts.isCallExpression(statement.expression)) continue;
+    const { expression, arguments: given } = statement.expression;
+    if (given.length === 1 && ts.isIdentifier(given[0]) && given[0].text === node.name?.text) {
+      search.decorator({ node: expression, args }, false);
+    }
+  }
+  return search.found.filter((applied) => ownDecorator([applied], 'RpcContract'));
 }
 
 export function ownDecorator(applied: AppliedDecorator[], ...names: string[]): AppliedDecorator | undefined {
