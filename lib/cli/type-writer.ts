@@ -172,11 +172,13 @@ export class TypeWriter {
     if (!isRecord(properties) || Object.keys(properties).length === 0) {
       return { type: 'object', additionalProperties: this.rebuild(dictionaryValues(schema, at)) };
     }
-    const required = Array.isArray(schema.required) ? (schema.required as unknown[]) : [];
+    // The library would follow a `$ref` in anything that is passed on to it, so only names are.
+    const listed: unknown[] = Array.isArray(schema.required) ? schema.required : [];
+    const required = listed.filter((name) => typeof name === 'string');
     const isOpen = others !== false && schema.unevaluatedProperties !== false;
     // These stay optional: a name that `properties` lacks is often a slip in the document.
-    const unlisted = required.filter((name) => isOpen && typeof name === 'string' && !Object.hasOwn(properties, name));
-    const members = { ...Object.fromEntries(unlisted.map((name) => [name as string, true])), ...properties };
+    const unlisted = required.filter((name) => isOpen && !Object.hasOwn(properties, name));
+    const members = { ...Object.fromEntries(unlisted.map((name) => [name, true])), ...properties };
     // Without an index signature, reading a misspelt member is an error.
     const takesMore = isOpen && !this.complete.has(at) && !this.names.isEarlierPlan;
     return {

@@ -131,7 +131,8 @@ describe('a document in several files', { timeout: 90_000 }, () => {
     const urls = [`${url}/a.json`, `${url.slice(5)}/a.json`, `file:${url.slice(5)}/a.json`];
     file('hop.json', { $ref: outside });
     const methods = [...files, 'hop.json', ...urls].map(($ref, index) => returning(`m${index}`, { $ref }));
-    const { code, stdout, stderr } = await run('generate', file('outward.json', document([...methods, SOUND])));
+    const misplaced = returning('sound', { properties: { a: {} }, required: [{ $ref: urls[0] }, { $ref: outside }] });
+    const { code, stdout, stderr } = await run('generate', file('outward.json', document([...methods, misplaced])));
     expect([code, requests, stdout.includes('private')]).toEqual([0, [], false]);
     expect(warnings(stderr)).toEqual([
       ...Array(5).fill(expect.stringContaining('to a file outside its folder and the working directory')),
