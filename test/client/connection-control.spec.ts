@@ -117,11 +117,11 @@ describe('connectionEvents', () => {
     expect([await call, state.connections]).toEqual([1, 2]);
   });
 
-  it('has none over HTTP, where reconnect() is refused', async () => {
+  it('has none over HTTP, where connect() is refused', async () => {
     const { client } = await httpPair();
     const events = watch(client.connectionEvents);
     await client.call('m');
-    await expect(client.reconnect()).rejects.toThrow('reconnect() needs a connection');
+    await expect(client.connect()).rejects.toThrow('connect() needs a connection');
     await client.close();
     expect(events).toMatchObject({ values: [], isComplete: true });
   });

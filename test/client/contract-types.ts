@@ -60,3 +60,18 @@ export class DoesNotFit implements RpcHandlerOf<UsersApi> {
 export class Incomplete implements RpcHandlerOf<UsersApi> {
   watch = () => of(1);
 }
+
+interface Clock {
+  now(): Date;
+  history?(count: number): Promise<{ at: Date }[]>;
+  echo<Value extends string>(value: Value): Promise<Value>;
+  ticks(): Observable<number>;
+}
+
+export async function fromAnInterface(client: RpcClient) {
+  const clock = client.proxy<Clock>('clock');
+  const texts: [string, string, 'a'] = [await clock.now(), (await clock.history(1))[0].at, await clock.echo('a')];
+  // @ts-expect-error: a subscription needs a contract
+  clock.ticks();
+  return texts;
+}

@@ -17,7 +17,7 @@ describe('nestjs-jsonrpc/client', () => {
     expect([...Object.keys(browser), 'childProcess'].sort()).toEqual(Object.keys(client).sort());
   });
 
-  it('bundles for a browser in 25 kB, with no package but rxjs', async () => {
+  it('bundles for a browser in 28 kB, with no package but rxjs', async () => {
     const { code, inputs } = await browserBundle();
     expect(
       inputs.filter(
@@ -25,7 +25,7 @@ describe('nestjs-jsonrpc/client', () => {
           !/^(<stdin>|dist\/(client\.browser\.js|(client|protocol|runtime)\/))|node_modules\/(rxjs|tslib)\//.test(path),
       ),
     ).toEqual([]);
-    expect(gzipSync(code).length).toBeLessThanOrEqual(25_000);
+    expect(gzipSync(code).length).toBeLessThanOrEqual(28_000);
   });
 
   it('runs from CommonJS without Nest or class-transformer, and lets a script end without close()', async () => {

@@ -144,6 +144,14 @@ describe('url as a list', () => {
 });
 
 describe('maxConnections', () => {
+  it('does not take a call that waits its turn for a server that is out of reach', async () => {
+    const busy = await httpServer((body) => sleep(body.method === 'slow' ? 1000 : 0, echo(body)));
+    const others = await Promise.all([httpServer(), httpServer(), httpServer(), httpServer()]);
+    const client = clientOf({ url: [busy, ...others].map(({ url }) => url), maxConnections: 1, timeout: 4000 });
+    await Promise.all([client.call('slow'), client.call('quick')]);
+    expect(busy.seen).toHaveLength(2);
+  });
+
   it('caps the sockets of all paths together, and never sends a call that has timed out while it waited', async () => {
     const { client, seen } = await httpPair((body) => sleep(30, echo(body)), { maxConnections: 2 });
     const calls = Array.from({ length: 10 }, (_, index) =>

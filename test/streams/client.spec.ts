@@ -106,6 +106,13 @@ describe('a subscription over HTTP', () => {
     await once.is(1, expect.objectContaining({ name: 'RpcTransportError', method: 'feed' }));
   });
 
+  it('goes on to the next URL where a server is full', async () => {
+    const [full, other] = [await start({ limits: { maxConnections: 1 } }), await start()];
+    watch(full.connect('http'), 'watch', ['a']);
+    await full.subscriptions(1);
+    await watch(clientOf({ url: [full.url, other.url] }), 'count', [1]).is(1, 'complete');
+  });
+
   it('reads a stream that a gateway has compressed', async () => {
     const { client } = await httpPair((body, response) => {
       const gzip = createGzip();

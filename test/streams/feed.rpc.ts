@@ -36,6 +36,7 @@ export const INEXACT_SHAPES: Record<string, Shape> = {
   withSubject: (topic, { local }) => rx.merge(local, topic),
   awaited: (topic) => topic.pipe(rx.concatMap(async (event) => event)),
   delayed: (topic) => topic.pipe(rx.delay(1)),
+  unlocked: (topic) => topic.pipe(rx.skipUntil(rx.from(Promise.resolve().then(() => sleep(20))))),
   shared: (topic) => topic.pipe(rx.share()),
   wrapped: (topic) => new rx.Observable((subscriber) => topic.subscribe((event) => subscriber.next(event))),
 };
@@ -85,6 +86,11 @@ export class FeedRpc {
   @RpcSubscription({ result: Number })
   items() {
     return this.pubSub.topic<number[]>('a').pipe(rx.mergeMap((items) => items));
+  }
+
+  @RpcSubscription()
+  asyncAt(slowEvent: number) {
+    return this.pubSub.topic('a').pipe(rx.concatMap((event) => (event === slowEvent ? sleep(5, event) : [event])));
   }
 
   @RpcSubscription()

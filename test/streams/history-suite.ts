@@ -158,6 +158,15 @@ export function historySuite(storeOptions: StoreOptions) {
       await quiet.is(1, 2);
     });
 
+    it('are not used up by topics that nobody watches', async () => {
+      const { app, is } = await watching('ws', 'watch', ['a'], { history: { maxBytes: 5000 } });
+      await app.whileAway(async () => {
+        for (let user = 0; user < 100; user++) await app.publishTo(`user:${user}`, 1);
+        await app.publish(1);
+      });
+      await is(1);
+    });
+
     it('let an event that is larger than all of them pass live, and cost other topics nothing', async () => {
       const { app, is } = await watching('ws', 'watch', ['a'], { history: { maxBytes: 2000 } });
       const large = watch(app.connect('ws'), 'watch', ['large']);
@@ -191,12 +200,20 @@ export function historySuite(storeOptions: StoreOptions) {
       const app = await start();
       const { is } = watch(app.connect('http'), 'shaped', [shape]);
       await until(() => expect(app.net.toClient).toContain('"result"'));
+      await sleep(50);
       await app.publish(1);
       await is(1);
       await app.whileAway(() => app.publish(2));
       await is(1, 'gap');
+      await sleep(50);
       await app.publish(3);
       await is(1, 'gap', 3);
+    });
+
+    it('that turns out to be async in the middle of a replay is a gap, and still gets the rest', async () => {
+      const { app, is } = await watching('http', 'asyncAt', [2]);
+      await app.whileAway(() => app.publish(1, 2, 3, 4));
+      await is(1, 'gap', 2, 3, 4);
     });
 
     it('that begins with a snapshot sends a new one after the gap, and no older event', async () => {

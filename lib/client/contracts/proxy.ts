@@ -8,21 +8,29 @@ import type { RpcCallOptions } from '../options.js';
 /** Handles a call of one of a proxy's methods. */
 export type InvokeMethod = (key: string, args: unknown[], options: RpcCallOptions | undefined) => unknown;
 
-/** An interface's methods as a client has them: each returns a promise. Subscriptions and other members are left out. */
+/** A value after JSON, in which a `Date` is a string. */
+type AsJson<Value> = Value extends { toJSON(): infer Json }
+  ? Json
+  : Value extends string | number | boolean
+    ? Value
+    : Value extends object
+      ? { [Key in keyof Value]: AsJson<Value[Key]> }
+      : Value;
+
+/** A method whose result is the same after JSON keeps its own type, with its overloads and type parameters. */
+type RemoteMethod<Method> = Method extends (...args: infer Args) => infer Result
+  ? 0 extends 1 & Result
+    ? (...args: Args) => Promise<Result>
+    : [Result] extends [Observable<unknown> | AsyncIterable<unknown>]
+      ? never
+      : [Result] extends [Promise<AsJson<Awaited<Result>>>]
+        ? Method
+        : (...args: Args) => Promise<AsJson<Awaited<Result>>>
+  : never;
+
+/** An interface's methods as a client has them: each gives a promise of plain JSON. Subscriptions are left out. */
 export type RpcProxy<Api> = {
-  [
-    Key in keyof Api as Api[Key] extends (...args: never[]) => infer Result
-      ? [Result] extends [Observable<unknown> | AsyncIterable<unknown>]
-        ? 0 extends 1 & Result
-          ? Key
-          : never
-        : Key
-      : never
-  ]: Api[Key] extends (...args: never[]) => Promise<unknown>
-    ? Api[Key]
-    : Api[Key] extends (...args: infer Args) => infer Result
-      ? (...args: Args) => Promise<Awaited<Result>>
-      : never;
+  [Key in keyof Api as [RemoteMethod<Api[Key]>] extends [never] ? never : Key]-?: RemoteMethod<Api[Key]>;
 };
 
 const WITH_OPTIONS = Symbol.for('nestjs-jsonrpc.withOptions');

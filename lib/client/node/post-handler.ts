@@ -57,11 +57,17 @@ export class PostHandler extends ResponseReader implements Dispatcher.DispatchHa
     this.transport.connects.join(this);
     this.exchange.onAbandon = stopWaiting;
     const timeout = this.sent ? undefined : this.target?.connectTimeout;
-    if (timeout === undefined) return;
-    this.connectTimer ??= setTimeout(() => {
-      stopWaiting();
+    if (timeout !== undefined && !this.connectTimer) this.watchConnecting(timeout, timeout);
+  }
+
+  /** A request that only waits for one of `maxConnections` sockets says nothing about its server. */
+  private watchConnecting(timeout: number, left: number): void {
+    this.connectTimer = setTimeout(() => {
+      const { connects } = this.transport;
+      if (connects.longestWait < timeout) return this.watchConnecting(timeout, timeout - connects.longestWait);
+      connects.leave(this);
       this.fail(new Error(`no connection within ${Math.round(timeout)} ms`));
-    }, timeout).unref();
+    }, left).unref();
   }
 
   onRequestStart(controller: Dispatcher.DispatchController): void {

@@ -9,6 +9,7 @@ import type { Candidate, UrlSource } from './url-source.js';
 const CONNECT_TIMEOUT = 3000;
 /** A function may name ever new servers. Past so many, the transports that are idle are closed. */
 const MAX_SERVERS = 16;
+const UNAVAILABLE = [502, 503, 504];
 
 /** HTTP to whichever URL of a list, or of a function, takes the message. */
 export class HttpFailover implements RpcClientTransport {
@@ -28,7 +29,12 @@ export class HttpFailover implements RpcClientTransport {
       const left = candidates.length;
       try {
         const connectTimeout = left > 0 ? Math.min(CONNECT_TIMEOUT, exchange.timeout / (left + 1)) : undefined;
-        return await this.#sendTo(candidate, exchange, connectTimeout);
+        const body = await this.#sendTo(candidate, exchange, connectTimeout);
+        // As a refused upgrade does, a refused event stream goes on to the next server.
+        if (!exchange.events || !UNAVAILABLE.includes(exchange.head!.status)) return body;
+        candidate.failed();
+        if (left === 0) return body;
+        exchange.head = undefined;
       } catch (error) {
         if (exchange.abandoned) throw error;
         // A message that may have arrived is not sent again, but the next one avoids this server.

@@ -9,8 +9,12 @@ import type { LogPosition } from './history-store.js';
 import { SourceShape } from './source-shape.js';
 import { TopicFollower } from './topic-follower.js';
 
-/** The milliseconds after which a cursor moves past events that operators have dropped, before those leave the history. */
-const ADVANCE_AFTER = 1000;
+/**
+ * A cursor moves past the events that operators have dropped, before those leave the history: after this share of
+ * `maxEvents` or `maxAge`, within these milliseconds.
+ */
+const ADVANCE_SHARE = 0.25;
+const [MIN_ADVANCE_WAIT, MAX_ADVANCE_WAIT] = [1000, 5000];
 
 /** One event of the topic on its way through the operators. */
 interface Passage {
@@ -27,7 +31,7 @@ interface Passage {
 export class CursorTracker implements EventGate {
   /** Set while the subscription is exact. */
   private signer: CursorSigner | undefined;
-  private readonly shape = new SourceShape();
+  private readonly shape = new SourceShape(() => this.giveUp());
   private readonly givenCursor: string | undefined;
   private tap: TopicTap | undefined;
   private follower: TopicFollower | undefined;
@@ -38,6 +42,8 @@ export class CursorTracker implements EventGate {
   /** The client has been sent all that comes from the events up to here. */
   private sent: LogPosition | undefined;
   private delivered: LogPosition | undefined;
+  /** No interceptor is known to hold events back: there is none, or a value has come through them at once. */
+  private isPrompt = false;
   private advanceTimer: NodeJS.Timeout | undefined;
   /** The values that are inside `across`, oldest first. */
   private readonly carried: Passage[] = [];
@@ -73,7 +79,8 @@ export class CursorTracker implements EventGate {
   };
 
   /** Call this once the source has been subscribed to. Resolves once the broker listens, and the start is known. */
-  async begin(): Promise<void> {
+  async begin(hasInterceptors: boolean): Promise<void> {
+    this.isPrompt ||= !hasInterceptors;
     if (this.signer && (!this.tap || this.shape.isMerged(this.tap))) this.giveUp();
     await this.pubSub.listening();
     await this.follower?.begin();
@@ -111,6 +118,7 @@ export class CursorTracker implements EventGate {
     const output = this.passage?.output;
     if (!output) return;
     this.passage!.output = undefined;
+    this.isPrompt = true;
     this.sent = position;
     this.subscription.sendEvent(output, this.cursor());
   }
@@ -141,7 +149,7 @@ export class CursorTracker implements EventGate {
       if (this.shape.leavesWork(() => tap.deliver(event))) this.giveUp();
     });
     this.delivered = event.position;
-    if (this.sent !== event.position) this.advanceLater();
+    this.advance();
   }
 
   private during(passage: Passage, deliver: () => void): void {
@@ -154,16 +162,22 @@ export class CursorTracker implements EventGate {
     }
   }
 
-  /** An async interceptor may still be at work on the latest events, so the cursor moves only past older ones. */
-  private advanceLater(): void {
-    if (this.advanceTimer || !this.isAsked || !this.signer || this.shape.hasSideSources) return;
-    const [from, to] = [this.sent, this.delivered];
-    this.advanceTimer = setTimeout(() => {
-      this.advanceTimer = undefined;
-      const isStill = this.sent === from && this.carried.length === 0;
-      if (isStill && this.signer && !this.subscription.isBehind) this.moveTo(to, false);
-      if (this.sent !== this.delivered) this.advanceLater();
-    }, ADVANCE_AFTER).unref();
+  private advance(): void {
+    const { sent: from, delivered: to } = this;
+    if (from === to || !this.isAsked || !this.signer || this.shape.hasSideSources) return;
+    const { maxEvents, maxAge } = this.pubSub.history!.limits;
+    const mayMove = (): boolean => this.sent === from && this.carried.length === 0 && !this.subscription.isBehind;
+    const dropped = (to?.index ?? 0) - (from?.index ?? 0);
+    if (this.isPrompt && dropped >= maxEvents * ADVANCE_SHARE && mayMove()) return this.moveTo(to, false);
+    // An async interceptor may still be at work on the latest events, so the timer moves the cursor only past older ones.
+    this.advanceTimer ??= setTimeout(
+      () => {
+        this.advanceTimer = undefined;
+        if (this.signer && mayMove()) this.moveTo(this.isPrompt ? this.delivered : to, false);
+        this.advance();
+      },
+      Math.max(MIN_ADVANCE_WAIT, Math.min(maxAge * ADVANCE_SHARE, MAX_ADVANCE_WAIT)),
+    ).unref();
   }
 
   private gap(position?: LogPosition): void {
@@ -173,7 +187,7 @@ export class CursorTracker implements EventGate {
 
   private moveTo(position: LogPosition | undefined, isGap: boolean): void {
     this.sent = position;
-    if (isGap) this.delivered = position;
+    if (isGap || !this.delivered) this.delivered = position;
     if (this.isAsked) this.subscription.sendCursor(this.cursor(), isGap);
   }
 
@@ -186,6 +200,7 @@ export class CursorTracker implements EventGate {
     if (!this.signer) return;
     const hadCursor = this.sent !== undefined;
     this.signer = undefined;
+    this.flush();
     this.follower?.stop();
     if (this.givenCursor !== undefined) this.gap();
     else if (hadCursor) this.moveTo(undefined, false);

@@ -38,6 +38,7 @@ export interface HistoryPage {
 
 /** Keeps a log for each topic, in memory or in a broker. */
 export interface HistoryStore {
+  readonly limits: HistoryLimits;
   /** Begins the topic's log if it has none. It sees every event that was delivered before it was called. */
   read(topic: string, after?: LogPosition): Promise<HistoryPage>;
   /** Keeps these topics' logs although nothing is published to them, and drops what has expired. Never throws. */

@@ -39,7 +39,7 @@ export class MemoryHistory implements HistoryStore {
   private eventBytes = 0;
   private logBytes = 0;
 
-  constructor(private readonly limits: HistoryLimits) {}
+  constructor(readonly limits: HistoryLimits) {}
 
   /** Returns the event's position. A topic that nobody has listened to lately is not kept, since it has no cursor. */
   append(topic: string, data: unknown, hasListeners: boolean): LogPosition | undefined {

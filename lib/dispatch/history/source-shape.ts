@@ -11,6 +11,9 @@ export class SourceShape {
   private parents: Map<Subscription, Subscription> | undefined = new Map();
   private startedByEvent: Subscription[] | undefined;
 
+  /** `onSideValue` is called after each value of a side source, which may change what the operators make of events. */
+  constructor(private readonly onSideValue: () => void) {}
+
   added(parent: Subscription, part: unknown): void {
     if (!(part instanceof Subscription) || part === parent) return;
     this.startedByEvent?.push(part);
@@ -25,6 +28,7 @@ export class SourceShape {
     for (let part: Subscription | undefined = topic; part && !path.has(part); part = parents.get(part)) path.add(part);
     const others = [...parents].filter(([part, parent]) => path.has(parent) && !path.has(part));
     this.hasSideSources = others.some(([part]) => !part.closed);
+    for (const [part] of others) if (part instanceof Subscriber && !part.closed) this.watch(part);
     // `merge` and its kin subscribe to their list of sources, which ends at once, and then to each source in it.
     const merging = new Set(others.filter(([part]) => part.closed && part instanceof Subscriber).map(([, to]) => to));
     return others.some(([part, parent]) => !part.closed && merging.has(parent));
@@ -39,5 +43,13 @@ export class SourceShape {
       this.startedByEvent = undefined;
     }
     return started.some((part) => !part.closed);
+  }
+
+  private watch(side: Subscriber<unknown>): void {
+    const next = side.next.bind(side);
+    side.next = (value) => {
+      next(value);
+      this.onSideValue();
+    };
   }
 }

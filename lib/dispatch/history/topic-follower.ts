@@ -27,6 +27,7 @@ export class TopicFollower {
   private hasMissedStart = false;
   private mustReadAgain = false;
   private isStopped = false;
+  private finishesReplay = false;
 
   constructor(
     private readonly pubSub: PubSub,
@@ -53,8 +54,11 @@ export class TopicFollower {
 
   receive(event: SharedEvent): void {
     if (this.state === 'live' || !event.position) return this.accept(event);
-    if (this.state === 'paused') return this.isStopped ? this.accept(event) : undefined;
-    if (this.waiting.length >= MAX_WAITING && !this.isStopped) this.waiting.length = 0;
+    if (this.state === 'paused') return this.isWanted ? undefined : this.accept(event);
+    if (this.waiting.length >= MAX_WAITING && this.isWanted) {
+      this.waiting.length = 0;
+      this.mustReadAgain = true;
+    }
     this.waiting.push(event);
   }
 
@@ -66,9 +70,10 @@ export class TopicFollower {
     else void (this.position || this.cursor !== undefined ? this.replay() : this.begin());
   }
 
-  /** From now on it passes live events on, and reads no more. */
+  /** From now on it only passes live events on. A replay that has begun is finished first, or the rest would be lost. */
   stop(): void {
     this.isStopped = true;
+    this.finishesReplay = this.state !== 'live' && this.replayed !== undefined;
   }
 
   private accept(event: SharedEvent): void {
@@ -85,7 +90,7 @@ export class TopicFollower {
   }
 
   private get isWanted(): boolean {
-    return !this.isStopped && !this.subscription.closed;
+    return (!this.isStopped || this.finishesReplay) && !this.subscription.closed;
   }
 
   private async replay(waiting: SharedEvent[] = []): Promise<void> {
@@ -145,5 +150,6 @@ export class TopicFollower {
       if (this.waiting !== waiting) return;
     }
     this.state = 'live';
+    this.finishesReplay = false;
   }
 }

@@ -48,7 +48,7 @@ export class SubscriptionPipeline extends MethodPipeline {
       await this.start(context, instances, subscription, opening);
       context.response?.failByStatus(undefined);
       // Whoever has the id may count on the next event, from any instance.
-      await (tracker ? tracker.begin() : this.pubSub.listening());
+      await (tracker ? tracker.begin(instances.interceptors.length > 0) : this.pubSub.listening());
       if (opening.refusal) throw opening.refusal.error;
       opening.hasId = true;
       return subscription.id;

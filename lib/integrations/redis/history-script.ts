@@ -71,7 +71,7 @@ local function trim(log, room)
   end
 end
 
-local function use(topic, newEpoch)
+local function use(topic, newEpoch, at)
   local log = load(topic)
   if log.run ~= run then
     dropLog(log)
@@ -79,7 +79,7 @@ local function use(topic, newEpoch)
     save(log, 0)
     redis.call('HINCRBY', logs, 'logBytes', ${LOG_BYTES} + #topic)
   end
-  redis.call('ZADD', used, now, topic)
+  redis.call('ZADD', used, math.max(at, tonumber(redis.call('ZSCORE', used, topic) or 0)), topic)
   return log
 end
 
@@ -103,7 +103,8 @@ local function tidy(count)
 end
 
 local function publish(topic, newEpoch, data, channel, markChannel)
-  local log = use(topic, newEpoch)
+  -- A log that nobody reads has no cursor to outlive its events for, and is the first to make way.
+  local log = use(topic, newEpoch, now - ${LOG_GRACE})
   redis.call('PUBLISH', markChannel, string.format('${HISTORY_FORMAT} %s %d', log.epoch, log.index + 1))
   redis.call('PUBLISH', channel, data)
   log.index = log.index + 1
@@ -119,7 +120,7 @@ end
 
 -- Gives the epoch, the newest index and, if all after the given index are kept, a list of the next events.
 local function read(topic, newEpoch, epoch, index)
-  local log, after = use(topic, newEpoch), tonumber(index)
+  local log, after = use(topic, newEpoch, now), tonumber(index)
   trim(log, maxEvents)
   local length = redis.call('XLEN', streams .. topic)
   if epoch ~= log.epoch or after > log.index or after < log.index - length then return { log.epoch, log.index } end

@@ -30,9 +30,10 @@ export class RedisHistory implements HistoryStore {
   constructor(
     private readonly redis: Redis,
     private readonly prefix: string,
-    { maxEvents, maxAge, maxBytes }: HistoryLimits,
+    readonly limits: HistoryLimits,
     private readonly onFailure: (error: unknown) => void,
   ) {
+    const { maxEvents, maxAge, maxBytes } = limits;
     const keys = ['logs', 'oldest', 'used', 'events:'].map((name) => `${prefix}history:${HISTORY_FORMAT}:${name}`);
     this.settings = [...keys, ...[maxEvents, maxAge, maxBytes].map((limit) => Math.min(Math.ceil(limit), MAX_LIMIT))];
     this.markPrefix = Buffer.concat([Buffer.from(prefix), Buffer.of(MARK_BYTE)]);
