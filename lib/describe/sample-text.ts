@@ -1,15 +1,28 @@
-const ATOM =
-  /\[(?:\\.|[^\]\\])*\]|\\[pPu]\{[^}]*\}|\\u[\da-f]{4}|\\x[\da-f]{2}|\\.|\((?:\?(?:[:=!]|<[=!]|<\w+>))?|./isuy;
-const QUANTIFIER = /(?:([*+?])|\{(\d+)(,?)(\d*)\})\??/y;
+import { ATOM, patternExpression, QUANTIFIER } from './pattern-automaton.js';
+import { matchesPattern, searchTexts } from './pattern-search.js';
+
 const CHARACTERS = Array.from('a1A').concat(Array.from({ length: 95 }, (_, index) => String.fromCharCode(32 + index)));
 const MAX_LENGTH = 1024;
+const MAX_PADDING = 1 << 20;
 const MAX_ATTEMPTS = 64;
 
 /**
- * Makes up a text for a pattern. It takes the first alternative and ignores lookarounds, so it can miss. The pattern is
- * never run as a whole, since it may come from anyone's document and take for ever.
+ * Makes up texts that match all these patterns, the most readable first, and some twice. No pattern is run as a regular expression, since
+ * it may come from anyone's document and take for ever. So a text can miss a lookaround in the middle of one.
  */
-export function sampleText(pattern: string, minLength: number, maxLength: number): string | undefined {
+export function* sampleTexts(patterns: string[], minLength: number, maxLength: number): Generator<string> {
+  const plain =
+    patterns.length > 0
+      ? writtenOut(patterns[0], minLength, maxLength)
+      : 'string'.padEnd(Math.min(minLength, MAX_PADDING), 'x').slice(0, maxLength);
+  if (plain !== undefined && patterns.every((pattern) => matchesPattern(pattern, plain))) yield plain;
+  for (const variety of [1, 16, 1024]) {
+    for (const { text } of searchTexts({ matching: patterns, minLength, maxLength }, variety)) yield text;
+  }
+}
+
+/** Writes a pattern out by its first alternatives. */
+function writtenOut(pattern: string, minLength: number, maxLength: number): string | undefined {
   for (let repeats = 1; repeats <= MAX_ATTEMPTS; repeats++) {
     let text: string;
     try {
@@ -32,18 +45,25 @@ function expand(pattern: string, repeats: number): string {
     at += match?.[0].length ?? 0;
     return match;
   };
-  const group = (): string => {
+  const captured: string[] = [];
+  const group = (opening = ''): string => {
+    const number = /^\((\?<\w|$)/.test(opening) ? captured.push('') : 0;
     const alternatives = [''];
     for (let atom = take(ATOM)?.[0]; atom !== undefined && atom !== ')'; atom = take(ATOM)?.[0]) {
       if (atom === '|') {
         alternatives.unshift('');
         continue;
       }
-      const text = atom.startsWith('(') ? group() : character(atom);
+      const text = atom.startsWith('(')
+        ? group(atom)
+        : /^\\[1-9]/.test(atom)
+          ? (captured[Number(atom[1]) - 1] ?? '')
+          : character(atom);
       const count = countOf(take(QUANTIFIER), repeats);
       if (alternatives[0].length + text.length * count > MAX_LENGTH) throw new RangeError('The text is too long');
       if (!/^\(\?<?[=!]/.test(atom)) alternatives[0] += text.repeat(count);
     }
+    if (number > 0) captured[number - 1] = alternatives.at(-1)!;
     return alternatives.at(-1)!;
   };
   return group();
@@ -52,7 +72,7 @@ function expand(pattern: string, repeats: number): string {
 function character(atom: string): string {
   if (['^', '$', '\\b', '\\B'].includes(atom)) return '';
   if (!/^[[\\.]/.test(atom)) return atom;
-  const expression = new RegExp(atom, 'u');
+  const expression = patternExpression(atom);
   const found = CHARACTERS.find((candidate) => expression.test(candidate));
   if (found === undefined) throw new RangeError('No plain character fits');
   return found;

@@ -1,119 +1,236 @@
 import { isRecord } from '../protocol/messages.js';
-import { intersect, type JsonSchema } from './json-schema.js';
-import { sampleText } from './sample-text.js';
-
-const FORMATS = new Map<unknown, string>([
-  ['date-time', '2030-01-31T12:00:00.000Z'],
-  ['date', '2030-01-31'],
-  ['time', '12:00:00Z'],
-  ['email', 'user@example.com'],
-  ['uri', 'https://example.com/'],
-  ['hostname', 'example.com'],
-  ['uuid', '3fa85f64-5717-4562-b3fc-2c963f66afa6'],
-  ['ipv4', '192.0.2.1'],
-  ['ipv6', '2001:db8::1'],
-]);
+import { matchesPattern } from './pattern-search.js';
+import { sampleNumbers, sampleStrings } from './sample-scalars.js';
+import { sampleTexts } from './sample-text.js';
+import {
+  casesOf,
+  memberNamesOf,
+  itemSchemas,
+  type JsonType,
+  keywordOf,
+  listedValues,
+  memberSchemas,
+  numberRange,
+  requiredNames,
+  type SchemaCase,
+  sizeRange,
+  tupleLength,
+  typesOf,
+} from './schema-cases.js';
 
 /** Keeps the sample of a wide, much-linked schema readable. */
 const MAX_VALUES = 500;
-const MAX_LENGTH = 1024;
+const MAX_ITEMS = 10_000;
+const MAX_STEPS = 200_000;
+/** How many values of one type in a row may miss before the next type or branch is tried. */
+const MAX_MISSES = 48;
 
-/** Makes up a value for a schema: the schema's own example where it has one. */
-export function sampleValue(root: unknown, resolve: (ref: string) => unknown): unknown {
-  let budget = MAX_VALUES;
-  /** Off for a second try, where no value has all its required parts. */
-  let isExact = true;
+/** The keywords that hint at a type where a schema names none. */
+const HINTS: [JsonType, RegExp][] = [
+  ['object', /^required$|[pP]ropert/],
+  ['array', /^contains$|[iI]tems$/],
+  ['string', /^(pattern|format)$|Length$/],
+  ['number', /^multipleOf$|imum$/],
+];
 
-  // Returns `undefined` for a recursive value, so that the caller can leave it out.
-  function sample(schema: unknown, within: readonly string[]): unknown {
-    if (!isRecord(schema)) return null;
-    if (Array.isArray(schema.examples) && schema.examples.length > 0) return schema.examples[0];
-    if ('const' in schema) return schema.const;
-    if (schema.default !== undefined) return schema.default;
-    if (isRecord(schema.not) && Object.keys(schema.not).length === 0) return undefined;
-    if (Array.isArray(schema.enum)) return schema.enum[0];
+type SchemaResolver = (ref: string) => unknown;
+type SchemaJudge = (schema: unknown, value: unknown) => boolean;
 
-    const { $ref, allOf, anyOf, oneOf, ...own } = schema;
-    if (typeof $ref === 'string') {
-      if (within.includes($ref) || budget < -MAX_VALUES) return undefined;
-      budget--;
-      return sample(resolve($ref), [...within, $ref]);
+/** Makes up a value for a schema: the schema's own example where it has one. It can miss a `oneOf` or a `not`. */
+export function sampleValue(schema: unknown, resolve: SchemaResolver): unknown {
+  const sample = new Sampler(resolve).first(schema) ?? new Sampler(resolve, { isLoose: true }).first(schema);
+  return sample ? sample.value : null;
+}
+
+/** Tries values until a validator takes one. It gives nothing for a schema that no value fits. */
+export function searchValue(
+  schema: unknown,
+  resolve: SchemaResolver,
+  fits: SchemaJudge,
+): { value: unknown } | undefined {
+  return new Sampler(resolve, { fits }).first(schema) ?? new Sampler(resolve, { fits, depth: 2 }).first(schema);
+}
+
+class OutOfSteps extends Error {}
+
+class Sampler {
+  private members = 0;
+  private steps = 0;
+
+  constructor(
+    private readonly resolve: SchemaResolver,
+    /** `depth` is how often a schema may hold itself. `isLoose` leaves out a required part that has no value. */
+    private readonly options: { fits?: SchemaJudge; depth?: number; isLoose?: boolean } = {},
+  ) {}
+
+  first(schema: unknown): { value: unknown } | undefined {
+    try {
+      const [value] = this.values([schema], []);
+      return value === undefined ? undefined : { value };
+    } catch (error) {
+      if (error instanceof OutOfSteps || error instanceof RangeError) return undefined;
+      throw error;
     }
-    const choices = anyOf ?? oneOf;
-    if (Array.isArray(choices)) {
-      for (const choice of choices) {
-        const value = sample(isRecord(choice) ? intersect(own, { allOf }, choice) : own, within);
-        if (value !== undefined) return value;
-      }
-      return undefined;
-    }
-    if (Array.isArray(allOf)) {
-      const parts = [...allOf, own].map((part) => sample(part, within));
-      if (parts.includes(undefined)) return undefined;
-      const objects = parts.filter(isRecord);
-      return objects.length > 0 ? Object.fromEntries(objects.flatMap(Object.entries)) : parts[0];
-    }
-    return typed(own, within);
   }
 
-  function typed(schema: JsonSchema, within: readonly string[]): unknown {
-    const implied = schema.properties ? 'object' : schema.items ? 'array' : undefined;
-    switch ([schema.type].flat().find((type) => type !== 'null') ?? implied) {
+  private readonly spend = (): void => {
+    if (++this.steps > MAX_STEPS) throw new OutOfSteps();
+  };
+
+  /** The values that fit all these schemas. `null` comes last, since a caller wants to see what there can be. */
+  private *values(schemas: unknown[], within: readonly string[]): Generator {
+    const { fits = () => true, depth = 1 } = this.options;
+    const isFit = (value: unknown): boolean => schemas.every((schema) => fits(schema, value));
+    let takesNull = false;
+    for (const found of casesOf(schemas, this.resolve, this.spend)) {
+      if (found.refs.some((ref) => within.filter((other) => other === ref).length >= depth)) continue;
+      const given = [...keywordOf(found, 'examples').filter(Array.isArray).flat(), ...keywordOf(found, 'default')];
+      const listed = listedValues(found);
+      yield* [...given, ...(listed ?? [])].filter((value) => value !== null && isFit(value));
+      takesNull ||= listed ? listed.includes(null) : typesOf(found).includes('null');
+      for (const type of listed ? [] : likelyTypes(found)) {
+        let misses = 0;
+        for (const value of this.typed(type, found, [...within, ...new Set(found.refs)])) {
+          this.spend();
+          misses = isFit(value) ? 0 : misses + 1;
+          if (misses === 0) yield value;
+          if (misses > MAX_MISSES) break;
+        }
+      }
+    }
+    if (takesNull && isFit(null)) yield null;
+  }
+
+  private typed(type: JsonType, found: SchemaCase, within: readonly string[]): Iterable<unknown> {
+    switch (type) {
       case 'string':
-        if (schema['x-type'] === 'bigint') {
-          return String(BigInt(number({ minimum: schema['x-minimum'], maximum: schema['x-maximum'] }, true)));
-        }
-        return schema.contentEncoding === 'base64' ? 'Ynl0ZXM=' : (FORMATS.get(schema.format) ?? text(schema));
-      case 'integer':
-        return number(schema, true);
+        return sampleStrings(found);
       case 'number':
-        return number(schema, false);
+        return sampleNumbers(numberRange(found));
       case 'boolean':
-        return true;
-      case 'array': {
-        if (Array.isArray(schema.items)) {
-          const items = schema.items.map((item) => sample(item, within));
-          const gap = items.indexOf(undefined);
-          if (gap < 0 || !isExact) return items.map((item) => item ?? null);
-          return gap < Number(schema.minItems ?? items.length) ? undefined : items.slice(0, gap);
-        }
-        const item = schema.maxItems === 0 ? undefined : sample(schema.items, within);
-        const length = Math.min(Number(schema.minItems) || (item === null ? 0 : 1), MAX_LENGTH);
-        if (item === undefined && isExact && schema.minItems) return undefined;
-        return item === undefined ? [] : Array.from({ length }, () => item);
-      }
-      case 'object': {
-        const required = Array.isArray(schema.required) ? schema.required : [];
-        const members = Object.entries(isRecord(schema.properties) ? schema.properties : {});
-        const wanted = members.filter(([name]) => budget-- > 0 || required.includes(name));
-        const values = wanted.map(([name, member]) => [name, sample(member, within)] as const);
-        if (isExact && values.some(([name, value]) => value === undefined && required.includes(name))) return undefined;
-        return Object.fromEntries(values.filter(([, value]) => value !== undefined));
-      }
-      default:
-        return null;
+        return [true, false];
+      case 'array':
+        return this.arrays(found, within);
+      case 'object':
+        return this.objects(found, within);
+      case 'null':
+        return [null];
     }
   }
 
-  const exact = sample(root, []);
-  if (exact !== undefined) return exact;
-  budget = MAX_VALUES;
-  isExact = false;
-  return sample(root, []) ?? null;
+  private *arrays(found: SchemaCase, within: readonly string[]): Generator<unknown[]> {
+    const [least, most] = sizeRange(found, 'Items');
+    const contained = keywordOf(found, 'contains');
+    const isTyped = itemSchemas(found, 0).some((schema) => isRecord(schema) && Object.keys(schema).length > 0);
+    const shown = isTyped && this.members < MAX_VALUES ? Math.max(tupleLength(found), 1) : 0;
+    const length = Math.min(Math.max(least, shown, contained.length), most, MAX_ITEMS);
+    // What an array has to contain is tried at its start, and then after its other elements.
+    for (const offset of contained.length > 0 ? [0, length] : [0]) {
+      const schemasAt = (index: number): unknown[] => [...itemSchemas(found, index), contained[index - offset]];
+      const items = this.items(found, offset > 0 ? offset + contained.length : length, schemasAt, within);
+      if (items.length < least && !this.options.isLoose) continue;
+      yield items;
+      if (items.length > least) yield items.slice(0, least);
+      if (items.length < most) yield this.items(found, items.length + 1, schemasAt, within);
+      for (const [index, item] of items.entries()) {
+        for (const other of othersThan(item, this.values(schemasAt(index), within))) yield items.with(index, other);
+      }
+    }
+  }
+
+  /** Up to `length` elements. They end before the first one that has no value. */
+  private items(
+    found: SchemaCase,
+    length: number,
+    schemasAt: (index: number) => unknown[],
+    within: readonly string[],
+  ): unknown[] {
+    const isUnique = keywordOf(found, 'uniqueItems').includes(true);
+    const taken = new Set<string>();
+    const items: unknown[] = [];
+    let values: Iterator<unknown> | undefined;
+    for (let index = 0; index < length; index++) {
+      const isAsBefore = index > 0 && schemasAt(index).every((schema, at) => schema === schemasAt(index - 1)[at]);
+      if (!isAsBefore || !values) values = this.values(schemasAt(index), within);
+      let item: unknown = isAsBefore && !isUnique ? items.at(-1) : values.next().value;
+      while (isUnique && taken.has(JSON.stringify(item))) item = values.next().value;
+      if (item === undefined) break;
+      if (isUnique) taken.add(JSON.stringify(item));
+      items.push(item);
+    }
+    return items;
+  }
+
+  private *objects(found: SchemaCase, within: readonly string[]): Generator<object> {
+    const required = requiredNames(found);
+    const [least, most] = sizeRange(found, 'Properties');
+    const valuesOf = (name: string): Generator => this.values(memberSchemas(found, name, matchesPattern), within);
+    const members = new Map<string, unknown>();
+    const add = (name: string): boolean => {
+      const isAllowed = keywordOf(found, 'propertyNames').every((names) => this.options.fits?.(names, name) ?? true);
+      const [value] = isAllowed ? valuesOf(name) : [];
+      if (value !== undefined) members.set(name, value);
+      return value !== undefined;
+    };
+    const names = memberNamesOf(found);
+    const wanted = names.filter((name) => this.members++ < MAX_VALUES || required.includes(name) || least > 0);
+    for (const name of wanted) if (!add(name) && required.includes(name) && !this.options.isLoose) return;
+    const optional = [...members.keys()].filter((name) => !required.includes(name));
+    while (members.size > most && optional.length > 0) members.delete(optional.pop()!);
+    const further = this.furtherNames(found, within);
+    const grow = (size: number): void => {
+      for (let tries = 0; members.size < size && tries < size + MAX_MISSES; tries++) {
+        const name: unknown = further.next().value;
+        if (typeof name === 'string' && !members.has(name)) add(name);
+      }
+    };
+    grow(Math.min(least, MAX_ITEMS));
+
+    const without = (left: string[]): object => Object.fromEntries([...members].filter(([key]) => !left.includes(key)));
+    yield without([]);
+    // The rest is for a value that has to differ: from another branch of a `oneOf`, or from another element.
+    if (optional.length > 0) yield without(optional);
+    for (const name of optional.slice(0, MAX_MISSES / 4)) yield without([name]);
+    for (const name of optional.slice(0, MAX_MISSES / 4)) yield without(optional.filter((other) => other !== name));
+    for (const [name, value] of members) {
+      for (const other of othersThan(value, valuesOf(name))) yield { ...without([]), [name]: other };
+    }
+    // Another branch may list a member that this one leaves open, and a value of the wrong type rules that branch out.
+    for (const other of casesOf([{ anyOf: found.excluded }], this.resolve, this.spend)) {
+      for (const name of memberNamesOf(other).filter((each) => !members.has(each))) {
+        for (const value of othersThan(undefined, valuesOf(name))) yield { ...without([]), [name]: value };
+      }
+    }
+    grow(members.size + 1);
+    yield without([]);
+  }
+
+  /** Names for members that the schema does not list. */
+  private *furtherNames(found: SchemaCase, within: readonly string[]): Generator {
+    const rules = keywordOf(found, 'propertyNames');
+    if (rules.length > 0) yield* this.values([{ type: 'string' }, ...rules], within);
+    const patterns = keywordOf(found, 'patternProperties').filter(isRecord).flatMap(Object.keys);
+    for (const pattern of patterns) yield* sampleTexts([pattern], 1, Infinity);
+    for (let count = 1; ; count++) yield `key${count}`;
+  }
 }
 
-function text({ minLength = 0, maxLength = Infinity, pattern }: JsonSchema): string {
-  const matching = typeof pattern === 'string' ? sampleText(pattern, Number(minLength), Number(maxLength)) : undefined;
-  return matching ?? 'string'.padEnd(Math.min(Number(minLength), MAX_LENGTH), 'x').slice(0, Number(maxLength));
+/** The types to try. A schema that says nothing of its type gets `null` first. */
+function likelyTypes(found: SchemaCase): JsonType[] {
+  const allowed = typesOf(found);
+  const keywords = found.parts.flatMap(Object.keys);
+  const named = keywordOf<JsonType | 'integer'>(found, 'type').flat();
+  const hinted = HINTS.filter(([, hint]) => keywords.some((keyword) => hint.test(keyword))).map(([type]) => type);
+  const likely = [...named.map((type) => (type === 'integer' ? 'number' : type)), ...hinted];
+  if (likely.length === 0) return ['null', ...allowed.filter((type) => type !== 'null')];
+  return [...new Set([...likely, ...allowed])].filter((type) => type !== 'null' && allowed.includes(type));
 }
 
-function number(schema: JsonSchema, whole: boolean): number {
-  const limit = (keyword: string, otherwise: number): number =>
-    typeof schema[keyword] === 'number' ? schema[keyword] : otherwise;
-  const [above, below] = [limit('exclusiveMinimum', -Infinity), limit('exclusiveMaximum', Infinity)];
-  const [low, high] = [Math.max(limit('minimum', above), above), Math.min(limit('maximum', below), below)];
-  const step = limit('multipleOf', 1);
-  const [first, last] = [Math.ceil(low / step) * step, Math.floor(high / step) * step];
-  const candidates = [step, first, first + step, last, last - step, ...(whole ? [] : [(low + high) / 2])];
-  return candidates.find((value) => value >= low && value <= high && value > above && value < below) ?? 0;
+/** A few of the values, other than the one that is in use. */
+function* othersThan(used: unknown, values: Iterable<unknown>): Generator {
+  let count = 0;
+  for (const value of values) {
+    if (JSON.stringify(value) !== JSON.stringify(used)) yield value;
+    if (++count > 8) return;
+  }
 }
