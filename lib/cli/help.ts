@@ -9,6 +9,8 @@ Commands:
   generate <file or URL> --out <file.ts>  writes contracts, types and error classes from an OpenRPC document
   call <url> [method] [params]            makes a call; without a method, lists them
   mock <file or URL>                      serves a document's examples on loopback
+  diff <old> <new>                        lists what changed between two descriptions, and fails on a breaking change
+  check <url> [document]                  calls a description's examples on a running server, and checks the results
 
 Options:
   -h, --help     this text, or a command's own
@@ -16,7 +18,8 @@ Options:
 
 Exit codes:
   0  done
-  1  the server answered with an error, or --check found the file out of date
+  1  the server answered with an error, --check found the file out of date, diff found a breaking change,
+     or check found a miss or ran nothing
   2  wrong usage
   3  a document or the app's source is missing or broken, or a file cannot be written
   4  the server is out of reach or gave no JSON-RPC reply, or the port is taken
@@ -63,12 +66,38 @@ Example:
 
   mock: `Usage: nestjs-jsonrpc mock <file or URL> [options]
 
-Answers calls on 127.0.0.1, at any path, with the examples of an OpenRPC document.
+Answers calls on 127.0.0.1, at any path, with the examples of an OpenRPC document, or with values made up from its
+schemas.
 
 Options:
   -p, --port <number>           where to listen (default 3000; 0 takes a free port)
+      --strict                  refuses params that miss their schemas
 ${REACH}
 
 Example:
   nestjs-jsonrpc mock openrpc.json --port 4000`,
+
+  diff: `Usage: nestjs-jsonrpc diff <old> <new> [options]
+
+Prints each change between two OpenRPC descriptions, and exits with 1 where a caller of the old one could break.
+Each is a file, a URL, or "-" for standard input.
+
+Options:
+${REACH}
+
+Example:
+  git show main:openrpc.json | nestjs-jsonrpc diff - openrpc.json`,
+
+  check: `Usage: nestjs-jsonrpc check <url> [document] [options]
+
+Calls each example of a description on a running server, and checks the result against the example's and the schema.
+Exits with 1 on a miss, or where nothing ran. Without a document, it takes the server's own description.
+
+Options:
+      --all                     also calls the methods that are not marked x-safe, which may change data
+      --schema-only             lets a result differ from the example's
+${REACH}
+
+Example:
+  nestjs-jsonrpc check http://localhost:3000/rpc openrpc.json`,
 };

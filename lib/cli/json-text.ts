@@ -11,8 +11,8 @@ const MARKED = new RegExp(`"${MARK}([^"]+)"`, 'g');
  */
 export const exactJson = {
   parse(text: string): unknown {
-    const rounded: unknown = JSON.parse(text);
-    if (!/[\d.]{16}/.test(text)) return rounded;
+    const parsed: unknown = JSON.parse(text);
+    if (!/[\d.]{16}/.test(text)) return parsed;
     const mark = (token: string): string =>
       token[0] === '"' || token.length < 16 || String(Number(token)) === token ? token : `"${MARK}${token}"`;
     return JSON.parse(text.replace(STRING_OR_NUMBER, mark));
@@ -21,6 +21,22 @@ export const exactJson = {
     return (JSON.stringify(value, null, indent) ?? 'null').replace(MARKED, '$1');
   },
 } satisfies RpcJson;
+
+/** A value of `exactJson` with its long numbers rounded, as a validator needs them. Any other value stays the same. */
+export function rounded(value: unknown): unknown {
+  return JSON.stringify(value)?.includes(MARK) ? JSON.parse(exactJson.stringify(value)) : value;
+}
+
+/** Compares two scalars of `exactJson`. Whole numbers count digit for digit, however they are written. */
+export function isSameScalar(first: unknown, second: unknown): boolean {
+  if (typeof rounded(first) !== 'number' || rounded(first) !== rounded(second)) return first === second;
+  const digits = (value: unknown): string =>
+    exactJson
+      .stringify(value)
+      .replace(/e.*|\D/gi, '')
+      .replace(/^0+|0+$/g, '');
+  return Math.abs(rounded(first) as number) <= Number.MAX_SAFE_INTEGER || digits(first) === digits(second);
+}
 
 /** Where and why a text is not JSON, as `line:column: cause`. */
 export function jsonFault(text: string): string {

@@ -1,21 +1,18 @@
 import { isDeepStrictEqual } from 'node:util';
-import { sampleValue } from '../describe/sample-value.js';
+import { sampleValue, searchValue } from '../describe/sample-value.js';
 import type { Call, Method } from '../dispatch/call.js';
 import { Connection } from '../dispatch/connections/connection.js';
 import { Code, InvalidParamsError, RpcError } from '../protocol/errors.js';
 import type { Params } from '../protocol/messages.js';
-import { pointerTo } from '../protocol/pointer.js';
-import type { DocumentMethod, DocumentSignature, Service } from './service.js';
-
-type Example = DocumentSignature['examples'][number];
+import { countErrors, strictErrors } from './mock-params.js';
+import { SchemaSet } from './schema-set.js';
+import type { DocumentMethod, Service } from './service.js';
+import { exampleParams, paramsByName, type PlainSignature, plainSignatures } from './signature.js';
 
 /** Methods that answer with a document's examples, and `rpc.discover` with the document. */
-export function mockMethods(service: Service): Method[] {
+export function mockMethods(service: Service, strict: boolean): Method[] {
   const { methods, document } = service;
-  // The samples are built at startup, so that a broken $ref stops the command instead of failing a call later.
-  const samples = new Map(
-    methods.flatMap(({ signatures }) => signatures.map((each) => [each, sampleOf(each, service)])),
-  );
+  const schemas = new SchemaSet();
   const served = (name: string, invoke: Method['invoke'], subscription?: Method['subscription']): Method => ({
     name,
     source: `the document's method ${name}`,
@@ -28,9 +25,14 @@ export function mockMethods(service: Service): Method[] {
   });
   const mocked = (method: DocumentMethod): Method => {
     const { name, subscription } = method;
-    if (!subscription) return served(name, (call) => resultsFor(method, call.params, samples)[0]);
+    // A result that lies out of reach stops the command, since nothing could be made up for it.
+    for (const { result } of method.signatures) {
+      if (result) sampleValue(result.value, (ref) => service.target(ref, result.at).value);
+    }
+    const answers = new MockAnswers(name, plainSignatures(service, method, schemas), schemas, strict);
+    if (!subscription) return served(name, (call) => answers.to(call.params)[0]);
     const { notification = name, unsubscribe } = subscription;
-    const invoke = (call: Call): string => stream(call, notification, resultsFor(method, call.params, samples));
+    const invoke = (call: Call): string => stream(call, notification, answers.to(call.params));
     return served(name, invoke, { notification, unsubscribe });
   };
   const isBuiltIn = ({ name }: DocumentMethod): boolean =>
@@ -39,55 +41,65 @@ export function mockMethods(service: Service): Method[] {
   return [served('rpc.discover', () => document), ...methods.filter((method) => !isBuiltIn(method)).map(mocked)];
 }
 
-/** Returns the results of the examples that match the params, or else of all examples, or else one generated sample. */
-function resultsFor(
-  { signatures }: DocumentMethod,
-  params: Params = [],
-  samples: Map<DocumentSignature, unknown>,
-): unknown[] {
-  const fitting = signatures.filter((signature) => paramErrors(signature, params).length === 0);
-  if (fitting.length === 0) throw new InvalidParamsError(undefined, { errors: paramErrors(signatures[0], params) });
+/** The results of one method. Values are checked and made up at the first call, so that a large document starts fast. */
+class MockAnswers {
+  private readonly samples = new Map<PlainSignature, unknown>();
 
-  const sent = (signature: DocumentSignature) => (Array.isArray(params) ? byName(signature, params) : params);
-  const isSent = (signature: DocumentSignature, example: Example): boolean =>
-    isDeepStrictEqual(exampleParams(signature, example), { ...sent(signature) });
-  const matching = fitting.flatMap((signature) => signature.examples.filter((example) => isSent(signature, example)));
-  const results = [matching, fitting[0].examples]
-    .map((examples) => examples.flatMap(({ result }) => (result ? [result.value] : [])))
-    .find((values) => values.length > 0);
-  return results ?? [samples.get(fitting[0])];
-}
+  constructor(
+    private readonly name: string,
+    private readonly signatures: PlainSignature[],
+    private readonly schemas: SchemaSet,
+    private readonly strict: boolean,
+  ) {}
 
-function sampleOf({ result }: DocumentSignature, service: Service): unknown {
-  return result && sampleValue(result.value, (ref) => service.target(ref, result.at).value);
-}
+  /** The results of the examples that have these params, or else of all examples that fit, or else a made-up one. */
+  to(params: Params = []): unknown[] {
+    const fitting = this.signaturesFor(params);
+    const named = (signature: PlainSignature, given: Params): object =>
+      Array.isArray(given) ? paramsByName(signature, given) : { ...given };
+    for (const signature of fitting) {
+      const matching = signature.examples
+        .filter((each) => isDeepStrictEqual(named(signature, exampleParams(signature, each)), named(signature, params)))
+        .flatMap(({ result }) => (result ? [result.value] : []));
+      for (const value of matching) this.warnOfMiss(signature, value, 'the result of an example');
+      if (matching.length > 0) return matching;
+    }
+    const [signature] = fitting;
+    const others = signature.examples
+      .flatMap(({ result }) => (result ? [result.value] : []))
+      .filter((value) => this.schemas.fits(signature.result, value));
+    if (others.length > 0) return others;
+    if (!this.samples.has(signature)) this.samples.set(signature, this.sample(signature));
+    return [this.samples.get(signature)];
+  }
 
-function byName({ params }: DocumentSignature, values: unknown[]): Record<string, unknown> {
-  const given = params.slice(0, values.length);
-  return Object.fromEntries(given.map(({ name, rest }, index) => [name, rest ? values.slice(index) : values[index]]));
-}
+  /** The overloads that take these params. Those whose schemas they fit come first. */
+  private signaturesFor(params: Params): PlainSignature[] {
+    const { signatures, schemas, strict } = this;
+    const counted = signatures.filter((signature) => countErrors(signature, params).length === 0);
+    if (!strict && counted.length === 1) return counted;
+    const typed = signatures.filter((signature) => strictErrors(signature, params, schemas).length === 0);
+    const fitting = strict ? typed : [...typed, ...counted];
+    if (fitting.length > 0) return fitting;
+    const closest = counted[0] ?? signatures[0];
+    const errors = strict ? strictErrors(closest, params, schemas) : countErrors(closest, params);
+    throw new InvalidParamsError(undefined, { errors });
+  }
 
-/** Reads an example's params by name if each has the name of a declared param, and otherwise by position. */
-function exampleParams(signature: DocumentSignature, { params }: Example): Record<string, unknown> {
-  const names = new Set(params.map(({ name }) => name));
-  const named = signature.params.filter(({ name, rest }) => names.has(name) && !rest).length === params.length;
-  if (named) return Object.fromEntries(params.map(({ name, value }) => [name!, value]));
-  return byName(
-    signature,
-    params.map(({ value }) => value),
-  );
-}
+  private sample(signature: PlainSignature): unknown {
+    const { resolve, fits } = this.schemas;
+    if (!signature.result) return undefined;
+    const quick = sampleValue(signature.result, resolve);
+    if (fits(signature.result, quick)) return quick;
+    const found = searchValue(signature.result, resolve, fits);
+    if (!found) this.warnOfMiss(signature, quick, 'no value was found that fits, and the made-up result');
+    return found ? found.value : quick;
+  }
 
-function paramErrors({ params: declared }: DocumentSignature, params: Params): object[] {
-  const byPosition = Array.isArray(params);
-  const keys = declared.map(({ name }, index) => (byPosition ? String(index) : name));
-  const missing = declared.flatMap(({ name, required }, index) =>
-    required && !Object.hasOwn(params, keys[index])
-      ? [{ param: name, pointer: pointerTo('', keys[index]), message: `${name} is required` }]
-      : [],
-  );
-  const extra = declared.at(-1)?.rest ? [] : Object.keys(params).filter((key) => !keys.includes(key));
-  return [...missing, ...extra.map((key) => ({ param: key, pointer: pointerTo('', key), message: 'No such param' }))];
+  private warnOfMiss({ result }: PlainSignature, value: unknown, subject: string): void {
+    const miss = this.schemas.missOf(result, value);
+    if (miss) this.schemas.warn(`${this.name}: ${subject} misses its schema: result${miss.pointer} ${miss.message}`);
+  }
 }
 
 function stream(call: Call, notification: string, events: unknown[]): string {

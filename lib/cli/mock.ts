@@ -21,13 +21,18 @@ const HOST = '127.0.0.1';
 /** Only pages that are served from this machine, such as a front end in development, may call the mock. */
 const LOCAL_ORIGIN = /^https?:\/\/(localhost|127\.0\.0\.1|\[::1\])(:\d+)?$/;
 
+export interface MockServerOptions extends ServerAccess {
+  port: number;
+  strict?: boolean;
+}
+
 /** Serves a document's examples, through the same dispatcher as a real endpoint, until the process is ended. */
-export async function mock(source: string, port: number, access: ServerAccess): Promise<void> {
+export async function mock(source: string, { port, strict = false, ...access }: MockServerOptions): Promise<void> {
   const service = await readService(source, access, exactJson);
   const complain = (message: string): void => console.error(printableLine(message));
   const log: Log = { log: () => undefined, warn: complain, error: complain };
   const parts = createDispatchParts({ limits: DEFAULT_LIMITS, log, json: exactJson });
-  parts.methods.add(withUnsubscribeMethods(mockMethods(service)));
+  parts.methods.add(withUnsubscribeMethods(mockMethods(service, strict)));
   const route = new RouteServer(jsonRpcRoute(parts, '', 200), parts);
 
   const server = createServer((request, response) => {

@@ -17,6 +17,9 @@ const OPTIONS = {
   notify: { type: 'boolean' },
   subscribe: { type: 'boolean' },
   port: { type: 'string', short: 'p' },
+  strict: { type: 'boolean' },
+  all: { type: 'boolean' },
+  'schema-only': { type: 'boolean' },
 } as const;
 
 /** `types` reaches no server, and gives `-p` another meaning. */
@@ -31,7 +34,9 @@ const TYPES_OPTIONS = {
 const COMMANDS = {
   generate: { needs: 'a file or a URL', maxArguments: 1, options: ['out', 'check'] },
   call: { needs: 'a URL', maxArguments: 3, options: ['notify', 'subscribe'] },
-  mock: { needs: 'a file or a URL', maxArguments: 1, options: ['port'] },
+  mock: { needs: 'a file or a URL', maxArguments: 1, options: ['port', 'strict'] },
+  diff: { needs: 'two descriptions, the old and the new', maxArguments: 2, options: [] },
+  check: { needs: 'a URL', maxArguments: 2, options: ['all', 'schema-only'] },
 };
 
 /** Runs the command and gives its exit code. A failure is one line on standard error. */
@@ -57,12 +62,12 @@ async function runCommand(args: string[]): Promise<void> {
   if (values.help) return console.log(HELP[command ?? 'main']);
   if (name === 'types') throw usage('the options of types come after its name');
   if (command === undefined)
-    throw usage(`${name ? `"${name}" is no command` : 'no command'}: use types, generate, call or mock`);
+    throw usage(`${name ? `"${name}" is no command` : 'no command'}: use types, generate, call, mock, diff or check`);
 
   const { needs, maxArguments, options } = COMMANDS[command];
   const foreign = Object.keys(values).find((option) => ![...options, 'header', 'timeout'].includes(option));
   if (foreign) throw usage(`${command} has no option --${foreign}`);
-  if (!source) throw usage(`${command} needs ${needs}`);
+  if (!source || (command === 'diff' && !rest[0])) throw usage(`${command} needs ${needs}`);
   if (rest.length >= maxArguments) throw usage(`"${rest[maxArguments - 1]}" is one argument too many for ${command}`);
   const access = {
     headers: headers(values.header),
@@ -71,7 +76,16 @@ async function runCommand(args: string[]): Promise<void> {
 
   if (command === 'generate') return (await import('./generate.js')).generate(source, { ...values, ...access });
   if (command === 'mock') {
-    return (await import('./mock.js')).mock(source, integer('port', values.port ?? '3000', 0, 65535), access);
+    const port = integer('port', values.port ?? '3000', 0, 65535);
+    return (await import('./mock.js')).mock(source, { port, strict: values.strict, ...access });
+  }
+  if (command === 'diff') {
+    if (source === '-' && rest[0] === '-') throw usage('only one description can come from standard input');
+    return (await import('./diff/command.js')).diffCommand(source, rest[0], access);
+  }
+  if (command === 'check') {
+    const { checkExamples } = await import('./check.js');
+    return checkExamples(source, rest[0], { all: values.all, schemaOnly: values['schema-only'], ...access });
   }
   if (values.notify && values.subscribe) throw usage('--notify and --subscribe do not go together');
   const { call, list } = await import('./call.js');
