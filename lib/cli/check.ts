@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util';
 import type { RpcClient } from '../client/node/client.js';
 import { messageOf, RpcError, RpcNotSentError, RpcTimeoutError, RpcTransportError } from '../protocol/errors.js';
 import { isRecord } from '../protocol/messages.js';
@@ -115,13 +116,20 @@ async function missesOf(
     return [];
   }
   const result = (await client.call(method, params)) ?? null;
-  const found = example.result && !schemaOnly ? differences(result, example.result.value, 'result') : [];
+  // Examples with the same params show what else the result may be.
+  const isShown = signature.examples.some(
+    (other) =>
+      other.result &&
+      isDeepStrictEqual(exampleParams(signature, other), params) &&
+      differences(result, other.result.value, '').length === 0,
+  );
+  const found = example.result && !schemaOnly && !isShown ? differences(result, example.result.value, 'result') : [];
   const shown = found.slice(0, MAX_DIFFERENCES);
   if (found.length > shown.length) shown.push(counted(found.length - shown.length, 'more difference'));
   const miss = schemas.missOf(signature.result, result);
   if (!miss) return shown;
   const steps = keysOfPointer(miss.pointer).map((key) => (/^\d+$/.test(key) ? `[${key}]` : memberStep(key)));
-  const blame = example.result && found.length === 0 && !schemaOnly ? ', which the example misses too' : '';
+  const blame = isShown ? ', which the example misses too' : '';
   return [`result${steps.join('')} ${miss.message} by the schema${blame}`, ...shown];
 }
 

@@ -86,6 +86,14 @@ describe('check', { timeout: 60_000 }, () => {
     expect((await run('check', url, 'misses.json', '--schema-only')).stdout).toContain('3 passed, 3 failed');
   });
 
+  it('takes the result of any example with the same params', async () => {
+    const { url } = await foreign({ lamp: '"result":"off"' });
+    const examples = ['on', 'off'].flatMap((state) => method('lamp', state).examples);
+    expect(await run('check', url, write('lamp.json', document([method('lamp', '', {}, { examples })])))).toMatchObject(
+      { code: 0 },
+    );
+  });
+
   it("sends an example's params in the structure that the method takes", async () => {
     const { url, calls } = await foreign({});
     const params = ['a', 'b'].map((name) => ({ name, schema: {} }));
