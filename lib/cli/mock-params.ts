@@ -35,7 +35,8 @@ export function strictErrors(signature: PlainSignature, params: Params, schemas:
     const miss = schemas.missOf(schema, value);
     if (!miss) return [];
     const keys = keysOfPointer(miss.pointer);
-    const subject = keys.at(-1) ?? param ?? 'params';
+    const name = keys.findLast((key) => !/^\d+$/.test(key)) ?? param ?? 'params';
+    const subject = /\/\d+$/.test(miss.pointer) ? `an element of ${name}` : name;
     return [{ param: param ?? keys[0], pointer: at + miss.pointer, message: `${subject} ${miss.message}` }];
   };
   const rest = declared.find((param) => param.rest);

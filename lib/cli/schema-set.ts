@@ -1,5 +1,5 @@
 import { createContext, Script } from 'node:vm';
-import { Ajv, type ErrorObject } from 'ajv';
+import { Ajv, type ErrorObject, type SchemaValidateFunction } from 'ajv';
 import formats from 'ajv-formats';
 import type { JsonSchema } from '../describe/json-schema.js';
 import { patternExpression } from '../describe/pattern-automaton.js';
@@ -33,7 +33,6 @@ export class SchemaSet {
     logger: false,
     meta: false,
     validateSchema: false,
-    inlineRefs: false,
     ownProperties: true,
     multipleOfPrecision: 9,
     code: {
@@ -48,6 +47,14 @@ export class SchemaSet {
 
   constructor() {
     formats.default(this.ajv, { keywords: false });
+    // ajv would compile all that a schema leads to at once, which is slow, and overflows the stack on a large document.
+    const follow: SchemaValidateFunction = (ref: string, value: unknown, _schema, context): boolean => {
+      const validate = this.ajv.compile(this.resolve(ref));
+      const isValid = validate(value, context);
+      follow.errors = validate.errors ?? undefined;
+      return isValid;
+    };
+    this.ajv.removeKeyword('$ref').addKeyword({ keyword: '$ref', validate: follow });
   }
 
   /** Reads a schema with all that it refers to. A rule that cannot be applied is a warning. */
@@ -80,10 +87,7 @@ export class SchemaSet {
         unreadable: (rule, at, cause) => unreadable(rule, service.fault(at, cause).message),
       });
     const root = plain(schema);
-    for (const [id, target] of pending) {
-      this.targets.set(id, plain(target));
-      this.ajv.addSchema({ allOf: [this.targets.get(id)] }, id);
-    }
+    for (const [id, target] of pending) this.targets.set(id, plain(target));
     return root;
   }
 

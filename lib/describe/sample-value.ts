@@ -21,6 +21,8 @@ import {
 /** Keeps the sample of a wide, much-linked schema readable. */
 const MAX_VALUES = 500;
 const MAX_ITEMS = 10_000;
+/** The characters of one array as JSON, since arrays in arrays multiply. */
+const MAX_LIST_LENGTH = 4_000_000;
 const MAX_STEPS = 200_000;
 /** How many values of one type in a row may miss before the next type or branch is tried. */
 const MAX_MISSES = 48;
@@ -148,6 +150,7 @@ class Sampler {
     const isUnique = keywordOf(found, 'uniqueItems').includes(true);
     const taken = new Set<string>();
     const items: unknown[] = [];
+    let written = 0;
     let values: Iterator<unknown> | undefined;
     for (let index = 0; index < length; index++) {
       const isAsBefore = index > 0 && schemasAt(index).every((schema, at) => schema === schemasAt(index - 1)[at]);
@@ -155,7 +158,10 @@ class Sampler {
       let item: unknown = isAsBefore && !isUnique ? items.at(-1) : values.next().value;
       while (isUnique && taken.has(JSON.stringify(item))) item = values.next().value;
       if (item === undefined) break;
-      if (isUnique) taken.add(JSON.stringify(item));
+      const text = JSON.stringify(item);
+      written += text.length;
+      if (written > MAX_LIST_LENGTH) break;
+      if (isUnique) taken.add(text);
       items.push(item);
     }
     return items;

@@ -4,7 +4,7 @@ import { describe, expect, it, onTestFinished } from 'vitest';
 import { document, project } from './command.js';
 import { named, schemas, validatorOf, VALUES } from './random-schemas.js';
 
-const { serve, write } = project();
+const { run, serve, write } = project();
 
 /** What a mock makes up for each of these schemas, with the schemas that it misses. */
 async function madeUp(all: object[]) {
@@ -62,6 +62,21 @@ describe("the mock's made-up values", { timeout: 120_000 }, () => {
       { type: 'object', required: ['a', '__proto__'], additionalProperties: { type: 'integer', minimum: 5 } },
     ]);
     expect(misses).toEqual([]);
+  });
+
+  it('are checked through a long chain of references', async () => {
+    const link = (at: number) => ({ $ref: `#/components/schemas/S${at}` });
+    const schemas = Object.fromEntries(
+      Array.from({ length: 1000 }, (_, at) => [`S${at}`, { properties: { next: link((at + 1) % 1000) } }]),
+    );
+    const schema = { type: ['integer', 'object'], examples: [0.5], allOf: [link(0)] };
+    const line = await serve(
+      'mock',
+      write('chain.json', document([{ name: 'a', result: { name: 'r', schema } }], { schemas })),
+      '--port',
+      '0',
+    );
+    expect(await run('call', line.trim().split(' ').at(-1)!, 'a')).toMatchObject({ code: 0, stdout: '1\n' });
   });
 
   it('are null only where nothing else fits, and end on a pattern that backtracks without end', async () => {

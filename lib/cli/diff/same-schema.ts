@@ -6,26 +6,41 @@ import { SUBSCHEMAS } from '../plain-schema.js';
 const ANNOTATIONS = ['default', 'examples', 'x-type'];
 const UNORDERED = ['type', 'required', 'enum'];
 
+interface SchemaPair {
+  one: unknown;
+  other: unknown;
+  parent?: SchemaPair;
+}
+
 /** Tells whether two plain schemas have the same rules, whatever their references are called. */
 export class SchemaSameness {
-  private readonly known = new Map<unknown, Set<unknown>>();
+  private readonly known = new Map<unknown, Map<unknown, boolean>>();
 
   constructor(private readonly resolve: (ref: string) => JsonSchema) {}
 
   test(first: unknown, second: unknown): boolean {
     // A pair that comes up again is taken as the same: if it is not, its first visit finds that.
     const visited = new Map<unknown, Set<unknown>>();
-    const pairs = [[first, second]];
+    const pairs: SchemaPair[] = [{ one: this.target(first), other: this.target(second) }];
     for (const pair of pairs) {
-      const [one, other] = pair.map((schema) => this.target(schema));
-      if (one === other || this.known.get(one)?.has(other) || visited.get(one)?.has(other)) continue;
+      const { one, other } = pair;
+      const known = this.known.get(one)?.get(other);
+      if (one === other || known || visited.get(one)?.has(other)) continue;
       visited.set(one, (visited.get(one) ?? new Set()).add(other));
-      const inside = isRecord(one) && isRecord(other) ? subschemaPairs(one, other) : undefined;
-      if (!inside) return false;
-      pairs.push(...inside);
+      const inside = known !== false && isRecord(one) && isRecord(other) ? subschemaPairs(one, other) : undefined;
+      if (!inside) {
+        for (let outer: SchemaPair | undefined = pair; outer; outer = outer.parent) this.note(outer, false);
+        return false;
+      }
+      for (const [left, right] of inside)
+        pairs.push({ one: this.target(left), other: this.target(right), parent: pair });
     }
-    for (const [one, others] of visited) this.known.set(one, new Set([...(this.known.get(one) ?? []), ...others]));
+    for (const pair of pairs) this.note(pair, true);
     return true;
+  }
+
+  private note({ one, other }: SchemaPair, isSame: boolean): void {
+    this.known.set(one, (this.known.get(one) ?? new Map<unknown, boolean>()).set(other, isSame));
   }
 
   private target(schema: unknown): unknown {

@@ -170,9 +170,9 @@ export class SchemaComparison implements ContainerHost {
   /** Whether no value of a case fits a schema. */
   private avoids(inner: TypedCase, schema: unknown, negations: number): boolean {
     const { facts, exact } = this;
-    if (inner.excluded.some((own) => facts.sameness.test(own, schema))) return true;
-    return facts.casesOf([schema]).every((other) => {
-      if (facts.areApart(inner, other, this.role !== 'exact')) return true;
+    const overlapping = facts.casesOf([schema]).filter((other) => !facts.areApart(inner, other, this.role !== 'exact'));
+    if (overlapping.length === 0 || inner.excluded.some((own) => facts.sameness.test(own, schema))) return true;
+    return overlapping.every((other) => {
       if (negations >= MAX_NEGATIONS || other.values) return false;
       // What the two have in common may be ruled out by what one of them excludes.
       const common = { ...inner, parts: [...inner.parts, ...other.parts], excluded: other.excluded };
@@ -213,13 +213,15 @@ function distanceOf(inner: TypedCase, outer: TypedCase, found: SchemaDifference[
 function distinct(found: SchemaDifference[]): SchemaDifference[] {
   const lines = new Set<string>();
   const places = new Map<unknown, number>();
-  return found.filter(({ path, text }) => {
-    const line = `${path} ${text(true)}`;
-    if (lines.has(line)) return false;
-    lines.add(line);
-    places.set(text, (places.get(text) ?? 0) + 1);
-    return places.get(text)! <= MAX_PLACES;
-  });
+  return found
+    .toSorted((first, second) => first.path.length - second.path.length)
+    .filter(({ path, text }) => {
+      const line = `${path} ${text(true)}`;
+      if (lines.has(line)) return false;
+      lines.add(line);
+      places.set(text, (places.get(text) ?? 0) + 1);
+      return places.get(text)! <= MAX_PLACES;
+    });
 }
 
 function typeText(cases: TypedCase[]): string {
