@@ -25,10 +25,6 @@ export function mockMethods(service: Service, strict: boolean): Method[] {
   });
   const mocked = (method: DocumentMethod): Method => {
     const { name, subscription } = method;
-    // A result that lies out of reach stops the command, since nothing could be made up for it.
-    for (const { result } of method.signatures) {
-      if (result) sampleValue(result.value, (ref) => service.target(ref, result.at).value);
-    }
     const answers = new MockAnswers(name, plainSignatures(service, method, schemas), schemas, strict);
     if (!subscription) return served(name, (call) => answers.to(call.params)[0]);
     const { notification = name, unsubscribe } = subscription;

@@ -5,8 +5,9 @@ import type { JsonSchema } from '../describe/json-schema.js';
 import { patternExpression } from '../describe/pattern-automaton.js';
 import { matchesPattern } from '../describe/pattern-search.js';
 import { isRecord } from '../protocol/messages.js';
-import { pointerTo } from '../protocol/pointer.js';
-import { CommandError, printableLine } from './failure.js';
+import { pointerTo, resolvePointer } from '../protocol/pointer.js';
+import { ownDefinition } from './document/schema-repair.js';
+import { CommandError, printWarning } from './failure.js';
 import { rounded } from './json-text.js';
 import { plainSchema, UNREADABLE } from './plain-schema.js';
 import type { Located, Service } from './service.js';
@@ -68,7 +69,9 @@ export class SchemaSet {
     };
     const link = (ref: string, at: string): JsonSchema => {
       try {
-        const target = service.target(ref, at);
+        const own = ownDefinition(service.document, ref, at);
+        const isInRoot = own && resolvePointer(service.document, ref.slice(1)) !== undefined;
+        const target = own && !isInRoot ? own : service.target(ref, at);
         if (!references.has(target.at)) {
           const id = `schema:${this.targets.size + 1}`;
           references.set(target.at, { $ref: id });
@@ -120,7 +123,7 @@ export class SchemaSet {
 
   /** Prints a warning, once. */
   warn(message: string): void {
-    if (!this.warnings.has(message)) console.error(`nestjs-jsonrpc: warning: ${printableLine(message)}`);
+    if (!this.warnings.has(message)) printWarning(message);
     this.warnings.add(message);
   }
 }

@@ -147,6 +147,6 @@ describe('check', { timeout: 60_000 }, () => {
     const stdout =
       'ok    math.add (example 1)\nFAIL  math.add (example 2): result is 4, and the example has 5\n1 passed, 1 failed\n';
     for (const each of [url, url.replace('http', 'ws')])
-      expect(await run('check', each, '--all')).toMatchObject({ code: 1, stdout });
+      expect(await run('check', each)).toMatchObject({ code: 1, stdout });
   });
 });

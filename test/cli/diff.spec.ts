@@ -209,6 +209,11 @@ describe('diff', { timeout: 60_000 }, () => {
     );
   });
 
+  it('follows a reference to the definitions of the schema itself', () => {
+    const own = (id: object) => gives({ ...object({ id: { $ref: '#/$defs/Id' } }), $defs: { Id: id } });
+    return expectLines([[own(integer), own(number), '!result.id: type changed from integer to number']]);
+  });
+
   it('takes an error with another code for a break, and a new one not', () => {
     const fails = (code: number, message: string) => ({ errors: [{ code, message }] });
     return expectLines([

@@ -1,7 +1,7 @@
 import type { ServerAccess } from '../connect.js';
 import { CommandError, Exit, printable } from '../failure.js';
 import { counted } from '../place.js';
-import { readService } from '../read-document.js';
+import { readOutline } from '../read-document.js';
 import { SchemaSet } from '../schema-set.js';
 import type { DocumentMethod } from '../service.js';
 import { type PlainSignature, plainSignatures } from '../signature.js';
@@ -16,7 +16,9 @@ interface ComparedMethod {
 export async function diffCommand(oldSource: string, newSource: string, access: ServerAccess): Promise<void> {
   const schemas = new SchemaSet();
   const methodsOf = async (source: string): Promise<Map<string, ComparedMethod>> => {
-    const service = await readService(source, access);
+    // The schemas stay unrepaired: a reference that broke would otherwise pass for a param that takes anything.
+    const service = await readOutline(source, access);
+    for (const warning of service.warnings) schemas.warn(warning);
     return new Map(
       service.methods.map((method) => [
         method.name,

@@ -68,7 +68,7 @@ export class SchemaRepair {
     if (typeof $ref !== 'string') return undefined;
     let target = this.host.lookUp($ref, at);
     if (typeof target === 'string') {
-      target = this.ownDefinition($ref, at) ?? target;
+      target = ownDefinition(this.host.document, $ref, at) ?? target;
       if (typeof target !== 'string') schema.$ref = localRef(target.at);
     }
     if (typeof target !== 'string' && (isRecord(target.value) || typeof target.value === 'boolean')) return target;
@@ -79,15 +79,15 @@ export class SchemaRepair {
     delete schema.$ref;
     return undefined;
   }
+}
 
-  /** A schema that was written on its own and then put into the document still refers to `#/definitions` of its own. */
-  private ownDefinition(ref: string, from: string): Located | undefined {
-    if (!/^#\/(definitions|\$defs)\//.test(ref)) return undefined;
-    for (let outer = from; outer !== ''; outer = outer.slice(0, outer.lastIndexOf('/'))) {
-      const at = outer + decodeRefText(ref.slice(1));
-      const value = resolvePointer(this.host.document, at);
-      if (value !== undefined) return { value, at };
-    }
-    return undefined;
+/** A schema that was written on its own and then put into the document still refers to `#/definitions` of its own. */
+export function ownDefinition(document: unknown, ref: string, from: string): Located | undefined {
+  if (!/^#\/(definitions|\$defs)\//.test(ref)) return undefined;
+  for (let outer = from; outer !== ''; outer = outer.slice(0, outer.lastIndexOf('/'))) {
+    const at = outer + decodeRefText(ref.slice(1));
+    const value = resolvePointer(document, at);
+    if (value !== undefined) return { value, at };
   }
+  return undefined;
 }
