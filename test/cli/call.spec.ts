@@ -1,5 +1,5 @@
 import { APP_GUARD } from '@nestjs/core';
-import { RpcHandler, RpcMethod, RpcParam, type RpcServerOptions, tcp, webSocket } from 'nestjs-jsonrpc';
+import { eventStream, RpcHandler, RpcMethod, RpcParam, type RpcServerOptions, tcp, webSocket } from 'nestjs-jsonrpc';
 import { parse, stringify } from 'lossless-json';
 import { describe, expect, it, vi } from 'vitest';
 import { OrdersRpc, TokenGuard } from '../describe/shop.js';
@@ -73,6 +73,16 @@ describe('call', { timeout: 90_000 }, () => {
     const undescribed = await shop({ openRpc: false });
     expect(await run('call', undescribed.url, 'orders.watch', '[1]', '--subscribe')).toEqual(printed('1\n2\n'));
   });
+
+  it.each([true, false])(
+    'subscribes over HTTP where the server offers that, with a description: %s',
+    async (openRpc) => {
+      const { url } = await shop({ openRpc, transports: [eventStream()] });
+      expect(await run('call', url, 'orders.watch', '[1]')).toEqual(printed('1\n2\n'));
+      const refused = await run('call', url, 'orders.watch', '["x"]', '--subscribe');
+      expect(refused).toMatchObject({ code: 1, stderr: expect.stringContaining('-32602') });
+    },
+  );
 });
 
 describe('a contract that is generated from a running app', { timeout: 90_000 }, () => {
