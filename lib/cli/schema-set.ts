@@ -56,6 +56,19 @@ export class SchemaSet {
       return isValid;
     };
     this.ajv.removeKeyword('$ref').addKeyword({ keyword: '$ref', validate: follow });
+    // The bounds of a `bigint`, which travels as text.
+    for (const [keyword, relation] of [
+      ['x-minimum', '>='],
+      ['x-maximum', '<='],
+    ]) {
+      this.ajv.addKeyword({
+        keyword,
+        type: 'string',
+        errors: false,
+        error: { message: ({ schema }) => `must be ${relation} ${String(schema)}` },
+        validate: (bound: number, text: string) => !(relation === '>=' ? Number(text) < bound : Number(text) > bound),
+      });
+    }
   }
 
   /** Reads a schema with all that it refers to. A rule that cannot be applied is a warning. */

@@ -25,7 +25,7 @@ export interface DocumentSignature {
   params: DocumentParam[];
   /** The schema of the result, or of each event of a subscription. A notification has none. */
   result?: Located;
-  errors: { code: number; message: string; name?: string }[];
+  errors: { code: number; message: string; name?: string; data?: unknown }[];
   examples: { params: { name?: string; value: unknown }[]; result?: { value: unknown } }[];
 }
 
@@ -229,11 +229,12 @@ export class Service {
     };
   }
 
-  private error({ value: { code, message }, at }: LocatedObject): DocumentSignature['errors'][number] {
+  private error({ value: { code, message, data }, at }: LocatedObject): DocumentSignature['errors'][number] {
     if (!isErrorCode(code)) throw this.fault(`${at}/code`, `expected an integer, found ${kindOf(code)}`);
     return {
       code: code as number,
       message: nonBlankText(message) ?? '',
+      data,
       name: /^\/components\/errors\/(.+)/.exec(at)?.[1],
     };
   }

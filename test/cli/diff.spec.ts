@@ -220,6 +220,17 @@ describe('diff', { timeout: 60_000 }, () => {
       [fails(1, 'Gone'), fails(2, 'Gone'), '!errors: 1 "Gone" changed to 2 "Gone"'],
       [fails(1, 'Gone'), fails(1, 'Lost'), 'errors: 1 "Gone" changed to 1 "Lost"'],
       [fails(1, 'Gone'), fails(2, 'Busy'), 'errors: 1 "Gone" was removed', 'errors: 2 "Busy" was added'],
+      [fails(1, 'Gone'), { errors: [{ code: 1, message: 'Gone', data: 5 }] }, 'errors: 1 "Gone" has other data'],
+    ]);
+  });
+
+  it('names a variant without a tag by its members, and keeps a rule that it cannot read to its own type', () => {
+    const variants = (...names: string[]) => takes({ oneOf: names.map((name) => object({ [name]: text }, name)) });
+    const orNull = (members: object) =>
+      gives({ oneOf: [{ type: 'null' }, { ...object(members), unevaluatedProperties: false }] });
+    return expectLines([
+      [variants('a', 'b'), variants('a', 'b', 'c'), 'params.p: now allows the variant with "c"'],
+      [orNull({ a: text }), orNull({ a: text, b: text }), 'result.b: was added'],
     ]);
   });
 

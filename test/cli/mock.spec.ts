@@ -78,6 +78,11 @@ describe('mock', { timeout: 60_000 }, () => {
     const ids = [{ name: 'ids', 'x-rest': true, schema: { type: 'integer' } }];
     const methods = [
       { name: 'add', params, result },
+      {
+        name: 'pay',
+        params: [{ name: 'sum', schema: { type: 'string', 'x-type': 'bigint', 'x-maximum': 10 } }],
+        result,
+      },
       { name: 'drop', paramStructure: 'by-position', params: ids, result },
     ];
     const file = write('users.json', document(methods, { schemas: { User: user } }));
@@ -91,6 +96,8 @@ describe('mock', { timeout: 60_000 }, () => {
       -32602,
       { param: 'user', pointer: '/0/age', message: 'age must be >= 0' },
     ]);
+    expect(await client.call('pay', ['10'])).toBe(true);
+    expect(await refusal('pay', ['11'])).toMatchObject([-32602, { message: 'sum must be <= 10' }]);
     expect(await refusal('add', { user: {}, note: 1 })).toMatchObject([
       -32602,
       { pointer: '/user/age' },

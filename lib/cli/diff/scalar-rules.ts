@@ -68,7 +68,7 @@ export function hasNoText(matching: string[], minLength: number, maxLength: numb
 }
 
 /** The bounds of a `bigint`, which travels as text. */
-export function bigintRange(found: SchemaCase): NumberRange {
+function bigintRange(found: SchemaCase): NumberRange {
   const [low, high] = [Math.max(...numbersOf(found, 'x-minimum')), Math.min(...numbersOf(found, 'x-maximum'))];
   return { low, high, excludesLow: false, excludesHigh: false, steps: [1] };
 }

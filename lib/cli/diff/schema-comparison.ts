@@ -6,7 +6,7 @@ import { UNREADABLE } from '../plain-schema.js';
 import { type CaseFacts, TooComplex, type TypedCase } from './case-facts.js';
 import { arrayDifferences, type ComparedRole, type ContainerHost, objectDifferences } from './container-rules.js';
 import { changedRule, onlyInner, type SchemaDifference, worded } from './difference.js';
-import { bigintRange, numberDifferences, stringDifferences, tightened } from './scalar-rules.js';
+import { numberDifferences, stringDifferences, tightened } from './scalar-rules.js';
 
 /** A change in a much-used schema is reported at this many places of one param or result. */
 const MAX_PLACES = 8;
@@ -106,6 +106,10 @@ export class SchemaComparison implements ContainerHost {
     }
     const pieces = candidates.length > 1 && splits < MAX_SPLITS ? this.split(inner, candidates, tags) : undefined;
     if (pieces?.every((piece) => this.unionDifferences(piece, candidates, splits + 1).length === 0)) return [];
+    const names = inner.type === 'object' ? requiredNames(inner) : [];
+    const isStranger = !open.some((outer) => memberNamesOf(outer).some((name) => memberNamesOf(inner).includes(name)));
+    if (tags.length === 0 && open.length > 1 && names.length > 0 && isStranger)
+      return [onlyInner(`the variant with ${listText(names)}`)];
     const variant = tags
       .map(([name, all]) => `${name} ${listText(all)}`)
       .slice(0, 2)
@@ -115,14 +119,14 @@ export class SchemaComparison implements ContainerHost {
       : [onlyInner(`the variant with ${variant}`)];
   }
 
-  /** The validator leaves out the rules that it cannot read, and the bounds of a `bigint`. */
+  /** The validator leaves out the rules that it cannot read. */
   private takes(outer: TypedCase, inner: TypedCase, value: unknown): boolean {
-    const { low, high } = bigintRange(outer);
-    const isOutside = typeof value === 'string' && (Number(value) < low || Number(value) > high);
     const { sameness } = this.facts;
     const mayExclude = (schema: unknown): boolean =>
-      this.facts.isUnreadable(schema) && !inner.excluded.some((own) => sameness.test(own, schema));
-    if (isOutside || unreadDifferences(inner, outer).length > 0 || outer.excluded.some(mayExclude)) return false;
+      this.facts.isUnreadable(schema) &&
+      this.facts.casesOf([schema]).some(({ type }) => type === inner.type) &&
+      !inner.excluded.some((own) => sameness.test(own, schema));
+    if (unreadDifferences(inner, outer).length > 0 || outer.excluded.some(mayExclude)) return false;
     return this.facts.holds(outer, value);
   }
 

@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util';
 import type { JsonSchema } from '../../describe/json-schema.js';
 import { memberStep, shortJson } from '../place.js';
 import type { SchemaSet } from '../schema-set.js';
@@ -177,5 +178,11 @@ function errorChanges(old: PlainSignature, now: PlainSignature): MethodChange[] 
     added.delete(successor);
     return breaking('errors', `${label(error)} changed to ${label(successor)}`, successor.code !== error.code);
   });
+  // OpenRPC makes `data` a value, though some documents put a schema there. So nothing says what a change means.
+  for (const error of old.errors) {
+    const same = now.errors.find(({ code, message }) => code === error.code && message === error.message);
+    if (same && !isDeepStrictEqual(same.data, error.data))
+      changes.push(harmless('errors', `${label(error)} has other data`));
+  }
   return [...changes, ...[...added].map((error) => harmless('errors', `${label(error)} was added`))];
 }
