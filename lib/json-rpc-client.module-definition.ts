@@ -2,7 +2,7 @@ import { ConfigurableModuleBuilder, Inject, type InjectionToken, type Provider, 
 import { describeContract } from './client/contracts/proxy.js';
 import { RpcClient } from './client/node/client.js';
 import type { RpcClientInterceptor, RpcClientInterceptorFn, RpcClientOptions } from './client/options.js';
-import type { Class } from './protocol/types.js';
+import type { RpcClass } from './protocol/types.js';
 
 /** Options of `JsonRpcClientModule.register`, and what the factory of `registerAsync` returns. */
 export interface RpcClientModuleOptions extends Omit<RpcClientOptions, 'interceptors'> {
@@ -11,9 +11,9 @@ export interface RpcClientModuleOptions extends Omit<RpcClientOptions, 'intercep
 }
 
 /** The options that Nest needs before any factory runs. With `registerAsync`, pass them next to `useFactory`. */
-export interface Registration {
+export interface RpcClientRegistration {
   /** Classes under `@RpcContract`. Each can then be injected by its class. */
-  contracts?: readonly Class[];
+  contracts?: readonly RpcClass[];
   /** Distinguishes this client from others, for `@InjectRpcClient(name)`. */
   name?: string;
   /** Lets every module inject the client and its contracts without importing it. */
@@ -33,7 +33,7 @@ export function InjectRpcClient(name?: string): PropertyDecorator & ParameterDec
   return Inject(getRpcClientToken(name));
 }
 
-const defaults: Registration = { contracts: [], name: undefined, isGlobal: false };
+const defaults: RpcClientRegistration = { contracts: [], name: undefined, isGlobal: false };
 
 export const { ConfigurableModuleClass, MODULE_OPTIONS_TOKEN } = new ConfigurableModuleBuilder<RpcClientModuleOptions>({
   moduleName: 'JsonRpcClient',

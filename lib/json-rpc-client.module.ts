@@ -7,7 +7,7 @@ import {
   ConfigurableModuleClass,
   MODULE_OPTIONS_TOKEN,
   OWN_CLIENT,
-  type Registration,
+  type RpcClientRegistration,
   type RpcClientModuleOptions,
 } from './json-rpc-client.module-definition.js';
 import { forwarding } from './runtime/forwarding.js';
@@ -45,7 +45,7 @@ export class JsonRpcClientModule {
   constructor(@Inject(OWN_CLIENT) private readonly client: RpcClient) {}
 
   /** Registers a client whose options are known at import time. */
-  static register(options: RpcClientModuleOptions & Registration): DynamicModule {
+  static register(options: RpcClientModuleOptions & RpcClientRegistration): DynamicModule {
     return { ...ConfigurableModuleClass.register(options), module: JsonRpcClientModule };
   }
 
@@ -54,7 +54,8 @@ export class JsonRpcClientModule {
    * those.
    */
   static registerAsync(
-    options: ConfigurableModuleAsyncOptions<RpcClientModuleOptions, 'createJsonRpcClientOptions'> & Registration,
+    options: ConfigurableModuleAsyncOptions<RpcClientModuleOptions, 'createJsonRpcClientOptions'> &
+      RpcClientRegistration,
   ): DynamicModule {
     return { ...ConfigurableModuleClass.registerAsync(options), module: JsonRpcClientModule };
   }

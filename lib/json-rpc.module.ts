@@ -12,7 +12,8 @@ import { getRpcServerToken } from './endpoint/rpc-server.js';
 import { ServedEndpoint } from './endpoint/served-endpoint.js';
 import { checkOptions, isText } from './runtime/option-rules.js';
 
-interface Named {
+/** The option that Nest needs before any factory runs. With `forRootAsync`, pass it next to `useFactory`. */
+export interface RpcServerRegistration {
   /** Tells a second endpoint from the first. Its handlers say `@RpcHandler({ endpoint: name })`. */
   name?: string;
 }
@@ -38,7 +39,7 @@ export class JsonRpcModule {
   constructor(private readonly endpoints: EndpointRegistry) {}
 
   /** An endpoint with options that are known at import. */
-  static forRoot({ name, ...options }: RpcServerOptions & Named = {}): DynamicModule {
+  static forRoot({ name, ...options }: RpcServerOptions & RpcServerRegistration = {}): DynamicModule {
     return withEndpoint(ConfigurableModuleClass.forRoot(options), name);
   }
 
@@ -46,7 +47,7 @@ export class JsonRpcModule {
   static forRootAsync({
     name,
     ...options
-  }: ConfigurableModuleAsyncOptions<RpcServerOptions, 'createJsonRpcOptions'> & Named): DynamicModule {
+  }: ConfigurableModuleAsyncOptions<RpcServerOptions, 'createJsonRpcOptions'> & RpcServerRegistration): DynamicModule {
     const misplaced = Object.keys(options).find((key) => !ASYNC_KEYS.includes(key));
     if (misplaced)
       throw new TypeError(

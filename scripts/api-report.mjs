@@ -1,5 +1,6 @@
 // Compares each entry's built types with its report in api/, or with --update writes the report.
-// Either way it fails for an export without a tooltip, and for `any` in a public type.
+// Either way it fails for an export without a tooltip, for `any` in a public type, and for a type that a public
+// signature shows but the entry does not export.
 import { existsSync, mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
@@ -27,10 +28,11 @@ function configOf({ report, types }) {
         reportFileName: report,
         reportFolder: scratch,
         reportTempFolder: join(scratch, 'temp'),
-        // A type that an export mentions is public too, whether or not it can be imported.
-        includeForgottenExports: true,
       },
-      messages: { compilerMessageReporting: { default: { logLevel: 'error' } } },
+      messages: {
+        compilerMessageReporting: { default: { logLevel: 'error' } },
+        extractorMessageReporting: { 'ae-forgotten-export': { logLevel: 'error', addToApiReportFile: false } },
+      },
     },
   });
 }

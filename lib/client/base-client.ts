@@ -1,6 +1,6 @@
 import type { Observable } from 'rxjs';
 import { contractMethod } from '../protocol/contract.js';
-import type { Class } from '../protocol/types.js';
+import type { RpcClass } from '../protocol/types.js';
 import { encodeCollections, encodeValue } from '../protocol/types-file/encode.js';
 import { CallPipeline } from './calls/call-pipeline.js';
 import type { RpcClientConnectionEvent } from './connection/connection-event.js';
@@ -21,17 +21,13 @@ import type { Platform } from './platform.js';
 /**
  * Refers to an earlier call's result, or to the part of it at an RFC 6901 pointer. The server needs `batchReferences`.
  */
-interface Refer {
+export interface RpcBatchRefer {
   <Result>(call: Promise<Result>): Result;
   <Part>(call: Promise<unknown>, pointer: string): Part;
 }
 
-type Settled<Calls extends readonly unknown[]> = {
-  -readonly [Index in keyof Calls]: PromiseSettledResult<Awaited<Calls[Index]>>;
-};
-
-/** The part of `RpcClient` that is the same on Node and in a browser. Each subclass supplies a `Platform`. */
-export abstract class BaseClient {
+/** The methods of `RpcClient`, which are the same on Node and in a browser. The entries export only its type. */
+export abstract class RpcBaseClient {
   // These use `#`, not `private`, so that logging a client does not print its credentials.
   readonly #pipeline: CallPipeline;
   readonly #reviver: () => RpcClientOptions['revive'];
@@ -70,11 +66,15 @@ export abstract class BaseClient {
    * ```
    */
   batch<Api, const Calls extends readonly unknown[]>(
-    contract: Class<Api>,
-    build: (api: Api, refer: Refer) => Calls,
+    contract: RpcClass<Api>,
+    build: (api: Api, refer: RpcBatchRefer) => Calls,
     options?: RpcBatchOptions,
-  ): Promise<Settled<Calls>>;
-  async batch(source: readonly RpcBatchEntry[] | Class, second?: unknown, third?: RpcBatchOptions): Promise<unknown> {
+  ): Promise<{ -readonly [Index in keyof Calls]: PromiseSettledResult<Awaited<Calls[Index]>> }>;
+  async batch(
+    source: readonly RpcBatchEntry[] | RpcClass,
+    second?: unknown,
+    third?: RpcBatchOptions,
+  ): Promise<unknown> {
     if (typeof source === 'function') return this.#typedBatch(source, second as () => unknown[], third);
     const calls = source.map(({ method, params, notify, id }) => ({ method, params, id, notification: notify }));
     return Promise.allSettled(this.#pipeline.batch(calls, second as RpcBatchOptions | undefined));
@@ -97,13 +97,13 @@ export abstract class BaseClient {
   }
 
   /** An object whose methods call the server, typed by a class under `@RpcContract`. */
-  proxy<Api>(contract: Class<Api>): Api;
+  proxy<Api>(contract: RpcClass<Api>): Api;
   /**
    * The same from an interface alone: `find` calls `<namespace>.find`, or with `''` just `find`. Params go by position,
    * and results stay plain JSON. Subscriptions need a contract.
    */
   proxy<Api extends object>(namespace: string): RpcProxy<Api>;
-  proxy(source: Class | string): unknown {
+  proxy(source: RpcClass | string): unknown {
     const contract = typeof source === 'string' ? namespaceContract(source) : source;
     const described = describeContract(contract);
     const setup = this.#setupFor(typeof source === 'string' ? undefined : source);
@@ -144,14 +144,14 @@ export abstract class BaseClient {
     return this.#pipeline.close();
   }
 
-  #setupFor(contract: Class | undefined): ContractSetup {
+  #setupFor(contract: RpcClass | undefined): ContractSetup {
     const encode = this.#pipeline.transports.main.takesValues ? encodeCollections : encodeValue;
     const types = contract && (generatedTypes(contract) ?? this.#types?.of(contract));
     return { types, encode, reviver: this.#reviver };
   }
 
   #typedBatch(
-    contract: Class,
+    contract: RpcClass,
     build: (api: unknown, refer: unknown) => unknown[],
     options?: RpcBatchOptions,
   ): Promise<unknown> {

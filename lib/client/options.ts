@@ -2,7 +2,6 @@ import type { RpcHintedClasses } from '../protocol/class-hints.js';
 import { Code, type RpcErrorClass } from '../protocol/errors.js';
 import type { RpcFraming } from '../protocol/framing.js';
 import { isErrorCode, type RpcBatchMode, type RpcJson } from '../protocol/messages.js';
-import type { MaybePromise } from '../protocol/types.js';
 import type { RpcTypes } from '../protocol/types-file/format.js';
 import {
   checkOption,
@@ -75,14 +74,11 @@ export interface RpcClientCall {
 }
 
 /** Runs around each call. `next` sends the call and resolves to its result, and may be called again. */
-export type RpcClientInterceptorFn = (
-  call: RpcClientCall,
-  next: (call?: RpcClientCall) => Promise<unknown>,
-) => MaybePromise<unknown>;
+export type RpcClientInterceptorFn = (call: RpcClientCall, next: (call?: RpcClientCall) => Promise<unknown>) => unknown;
 
 /** An interceptor as an object. Under Nest, list its class to have its dependencies injected. */
 export interface RpcClientInterceptor {
-  intercept(call: RpcClientCall, next: (call?: RpcClientCall) => Promise<unknown>): MaybePromise<unknown>;
+  intercept(call: RpcClientCall, next: (call?: RpcClientCall) => Promise<unknown>): unknown;
 }
 
 /** Pauses that double from `delay` up to `maxDelay`, each shortened at random by up to half. */
@@ -99,14 +95,12 @@ export interface RpcRetryOptions extends RpcBackoff {
   retries?: number;
 }
 
-type Pem = string | Uint8Array;
-
 /** As for Node's `tls.connect`. `cert` and `key`, or `pfx`, are the client's certificate. */
 export interface RpcClientTls {
-  ca?: Pem | Pem[];
-  cert?: Pem | Pem[];
-  key?: Pem | Pem[];
-  pfx?: Pem;
+  ca?: string | Uint8Array | (string | Uint8Array)[];
+  cert?: string | Uint8Array | (string | Uint8Array)[];
+  key?: string | Uint8Array | (string | Uint8Array)[];
+  pfx?: string | Uint8Array;
   passphrase?: string;
   servername?: string;
   ciphers?: string;
@@ -115,7 +109,7 @@ export interface RpcClientTls {
 }
 
 /** A server's URL, or several of which the next is tried when a message could not be sent. */
-type ServerUrls = string | URL | readonly (string | URL)[];
+export type RpcUrls = string | URL | readonly (string | URL)[];
 
 /** Options of `new RpcClient` and `JsonRpcClientModule`. Give `url` or `transport`. */
 export interface RpcClientOptions {
@@ -124,14 +118,14 @@ export interface RpcClientOptions {
    * Of a list, the next is tried when a message could not be sent. A function is called for each connection, or over HTTP
    * for each message, in the async context where the client was made.
    */
-  url?: ServerUrls | (() => MaybePromise<ServerUrls>);
+  url?: RpcUrls | (() => RpcUrls | Promise<RpcUrls>);
   /** In place of `url`: `childProcess(...)`, a broker's transport, or your own. */
   transport?: RpcClientTransport | RpcConnector;
   /**
    * A function is called for each call, in the caller's async context. On a WebSocket the headers go with each upgrade,
    * and the function is called in the context where the client was made.
    */
-  headers?: RpcHeaders | (() => MaybePromise<RpcHeaders | undefined>);
+  headers?: RpcHeaders | (() => RpcHeaders | undefined | Promise<RpcHeaders | undefined>);
   /** Milliseconds for a whole call, retries included, or `Infinity`. Default: 30,000 */
   timeout?: number;
   /** Sends a failed call again if it is idempotent or surely did not run. A number is `retries`. Default: off */

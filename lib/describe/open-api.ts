@@ -1,6 +1,6 @@
 import { isRecord } from '../protocol/messages.js';
 import { resolvePointer } from '../protocol/pointer.js';
-import type { ExamplePairing, MethodObject, RpcOpenApiDocument, RpcOpenRpcDocument } from './documents.js';
+import type { RpcOpenRpcExample, RpcOpenRpcMethod, RpcOpenApiDocument, RpcOpenRpcDocument } from './documents.js';
 import { anyOf, freeName, intersect, type JsonSchema, mapSubschemas, mapValues, SCHEMAS } from './json-schema.js';
 import { toOpenApi30, toOpenApi31 } from './open-api-schema.js';
 import { sampleValue } from './sample-value.js';
@@ -71,7 +71,7 @@ export function mergeOpenApi<Base extends RpcOpenApiDocument>(
   };
 }
 
-function operation(method: MethodObject, description: RpcOpenRpcDocument, convert: Convert): object {
+function operation(method: RpcOpenRpcMethod, description: RpcOpenRpcDocument, convert: Convert): object {
   const signatures = [method, ...(method['x-overloads'] ?? [])];
   const errors = [...new Set(signatures.flatMap(({ errors = [] }) => errors.map(({ $ref }) => $ref)))].map(
     (ref) => resolvePointer(description, ref.slice(1)) as { code: number; message: string },
@@ -140,7 +140,7 @@ function envelope(members: Record<string, JsonSchema>, required: string[]): Json
 }
 
 /** Params are shown by name whenever the method accepts that, because names are easier to read than positions. */
-function paramsSchema({ params, 'x-params': whole }: MethodObject): JsonSchema {
+function paramsSchema({ params, 'x-params': whole }: RpcOpenRpcMethod): JsonSchema {
   if (whole) return whole;
   const schemas = params.map(({ schema, description, deprecated }) => intersect(schema, { description, deprecated }));
   const required = params.filter((param) => param.required).map(({ name }) => name);
@@ -154,10 +154,10 @@ function paramsSchema({ params, 'x-params': whole }: MethodObject): JsonSchema {
 }
 
 /** The method's own examples, or one that is made up from its schemas. */
-function examplesOf(method: MethodObject, description: RpcOpenRpcDocument) {
+function examplesOf(method: RpcOpenRpcMethod, description: RpcOpenRpcDocument) {
   const resolve = (ref: string): unknown => resolvePointer(description, ref.slice(1));
   const sample = (schema: JsonSchema): unknown => sampleValue(schema, resolve);
-  const paramsOf = (given: ExamplePairing['params']): unknown =>
+  const paramsOf = (given: RpcOpenRpcExample['params']): unknown =>
     method.params.at(-1)?.['x-rest']
       ? given.map(({ value }) => value)
       : Object.fromEntries(given.map((param) => [param.name, param.value]));

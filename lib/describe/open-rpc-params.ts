@@ -1,12 +1,12 @@
 import type { MethodDescription, NamedParam, ParamDescription } from '../dispatch/methods/method-description.js';
 import { isRecord } from '../protocol/messages.js';
 import { encodeValue } from '../protocol/types-file/encode.js';
-import type { ContentDescriptor, MethodObject } from './documents.js';
+import type { RpcOpenRpcContent, RpcOpenRpcMethod } from './documents.js';
 import { anyOf, intersect, type JsonSchema, orNull } from './json-schema.js';
 import { NodeSchemas } from './node-schema.js';
 import { type SchemaCatalog, schemaNameHint } from './schema-catalog.js';
 
-type DescribedParams = Pick<MethodObject, 'paramStructure' | 'params' | 'x-params'>;
+type DescribedParams = Pick<RpcOpenRpcMethod, 'paramStructure' | 'params' | 'x-params'>;
 
 export function describeParams(method: MethodDescription, catalog: SchemaCatalog): DescribedParams {
   const inBody = method.takesWholeParams ? wholeParams(method, catalog) : listedParams(method, catalog);
@@ -32,7 +32,7 @@ function withNamedParams(
   return { paramStructure: 'by-name', params };
 }
 
-function namedParam(method: MethodDescription, param: NamedParam, catalog: SchemaCatalog): ContentDescriptor {
+function namedParam(method: MethodDescription, param: NamedParam, catalog: SchemaCatalog): RpcOpenRpcContent {
   const { name, description, optional, memberOf } = param;
   const { properties, required } = memberOf
     ? catalog.resolve(catalog.schemaOf(memberOf, 'input', schemaNameHint(method.name, name)))
@@ -48,7 +48,7 @@ function namedParam(method: MethodDescription, param: NamedParam, catalog: Schem
 function listedParams(method: MethodDescription, catalog: SchemaCatalog): DescribedParams {
   const { params } = method;
   const lastRequired = params.findLastIndex(({ optional, rest }) => !optional && !rest);
-  const described = params.map((param, index): ContentDescriptor => {
+  const described = params.map((param, index): RpcOpenRpcContent => {
     const { name, description, optional, nullable, node } = param;
     const about = { name, description, deprecated: param.deprecated || undefined };
     const schema = paramSchema(method, param, catalog);
@@ -73,7 +73,7 @@ function wholeParams(method: MethodDescription, catalog: SchemaCatalog): Describ
     return { paramStructure: isList ? 'by-position' : 'either', params: [rest], 'x-params': whole };
   }
   const members = shapes.flatMap(({ properties = {} }) => Object.entries(properties as Record<string, JsonSchema>));
-  const params = [...new Set(members.map(([name]) => name))].map((name): ContentDescriptor => {
+  const params = [...new Set(members.map(([name]) => name))].map((name): RpcOpenRpcContent => {
     const schema = anyOf(members.flatMap(([other, member]) => (other === name ? [member] : [])));
     return {
       name,

@@ -3,7 +3,7 @@ import type { Method } from '../dispatch/call.js';
 import type { ErrorDescription, RpcExample } from '../dispatch/methods/method-description.js';
 import { UNSUBSCRIBE } from '../protocol/messages.js';
 import { encodeValue } from '../protocol/types-file/encode.js';
-import type { ContentDescriptor, ExamplePairing, MethodObject, RpcOpenRpcDocument } from './documents.js';
+import type { RpcOpenRpcContent, RpcOpenRpcExample, RpcOpenRpcMethod, RpcOpenRpcDocument } from './documents.js';
 import { freeName, type JsonSchema, plainNumbers } from './json-schema.js';
 import { NodeSchemas } from './node-schema.js';
 import { describeParams } from './open-rpc-params.js';
@@ -32,7 +32,7 @@ export function openRpcDocument(
     return schema;
   });
 
-  const byName = new Map<string, MethodObject>();
+  const byName = new Map<string, RpcOpenRpcMethod>();
   for (const [index, method] of methods.entries()) {
     const described = methodObject(method, results[index], catalog, errors);
     warnOfOpenSchemas(method, catalog);
@@ -78,7 +78,7 @@ function methodObject(
   result: JsonSchema,
   catalog: SchemaCatalog,
   errors: ErrorComponents,
-): MethodObject {
+): RpcOpenRpcMethod {
   const { name, notes, subscription, resultDescription: description } = method;
   const described = describeParams(method, catalog);
   const examples = method.types ? (encodeValue(notes.examples) as typeof notes.examples) : notes.examples;
@@ -119,7 +119,7 @@ function errorName({ code, message, type }: ErrorDescription, errors: ErrorCompo
   return name;
 }
 
-function pairing(example: RpcExample, index: number, declared: ContentDescriptor[]): ExamplePairing {
+function pairing(example: RpcExample, index: number, declared: RpcOpenRpcContent[]): RpcOpenRpcExample {
   const { name = `Example ${index + 1}`, description, params = [], result } = example;
   const position = (key: string): number => declared.findIndex((param) => param.name === key);
   const entries = Array.isArray(params)

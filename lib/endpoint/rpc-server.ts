@@ -3,7 +3,7 @@ import { NEVER, type Observable } from 'rxjs';
 import type { RpcServerConnectionEvent } from '../dispatch/connections/connection-event.js';
 import type { RpcHandlerOptions } from '../handlers/decorators/rpc-handler.decorator.js';
 import type { RpcId } from '../protocol/messages.js';
-import type { Class } from '../protocol/types.js';
+import type { RpcClass } from '../protocol/types.js';
 
 /** What `RpcServer.handle` tells guards and handlers of the caller. */
 export interface RpcHandleOptions {
@@ -57,7 +57,7 @@ export abstract class RpcServer {
    * Serves an object whose class cannot be decorated: its `@RpcMethod`s if it has any, and otherwise its own methods.
    * Until the app has started, a mistake stops the start. After that, await the promise.
    */
-  abstract register(object: object, options?: string | Class | Omit<RpcHandlerOptions, 'endpoint'>): Promise<void>;
+  abstract register(object: object, options?: string | RpcClass | Omit<RpcHandlerOptions, 'endpoint'>): Promise<void>;
 
   /** The names of the methods that are served. */
   abstract methods(): string[];

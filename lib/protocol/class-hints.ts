@@ -1,23 +1,23 @@
 import { isRecord } from './messages.js';
-import type { Class } from './types.js';
+import type { RpcClass } from './types.js';
 
 /**
  * The classes that travel with a `__jsonclass__` hint. In a list each goes by its own name, and is read under any
  * module prefix (`shop.models.Money`). An object gives each its exact name on the wire.
  */
-export type RpcHintedClasses = readonly Class[] | Readonly<Record<string, Class>>;
+export type RpcHintedClasses = readonly RpcClass[] | Readonly<Record<string, RpcClass>>;
 
 const HINT = '__jsonclass__';
 
 /** Reads and writes JSON-RPC 1.0's `{"__jsonclass__": [name, [constructor arguments]], ...members}`. */
 export class ClassHints {
-  private readonly byName: Map<string, Class>;
+  private readonly byName: Map<string, RpcClass>;
   private readonly names = new Map<unknown, string>();
   private readonly takesPrefixes: boolean;
 
   constructor(classes: RpcHintedClasses) {
     this.takesPrefixes = Array.isArray(classes);
-    const entries = Object.entries(classes as Record<string, Class>);
+    const entries = Object.entries(classes as Record<string, RpcClass>);
     if (entries.some(([, type]) => typeof type !== 'function')) throw new TypeError('legacy.classes must hold classes');
     this.byName = new Map(entries.map(([name, type]) => [this.takesPrefixes ? type.name : name, type]));
     if (this.byName.size < entries.length) {

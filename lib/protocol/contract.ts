@@ -1,5 +1,5 @@
 import type { Observable } from 'rxjs';
-import type { Class } from './types.js';
+import type { RpcClass } from './types.js';
 
 /** What a contract says of one method, where the defaults do not fit. */
 export interface RpcContractMethod {
@@ -8,7 +8,7 @@ export interface RpcContractMethod {
   /** Sends the arguments by these names. An entry `{ header }` sends its argument as that header. */
   params?: readonly (string | { header: string })[];
   /** Revives the result, or each event: a class, `Date`, or `[Class]` for an array. */
-  result?: Class | readonly [Class];
+  result?: RpcClass | readonly [RpcClass];
   /** Lets `retry` send the call again even where the server may have run it. */
   idempotent?: boolean;
   /** The method returns an `Observable` of events. `unsubscribe` names the method that ends it on a foreign server. */
@@ -31,7 +31,8 @@ export interface RpcContractOptions {
   wireTypes?: { readonly version: number; readonly types?: readonly object[]; readonly methods: readonly object[] };
 }
 
-type HandlerResult<Result> =
+/** What a handler may return for a method that the contract types as `Result`. */
+export type RpcHandlerResult<Result> =
   Result extends Observable<infer Event>
     ? Observable<Event> | AsyncIterable<Event> | Promise<Observable<Event> | AsyncIterable<Event>>
     : Awaited<Result> | Promise<Awaited<Result>> | Observable<Awaited<Result>>;
@@ -42,7 +43,7 @@ type HandlerResult<Result> =
  */
 export type RpcHandlerOf<Contract> = {
   [Key in keyof Contract]: Contract[Key] extends (...args: infer Args) => infer Result
-    ? (...args: [...Args, ...never[]]) => HandlerResult<Result>
+    ? (...args: [...Args, ...never[]]) => RpcHandlerResult<Result>
     : never;
 };
 
@@ -60,13 +61,13 @@ const CONTRACT = Symbol.for('nestjs-jsonrpc.contract');
  *
  * Where decorators are not compiled, call it after the class: `RpcContract('users')(UsersApi)`.
  */
-export function RpcContract(options: string | RpcContractOptions = {}): (contract: Class) => void {
+export function RpcContract(options: string | RpcContractOptions = {}): (contract: RpcClass) => void {
   const value: RpcContractOptions = typeof options === 'string' ? { namespace: options } : options;
   return (contract) => void Object.defineProperty(contract, CONTRACT, { value, configurable: true });
 }
 
 /** The options of a class under `@RpcContract`, or `undefined` for any other. */
-export function contractOf(type: Class): RpcContractOptions | undefined {
+export function contractOf(type: RpcClass): RpcContractOptions | undefined {
   return (type as { [CONTRACT]?: RpcContractOptions })[CONTRACT];
 }
 

@@ -1,6 +1,6 @@
 // oxlint-disable typescript/no-unsafe-declaration-merging
 import type { ErrorObject } from './messages.js';
-import type { Class } from './types.js';
+import type { RpcClass } from './types.js';
 
 /** The codes that this package gives, beside the five of the specification. */
 export const Code = {
@@ -127,7 +127,7 @@ export class RpcTimeoutError extends Error {
 }
 
 /** A subclass of `RpcError` with a `static code`, and any constructor. */
-export type RpcErrorClass = Class<RpcError> & { readonly code: number };
+export type RpcErrorClass = RpcClass<RpcError> & { readonly code: number };
 
 const STANDARD = { ParseError, InvalidRequestError, MethodNotFoundError, InvalidParamsError, InternalError };
 const REMOTE = Symbol.for('nestjs-jsonrpc.remote');
@@ -143,7 +143,7 @@ for (const [name, type] of Object.entries(BRANDED)) {
   // A minifier renames the class, and `error.name` comes from it.
   Object.defineProperty(type, 'name', { value: name });
   Object.defineProperty(type, Symbol.hasInstance, {
-    value(this: Class, value: unknown): boolean {
+    value(this: RpcClass, value: unknown): boolean {
       if (typeof value !== 'object' || value === null) return false;
       try {
         const error = realError(value);

@@ -2,13 +2,16 @@ import { defer, map, type Observable, type ObservableInput } from 'rxjs';
 import { contractProxy, describeContract } from '../client/contracts/proxy.js';
 import type { RpcCallOptions } from '../client/options.js';
 import { contractMethod } from '../protocol/contract.js';
-import type { Class, MaybePromise } from '../protocol/types.js';
+import type { RpcClass } from '../protocol/types.js';
 import type { RpcTypes } from '../protocol/types-file/format.js';
 import { MockWire } from './mock-wire.js';
 
-type Answers<Api> = {
+/** What the methods of `mockContract` answer, by their names in the contract. */
+export type RpcMockAnswers<Api> = {
   [Key in keyof Api]?: Api[Key] extends (...args: infer Args) => infer Result
-    ? (...args: Args) => Result extends Observable<infer Event> ? ObservableInput<Event> : MaybePromise<Awaited<Result>>
+    ? (
+        ...args: Args
+      ) => Result extends Observable<infer Event> ? ObservableInput<Event> : Awaited<Result> | Promise<Awaited<Result>>
     : never;
 };
 
@@ -31,8 +34,8 @@ export interface RpcMockCall {
  * ```
  */
 export function mockContract<Api>(
-  contract: Class<Api>,
-  answers: NoInfer<Answers<Api>> = {},
+  contract: RpcClass<Api>,
+  answers: NoInfer<RpcMockAnswers<Api>> = {},
   options: RpcTypes | { types?: RpcTypes } = {},
 ): Api & { readonly calls: RpcMockCall[] } {
   const described = describeContract(contract);

@@ -6,10 +6,11 @@ import type { InjectedServer } from '../endpoint/injected-server.js';
 import { getRpcServerToken } from '../endpoint/rpc-server.js';
 import { memoryConnector } from './memory-connector.js';
 
-type NetworkOption = 'url' | 'transport' | 'tls' | 'proxy' | 'maxConnections' | 'credentials' | 'framing' | 'protocols';
-
 /** Options of `createTestClient`: a client's, and who the caller is. */
-export interface RpcTestClientOptions extends Omit<RpcClientOptions, NetworkOption> {
+export interface RpcTestClientOptions extends Omit<
+  RpcClientOptions,
+  'url' | 'transport' | 'tls' | 'proxy' | 'maxConnections' | 'credentials' | 'framing' | 'protocols'
+> {
   /** The `name` of the `JsonRpcModule` import, where it has one. */
   endpoint?: string;
   /** Becomes `request.user`, in place of what middleware or `authorize` would set. */

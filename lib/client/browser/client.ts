@@ -1,10 +1,10 @@
-import { BaseClient } from '../base-client.js';
+import { RpcBaseClient } from '../base-client.js';
 import { assertUsage, type RpcClientOptions } from '../options.js';
 import { fetchTransport } from './fetch.js';
 import { browserWebSocketConnector } from './web-socket.js';
 
 /** `RpcClient` on `fetch` and `WebSocket`, for browsers and other runtimes that are not Node. */
-export class RpcClient extends BaseClient {
+export class RpcClient extends RpcBaseClient {
   constructor(options: RpcClientOptions) {
     super(options, {
       baseUrl: (globalThis as { location?: { href: string } }).location?.href,

@@ -9,28 +9,31 @@ import type { RpcCallOptions } from '../options.js';
 export type InvokeMethod = (key: string, args: unknown[], options: RpcCallOptions | undefined) => unknown;
 
 /** A value after JSON, in which a `Date` is a string. */
-type AsJson<Value> = Value extends { toJSON(): infer Json }
+export type RpcJsonOf<Value> = Value extends { toJSON(): infer Json }
   ? Json
   : Value extends string | number | boolean
     ? Value
     : Value extends object
-      ? { [Key in keyof Value]: AsJson<Value[Key]> }
+      ? { [Key in keyof Value]: RpcJsonOf<Value[Key]> }
       : Value;
 
-/** A method whose result is the same after JSON keeps its own type, with its overloads and type parameters. */
-type RemoteMethod<Method> = Method extends (...args: infer Args) => infer Result
+/**
+ * One method of an `RpcProxy`. A method whose result is the same after JSON keeps its own type, with its overloads and
+ * type parameters.
+ */
+export type RpcProxyMethod<Method> = Method extends (...args: infer Args) => infer Result
   ? 0 extends 1 & Result
     ? (...args: Args) => Promise<Result>
     : [Result] extends [Observable<unknown> | AsyncIterable<unknown>]
       ? never
-      : [Result] extends [Promise<AsJson<Awaited<Result>>>]
+      : [Result] extends [Promise<RpcJsonOf<Awaited<Result>>>]
         ? Method
-        : (...args: Args) => Promise<AsJson<Awaited<Result>>>
+        : (...args: Args) => Promise<RpcJsonOf<Awaited<Result>>>
   : never;
 
 /** An interface's methods as a client has them: each gives a promise of plain JSON. Subscriptions are left out. */
 export type RpcProxy<Api> = {
-  [Key in keyof Api as [RemoteMethod<Api[Key]>] extends [never] ? never : Key]-?: RemoteMethod<Api[Key]>;
+  [Key in keyof Api as [RpcProxyMethod<Api[Key]>] extends [never] ? never : Key]-?: RpcProxyMethod<Api[Key]>;
 };
 
 const WITH_OPTIONS = Symbol.for('nestjs-jsonrpc.withOptions');

@@ -1,7 +1,7 @@
 import { AsyncResource } from 'node:async_hooks';
 import { ClassHints } from '../../protocol/class-hints.js';
 import { afterMicrotasks } from '../../runtime/next-tick.js';
-import { BaseClient } from '../base-client.js';
+import { RpcBaseClient } from '../base-client.js';
 import { assertUsage, type RpcClientOptions } from '../options.js';
 import type { Platform } from '../platform.js';
 import { withoutCallerContext } from './without-caller-context.js';
@@ -45,7 +45,7 @@ const node: Platform = {
  * const user = await client.call<User>('users.find', [7]);
  * ```
  */
-export class RpcClient extends BaseClient {
+export class RpcClient extends RpcBaseClient {
   constructor(options: RpcClientOptions) {
     super(options, node);
   }

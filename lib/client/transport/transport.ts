@@ -1,6 +1,5 @@
 import { messageOf, RpcNotSentError, RpcTransportError } from '../../protocol/errors.js';
 import type { RpcId } from '../../protocol/messages.js';
-import type { MaybePromise } from '../../protocol/types.js';
 
 /** A request as a value. `params` holds what the caller gave: dates, buffers and instances are intact. */
 export interface RpcClientRequest {
@@ -44,7 +43,7 @@ export interface RpcClientTransport {
    */
   send(exchange: RpcExchange): Promise<unknown>;
   /** Called once, by the client's `close()`. */
-  close?(): MaybePromise<void>;
+  close?(): void | Promise<void>;
 }
 
 export { RpcNotSentError };

@@ -13,7 +13,7 @@ export interface RpcExample {
 }
 
 /** What a method says of itself in the description. */
-export interface MethodNotes {
+export interface RpcMethodNotes {
   /** One line on what the method does. */
   summary?: string;
   /** More, in Markdown. */
@@ -70,7 +70,7 @@ export interface MethodDescription {
   readonly name: string;
   /** Where the method is written, such as `UsersRpc.find`, for error messages. */
   readonly source: string;
-  readonly notes: MethodNotes;
+  readonly notes: RpcMethodNotes;
   readonly params: readonly ParamDescription[];
   readonly namedParams?: readonly NamedParam[];
   /** The method's only param receives the whole `params` value. */

@@ -1,4 +1,4 @@
-import type { Class } from '../../protocol/types.js';
+import type { RpcClass } from '../../protocol/types.js';
 import { MetadataKey } from './metadata.js';
 
 /** Options of `@RpcHandler` and of `RpcServer.register`. */
@@ -6,7 +6,7 @@ export interface RpcHandlerOptions {
   /** Goes before each method's name. */
   namespace?: string;
   /** A class under `@RpcContract`, which gives the namespace, the separator and any names of its own. */
-  contract?: Class;
+  contract?: RpcClass;
   /** Stands between namespace and name. Default: `.` */
   separator?: string;
   /** The `name` of the `JsonRpcModule` import that serves it. Default: the import without a name. */
@@ -28,11 +28,11 @@ export const HANDLER = new MetadataKey<RpcHandlerOptions>('handler');
  * }
  * ```
  */
-export function RpcHandler(options: string | Class | RpcHandlerOptions = {}): ClassDecorator {
+export function RpcHandler(options: string | RpcClass | RpcHandlerOptions = {}): ClassDecorator {
   return (target) => HANDLER.set(handlerOptions(options), target);
 }
 
-export function handlerOptions(given: string | Class | RpcHandlerOptions): RpcHandlerOptions {
+export function handlerOptions(given: string | RpcClass | RpcHandlerOptions): RpcHandlerOptions {
   if (typeof given === 'string') return { namespace: given };
   return typeof given === 'function' ? { contract: given } : given;
 }

@@ -1,8 +1,8 @@
-import type { MethodNotes } from '../../dispatch/methods/method-description.js';
+import type { RpcMethodNotes } from '../../dispatch/methods/method-description.js';
 import { MetadataKey } from './metadata.js';
 
 /** Options of `@RpcMethod`. */
-export interface RpcMethodOptions extends MethodNotes {
+export interface RpcMethodOptions extends RpcMethodNotes {
   /** The name on the wire, after the namespace and separator. Default: the method's own. */
   name?: string;
   /** Further names to serve it under, such as the one before a rename. Each is a whole name, and gets no namespace. */

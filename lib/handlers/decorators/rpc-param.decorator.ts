@@ -15,19 +15,20 @@ export interface RpcParamOptions {
   description?: string;
 }
 
-export type Pipe = PipeTransform | Type<PipeTransform>;
+/** A pipe for `@RpcParam` or `@RpcParams`: an instance, or a class that Nest makes. */
+export type RpcPipe = PipeTransform | Type<PipeTransform>;
 
 export interface ParamMark {
   kind: 'param' | 'params' | 'context';
   name?: string;
   options: RpcParamOptions;
-  pipes: Pipe[];
+  pipes: RpcPipe[];
 }
 
 /** By the parameter's index. */
 export const PARAMS = new MetadataKey<(ParamMark | undefined)[]>('params');
 
-function mark(kind: ParamMark['kind'], parts: (string | RpcParamOptions | Pipe | undefined)[]): ParameterDecorator {
+function mark(kind: ParamMark['kind'], parts: (string | RpcParamOptions | RpcPipe | undefined)[]): ParameterDecorator {
   const name = typeof parts[0] === 'string' || parts[0] === undefined ? (parts.shift() as string) : undefined;
   const hasOptions = typeof parts[0] !== 'function' && !(parts[0] as Partial<PipeTransform> | undefined)?.transform;
   const options = (hasOptions ? (parts.shift() as RpcParamOptions | undefined) : undefined) ?? {};
@@ -37,7 +38,7 @@ function mark(kind: ParamMark['kind'], parts: (string | RpcParamOptions | Pipe |
       throw new TypeError(`${target.constructor.name}.${String(key)} passes a schema as a pipe. Write { schema }.`);
     }
     const marks = [...(PARAMS.getOwn(target, key) ?? [])];
-    marks[index] = { kind, name, options, pipes: parts as Pipe[] };
+    marks[index] = { kind, name, options, pipes: parts as RpcPipe[] };
     PARAMS.set(marks, target, key);
   };
 }
@@ -49,15 +50,15 @@ function mark(kind: ParamMark['kind'], parts: (string | RpcParamOptions | Pipe |
  * find(@RpcParam('user_id', ParseIntPipe) id: number, @RpcParam({ optional: true, type: [String] }) tags?: string[])
  * ```
  */
-export function RpcParam(name?: string, options?: RpcParamOptions | Pipe, ...pipes: Pipe[]): ParameterDecorator;
+export function RpcParam(name?: string, options?: RpcParamOptions | RpcPipe, ...pipes: RpcPipe[]): ParameterDecorator;
 /** Describes one param that keeps its name from the source: options, then pipes. */
-export function RpcParam(options: RpcParamOptions | Pipe, ...pipes: Pipe[]): ParameterDecorator;
-export function RpcParam(...parts: (string | RpcParamOptions | Pipe | undefined)[]): ParameterDecorator {
+export function RpcParam(options: RpcParamOptions | RpcPipe, ...pipes: RpcPipe[]): ParameterDecorator;
+export function RpcParam(...parts: (string | RpcParamOptions | RpcPipe | undefined)[]): ParameterDecorator {
   return mark('param', parts);
 }
 
 /** Gives the whole `params` value as one argument, usually a DTO whose members are the params by name. */
-export function RpcParams(options?: RpcParamOptions | Pipe, ...pipes: Pipe[]): ParameterDecorator {
+export function RpcParams(options?: RpcParamOptions | RpcPipe, ...pipes: RpcPipe[]): ParameterDecorator {
   return mark('params', [undefined, options, ...pipes]);
 }
 

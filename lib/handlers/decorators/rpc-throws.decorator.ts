@@ -1,4 +1,4 @@
-import type { Class } from '../../protocol/types.js';
+import type { RpcClass } from '../../protocol/types.js';
 import { MetadataKey } from './metadata.js';
 
 /** How `@RpcThrows` puts an exception on the wire. */
@@ -12,7 +12,7 @@ export interface RpcThrowsOptions<Thrown = Error> {
 }
 
 export interface ThrowsMark extends RpcThrowsOptions<unknown> {
-  type: Class;
+  type: RpcClass;
 }
 
 export const THROWS = new MetadataKey<ThrowsMark[]>('throws');
@@ -26,7 +26,7 @@ export const THROWS = new MetadataKey<ThrowsMark[]>('throws');
  * ```
  */
 export function RpcThrows<Thrown>(
-  type: Class<Thrown>,
+  type: RpcClass<Thrown>,
   options: RpcThrowsOptions<Thrown> = {},
 ): ClassDecorator & MethodDecorator {
   return (target: object, key?: string | symbol): void => {

@@ -2,13 +2,13 @@ import type { ArgumentMetadata, PipeTransform } from '@nestjs/common';
 import type { RouteArgument } from '../../nest/route-arguments.js';
 import type { RpcType } from '../../protocol/types.js';
 import { isThenable } from '../../runtime/thenable.js';
-import type { Pipe } from '../decorators/rpc-param.decorator.js';
+import type { RpcPipe } from '../decorators/rpc-param.decorator.js';
 import type { CallContext } from '../pipeline/call-context.js';
 
 /** A parameter that no caller can supply. */
 export interface InjectedParam {
   index: number;
-  pipes: readonly Pipe[];
+  pipes: readonly RpcPipe[];
   /** Missing where pipes do not apply, as to `@Req()` on a REST route. */
   metadata?: ArgumentMetadata;
   extract(context: CallContext): unknown;

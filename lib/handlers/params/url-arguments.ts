@@ -4,7 +4,7 @@ import type { RouteArgument } from '../../nest/route-arguments.js';
 import { type PathParameter, RoutePattern } from '../../nest/route-pattern.js';
 import type { RpcSchema, RpcType } from '../../protocol/types.js';
 import { isDtoClass } from '../../validation/type-check.js';
-import type { Pipe } from '../decorators/rpc-param.decorator.js';
+import type { RpcPipe } from '../decorators/rpc-param.decorator.js';
 import type { TypedParam } from '../types/typed-params.js';
 import { declaredMembers } from './declared-members.js';
 import type { UrlPart } from './shown-params.js';
@@ -17,7 +17,7 @@ export interface UrlArgument {
   name: string | undefined;
   type: RpcType | undefined;
   schema: RpcSchema | undefined;
-  pipes: readonly Pipe[];
+  pipes: readonly RpcPipe[];
   typed: TypedParam | undefined;
   params: UrlParam[];
 }

@@ -6,14 +6,14 @@ import type { RpcType } from '../../protocol/types.js';
 import { checkOptions, isBoolean, isString, type OptionRules } from '../../runtime/option-rules.js';
 import { schemaDefault } from '../../validation/schema-default.js';
 import { isSchema, isType } from '../../validation/type-check.js';
-import type { ParamMark, Pipe, RpcParamOptions } from '../decorators/rpc-param.decorator.js';
+import type { ParamMark, RpcPipe, RpcParamOptions } from '../decorators/rpc-param.decorator.js';
 import type { TypedParam, TypedParams } from '../types/typed-params.js';
 import type { WrittenParameter } from './parameter-names.js';
 
 /** A parameter that the caller supplies. */
 export interface WireParam extends ParamDescription {
   index: number;
-  pipes: readonly Pipe[];
+  pipes: readonly RpcPipe[];
   /** It has a `DefaultValuePipe`, so its pipes run even if the call leaves it out. */
   hasDefaultPipe: boolean;
   /** Gives the value of an optional param that is left out, where its schema may have a default. */

@@ -1,5 +1,5 @@
 import type { Call } from '../../dispatch/call.js';
-import type { MethodDescription, MethodNotes } from '../../dispatch/methods/method-description.js';
+import type { MethodDescription, RpcMethodNotes } from '../../dispatch/methods/method-description.js';
 import { encodeCollections, encodeValue, needsEncoding } from '../../protocol/types-file/encode.js';
 import type { MethodEntry, ObjectNode, RpcTypes, TypeNode } from '../../protocol/types-file/format.js';
 import { type ResolvedNode, TypesFile } from '../../protocol/types-file/types-file.js';
@@ -49,7 +49,7 @@ export class EndpointTypes {
   }
 
   /** `notes` are the options of `@RpcMethod`, which come before the doc comment. */
-  describe(entry: MethodEntry, notes: MethodNotes): Partial<MethodDescription> {
+  describe(entry: MethodEntry, notes: RpcMethodNotes): Partial<MethodDescription> {
     const [first, ...more] = entry.description?.split(/\n\s*\n/) ?? [];
     const written = notes.summary
       ? { description: entry.description }
