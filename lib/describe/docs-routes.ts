@@ -8,7 +8,7 @@ import type { MaybePromise } from '../protocol/types.js';
 import type { RpcOpenApiDocument, RpcOpenRpcDocument } from './documents.js';
 import { openApiDocument } from './open-api.js';
 import type { RpcDocsOptions } from './options.js';
-import { SwaggerPage } from './swagger-page.js';
+import { NO_SWAGGER_FILES, SwaggerPage } from './swagger-page.js';
 
 const HTML_TYPE = 'text/html; charset=utf-8';
 /** These responses passed the guards for one caller, so no cache may serve them to another. */
@@ -22,12 +22,18 @@ export async function docsRoutes(
   guardedMethod: Method,
 ): Promise<HttpRoute[]> {
   const page = ui ? undefined : await SwaggerPage.load();
+  if (!ui && !page) endpoint.log.warn(NO_SWAGGER_FILES);
   const under = (name: string): string => [...segments(path), name].join('/');
   const openApi = (caller: Caller): RpcOpenApiDocument =>
     openApiDocument(current(), callsPath(endpoint, path, urlOf(caller).pathname), securitySchemes);
 
-  const guarded = async (caller: Caller, type: string, body: () => MaybePromise<string>): Promise<HttpReply> =>
-    (await refusal(endpoint, guardedMethod, caller)) ?? { status: 200, type, headers: PRIVATE, body: await body() };
+  const guarded = async (
+    caller: Caller,
+    type: string,
+    body: () => MaybePromise<string>,
+    status = 200,
+  ): Promise<HttpReply> =>
+    (await refusal(endpoint, guardedMethod, caller)) ?? { status, type, headers: PRIVATE, body: await body() };
   const json = (name: string, document: (caller: Caller) => object): HttpRoute => ({
     path: under(name),
     transport: 'http',
@@ -37,6 +43,7 @@ export async function docsRoutes(
     const { pathname, searchParams } = urlOf(caller);
     const asset = searchParams.get('asset');
     if (page && asset !== null) return page.asset(asset);
+    if (!page && !ui) return guarded(caller, 'text/plain; charset=utf-8', () => NO_SWAGGER_FILES, 501);
     const up = pathname.endsWith('/') ? '../' : '';
     const urls = { openApi: `${up}openapi.json`, openRpc: `${up}openrpc.json` };
     return guarded(caller, HTML_TYPE, () => (page ? page.html(openApi(caller), pathname) : ui!(urls)));

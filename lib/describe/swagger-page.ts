@@ -1,11 +1,17 @@
 import { createHash } from 'node:crypto';
 import { readFile } from 'node:fs/promises';
-import { createRequire } from 'node:module';
 import { dirname, join } from 'node:path';
 import { unescape } from 'node:querystring';
 import type { HttpReply } from '../dispatch/endpoint.js';
+import { findInstalledFile, isBundled } from '../runtime/installed-packages.js';
 import { loadPeer } from '../runtime/optional-peer.js';
 import type { RpcOpenApiDocument } from './documents.js';
+
+const MANIFEST = 'swagger-ui-dist/package.json';
+
+export const NO_SWAGGER_FILES =
+  'The docs page needs the files of "swagger-ui-dist", which a bundle does not contain. ' +
+  'Run "npm install swagger-ui-dist" in the bundle\'s folder, or give a page of your own: docs: { ui }.';
 
 // Descriptions are Markdown, and an image in one must not make the reader's browser call on another host.
 const POLICY = "script-src 'self'; style-src 'self'; img-src 'self' data: blob:; object-src 'none'; base-uri 'none'";
@@ -28,8 +34,14 @@ SwaggerUIBundle({ spec, dom_id: '#page', validatorUrl: null, tryItOutEnabled: tr
 export class SwaggerPage {
   private readonly assets = new Map<string, HttpReply>();
 
-  static async load(): Promise<SwaggerPage> {
-    const locate = async (): Promise<string> => createRequire(import.meta.url).resolve('swagger-ui-dist/package.json');
+  /** Resolves to `undefined` in a bundle that was deployed without the files, where the calls should be served anyway. */
+  static async load(): Promise<SwaggerPage | undefined> {
+    const manifest = findInstalledFile(MANIFEST);
+    if (!manifest && isBundled()) return undefined;
+    const locate = async (): Promise<string> => {
+      if (manifest) return manifest;
+      throw Object.assign(new Error(`Cannot find module '${MANIFEST}'`), { code: 'MODULE_NOT_FOUND' });
+    };
     const folder = dirname(await loadPeer('swagger-ui-dist', 'The docs option', locate));
     const read = (name: string): Promise<Buffer> => readFile(join(folder, name));
     return new SwaggerPage(
