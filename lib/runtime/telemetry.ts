@@ -1,5 +1,5 @@
-import { createRequire } from 'node:module';
 import type * as Api from '@opentelemetry/api';
+import { requireIfInstalled } from './installed-packages.js';
 
 /** Names from OpenTelemetry's semantic conventions for JSON-RPC. */
 export const Attribute = {
@@ -71,9 +71,5 @@ function instruments(): Telemetry | undefined {
 
 /** Loads the API synchronously, because `import()` would miss the first calls. */
 function requireApi(): typeof Api | undefined {
-  try {
-    return createRequire(import.meta.url)('@opentelemetry/api') as typeof Api;
-  } catch {
-    return undefined;
-  }
+  return requireIfInstalled('@opentelemetry/api') as typeof Api | undefined;
 }
