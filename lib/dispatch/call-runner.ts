@@ -7,6 +7,7 @@ import { limitError, type RpcLimits } from './limits.js';
 import type { MessageEntry } from './messages/message-reader.js';
 import type { ReplyWriter } from './messages/reply-writer.js';
 import type { MethodIndex } from './methods/method-index.js';
+import type { NameSuggestions } from './methods/name-suggestions.js';
 import type { CallObserver } from './observers/observer.js';
 import type { RepeatedWarnings } from './repeated-warnings.js';
 import type { RunningCalls } from './running-calls.js';
@@ -20,6 +21,7 @@ export class CallRunner {
     private readonly limits: RpcLimits,
     private readonly warnings: RepeatedWarnings,
     private readonly observers: readonly CallObserver[],
+    private readonly suggestions: NameSuggestions | undefined,
   ) {}
 
   run(call: Call): Reply {
@@ -91,7 +93,7 @@ export class CallRunner {
     const method = call.target;
     if (call.refusal?.code === Code.DeadlinePassed) this.warnOfLoss(call);
     if (call.refusal) throw call.refusal;
-    if (!method) throw call.noRoom && this.turnAway(call) ? call.noRoom : new MethodNotFoundError();
+    if (!method) throw call.noRoom && this.turnAway(call) ? call.noRoom : this.notFound(call);
     if (method.control && (call.params || !call.noRoom)) return method;
     if (call.noRoom && !call.accepted && this.running.isBystander(call)) call.noRoom = undefined;
     if (this.turnAway(call)) throw call.refusal!;
@@ -107,6 +109,11 @@ export class CallRunner {
     call.timeout = method.timeout ?? this.limits.timeout;
     if (call.caller.hangUpError && call.id !== undefined) call.abort(call.caller.hangUpError);
     return method;
+  }
+
+  private notFound({ method }: Call): RpcError {
+    this.suggestions?.suggestFor(method);
+    return new MethodNotFoundError();
   }
 }
 

@@ -14,6 +14,7 @@ import type { Message } from './messages/message.js';
 import { JsonRpc2Format, type LegacyVersion } from './messages/reply-format.js';
 import { ReplyWriter } from './messages/reply-writer.js';
 import { MethodTable } from './methods/method-table.js';
+import { NameSuggestions } from './methods/name-suggestions.js';
 import type { CallObserver } from './observers/observer.js';
 import { RepeatedWarnings } from './repeated-warnings.js';
 import { RunningCalls } from './running-calls.js';
@@ -28,6 +29,8 @@ export interface DispatchOptions {
   batchReferences?: boolean;
   legacyVersions?: readonly LegacyVersion[];
   observers?: readonly CallObserver[];
+  /** Logs the nearest name to that of an unknown method. */
+  suggestsNames?: boolean;
 }
 
 /** The parts that serve one endpoint. A transport takes those that it needs. */
@@ -59,8 +62,9 @@ export function createDispatchParts(options: DispatchOptions): DispatchParts {
   const writer = new ReplyWriter(format, new ReplyRoom(budget), log, detailedErrors);
   const running = new RunningCalls(limits, writer, warnings);
   const referencesOf = (message: Message): BatchOrder => new BatchReferences(json, format, limits, message);
+  const suggestions = options.suggestsNames ? new NameSuggestions(methods, log) : undefined;
   const [dispatcher, safeDispatcher] = [methods, methods.safe].map((index) => {
-    const runner = new CallRunner(index, running, writer, limits, warnings, observers);
+    const runner = new CallRunner(index, running, writer, limits, warnings, observers, suggestions);
     return new Dispatcher(
       reader,
       writer,

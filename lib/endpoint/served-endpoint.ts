@@ -69,6 +69,7 @@ export class ServedEndpoint {
       detailedErrors,
       batchReferences,
       observers: observersOf(name, options, log),
+      suggestsNames: process.env.NODE_ENV !== 'production',
       legacyVersions: legacyVersions(options.legacy, json),
     }));
     const excludes = (method: string): boolean => parts.methods.excludes(method);
