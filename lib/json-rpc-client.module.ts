@@ -1,6 +1,7 @@
-import { type ConfigurableModuleAsyncOptions, type DynamicModule, Inject, Module } from '@nestjs/common';
+import { type ConfigurableModuleAsyncOptions, type DynamicModule, Inject, Logger, Module } from '@nestjs/common';
 import { plainToInstance } from 'class-transformer';
 import { RpcClient } from './client/node/client.js';
+import { misplacedOption, requireOptionsSource } from './endpoint/async-options.js';
 import { asHttpException } from './handlers/error-stand-ins.js';
 import { ClientInterceptors } from './json-rpc-client.interceptors.js';
 import {
@@ -14,8 +15,17 @@ import { forwarding } from './runtime/forwarding.js';
 
 forwarding.adapt = asHttpException;
 
+const REGISTRATION_KEYS = ['contracts', 'name', 'isGlobal'];
+
+function refuseBareImport(): never {
+  throw new Error(
+    'JsonRpcClientModule is imported without register(). Write imports: [JsonRpcClientModule.register({ url, contracts })]. ' +
+      'To share one client among modules, pass isGlobal: true.',
+  );
+}
+
 function createClient(options: RpcClientModuleOptions, interceptors: ClientInterceptors): RpcClient {
-  const misplaced = ['contracts', 'name', 'isGlobal'].find((key) => key in Object(options));
+  const misplaced = REGISTRATION_KEYS.find((key) => key in Object(options));
   if (misplaced) throw new TypeError(`JsonRpcClientModule: "${misplaced}" goes beside useFactory, not in its result`);
   // The client would load class-transformer dynamically, which a bundler cannot follow, so it is imported here.
   const revive: RpcClientModuleOptions['revive'] = (type, plain) => plainToInstance(type, plain);
@@ -32,6 +42,8 @@ function createClient(options: RpcClientModuleOptions, interceptors: ClientInter
  */
 @Module({
   providers: [
+    // `register` and `registerAsync` replace this provider.
+    { provide: MODULE_OPTIONS_TOKEN, useFactory: refuseBareImport },
     ClientInterceptors,
     {
       provide: OWN_CLIENT,
@@ -57,6 +69,13 @@ export class JsonRpcClientModule {
     options: ConfigurableModuleAsyncOptions<RpcClientModuleOptions, 'createJsonRpcClientOptions'> &
       RpcClientRegistration,
   ): DynamicModule {
+    requireOptionsSource('JsonRpcClientModule.registerAsync', options, 'register');
+    const misplaced = misplacedOption(options, REGISTRATION_KEYS);
+    if (misplaced) {
+      new Logger('JsonRpc').warn(
+        `JsonRpcClientModule.registerAsync ignores "${misplaced}". Return the client's options from useFactory: only "contracts", "name" and "isGlobal" go beside it.`,
+      );
+    }
     return { ...ConfigurableModuleClass.registerAsync(options), module: JsonRpcClientModule };
   }
 

@@ -2,15 +2,23 @@ import {
   type ConfigurableModuleAsyncOptions,
   ConfigurableModuleBuilder,
   type DynamicModule,
+  Inject,
   Module,
+  Optional,
 } from '@nestjs/common';
 import { HttpAdapterHost } from '@nestjs/core';
+import { misplacedOption, requireOptionsSource } from './endpoint/async-options.js';
 import { EndpointRegistry, EndpointsModule } from './endpoint/endpoint-registry.js';
 import { InjectedServer } from './endpoint/injected-server.js';
 import type { RpcServerOptions } from './endpoint/options.js';
+import { fixForMissingProvider } from './endpoint/provider-fixes.js';
 import { getRpcServerToken } from './endpoint/rpc-server.js';
 import { ServedEndpoint } from './endpoint/served-endpoint.js';
+import { explainMissingProviders } from './nest/missing-providers.js';
 import { checkOptions, isText } from './runtime/option-rules.js';
+
+// This runs at import, because the mistake may be that no `forRoot` or `register` is ever called.
+explainMissingProviders(fixForMissingProvider);
 
 /** The option that Nest needs before any factory runs. With `forRootAsync`, pass it next to `useFactory`. */
 export interface RpcServerRegistration {
@@ -36,7 +44,11 @@ const { ConfigurableModuleClass, MODULE_OPTIONS_TOKEN } = new ConfigurableModule
 @Module({})
 export class JsonRpcModule {
   /** @internal */
-  constructor(private readonly endpoints: EndpointRegistry) {}
+  constructor(@Optional() @Inject(EndpointRegistry) private readonly endpoints: EndpointRegistry) {
+    // The bare class does no harm in an app that calls `forRoot` elsewhere.
+    if (!endpoints)
+      throw new Error('JsonRpcModule is imported without forRoot(). Write imports: [JsonRpcModule.forRoot()].');
+  }
 
   /** An endpoint with options that are known at import. */
   static forRoot({ name, ...options }: RpcServerOptions & RpcServerRegistration = {}): DynamicModule {
@@ -48,11 +60,12 @@ export class JsonRpcModule {
     name,
     ...options
   }: ConfigurableModuleAsyncOptions<RpcServerOptions, 'createJsonRpcOptions'> & RpcServerRegistration): DynamicModule {
-    const misplaced = Object.keys(options).find((key) => !ASYNC_KEYS.includes(key));
+    const misplaced = misplacedOption(options);
     if (misplaced)
       throw new TypeError(
         `JsonRpcModule.forRootAsync: return "${misplaced}" from useFactory. Only "name" stands beside it.`,
       );
+    requireOptionsSource('JsonRpcModule.forRootAsync', options, 'forRoot');
     return withEndpoint(ConfigurableModuleClass.forRootAsync(options), name);
   }
 
@@ -61,8 +74,6 @@ export class JsonRpcModule {
     return this.endpoints.prepare();
   }
 }
-
-const ASYNC_KEYS = ['imports', 'inject', 'useFactory', 'useClass', 'useExisting', 'provideInjectionTokensFrom'];
 
 function withEndpoint({ imports = [], providers = [] }: DynamicModule, name: string | undefined): DynamicModule {
   checkOptions('JsonRpcModule', { name }, { name: isText });

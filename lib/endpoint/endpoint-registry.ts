@@ -7,12 +7,14 @@ import {
   type OnApplicationShutdown,
   type OnModuleDestroy,
 } from '@nestjs/common';
-import { ApplicationConfig, ModuleRef, ModulesContainer } from '@nestjs/core';
+import { ApplicationConfig, HttpAdapterHost, LazyModuleLoader, ModuleRef, ModulesContainer } from '@nestjs/core';
 import { historyLimits } from '../dispatch/history/history-store.js';
 import { logFailure } from '../dispatch/log.js';
 import { PubSub, RpcPubSub } from '../dispatch/pub-sub.js';
 import { findHandlers, servesNothing } from '../handlers/handler.explorer.js';
 import { type NestContainer, startLastAndDestroyFirst } from '../nest/container.js';
+import { onLazyModule } from '../nest/lazy-modules.js';
+import type { Class } from '../protocol/types.js';
 import { AppControllers } from './entrances.js';
 import type { ServedEndpoint } from './served-endpoint.js';
 import { closeAfterStdio, prepareStdioShutdown } from './stdio-shutdown.js';
@@ -24,22 +26,33 @@ export class EndpointRegistry implements OnApplicationBootstrap, OnModuleDestroy
   private readonly log = new Logger('JsonRpc');
   readonly nest: NestContainer;
   private prepared: Promise<void> | undefined;
+  /** The handlers that were found at the start, or have been warned of since. */
+  private readonly knownHandlers = new WeakSet<Class>();
 
   constructor(
     modules: ModulesContainer,
     config: ApplicationConfig,
     moduleRef: ModuleRef,
     readonly pubSub: PubSub,
+    private readonly adapterHost: HttpAdapterHost,
+    lazyLoader: LazyModuleLoader,
   ) {
     this.nest = { modules, config, moduleRef };
     // Calls are taken only once every provider is ready, and they finish before any provider is destroyed.
     startLastAndDestroyFirst(modules, EndpointsModule);
+    // The code that loads a module gets its turn first, since it may register the handlers.
+    onLazyModule(lazyLoader, () => setImmediate(() => this.warnOfLazyHandlers()));
   }
 
   add(endpoint: ServedEndpoint): ServedEndpoint {
     if (this.named(endpoint.name)) {
       throw new Error(
         `${endpoint.title} is imported twice. Import it once, or give the second a name and a path: forRoot({ name: 'admin', path: 'admin/rpc' }).`,
+      );
+    }
+    if (this.prepared || this.adapterHost.listening) {
+      this.log.warn(
+        `${endpoint.title} was loaded lazily, after the app had started, so it serves nothing. Move it to the imports of the root module.`,
       );
     }
     this.all.push(endpoint);
@@ -75,6 +88,7 @@ export class EndpointRegistry implements OnApplicationBootstrap, OnModuleDestroy
 
   private async prepareAll(): Promise<void> {
     const { handlers, unmarked } = findHandlers(this.nest.modules);
+    for (const { type } of handlers) this.knownHandlers.add(type);
     const controllers = new AppControllers(this.nest);
     for (const { type, options } of handlers)
       this.requireEndpoint(options.endpoint, `${type.name} is a handler`, '@RpcHandler({ endpoint })');
@@ -98,6 +112,20 @@ export class EndpointRegistry implements OnApplicationBootstrap, OnModuleDestroy
         controllers,
       );
     await this.pubSub.start(brokers[0], histories[0], this.log);
+  }
+
+  private warnOfLazyHandlers(): void {
+    // A module that is loaded before the start is served like any other.
+    if (!this.prepared) return;
+    for (const { type, options } of findHandlers(this.nest.modules).handlers) {
+      if (this.knownHandlers.has(type) || this.all.some(({ loader }) => loader.has(type))) continue;
+      this.knownHandlers.add(type);
+      const server = options.endpoint === undefined ? 'RpcServer' : `the RpcServer of "${options.endpoint}"`;
+      this.log.warn(
+        `${type.name} is an @RpcHandler in a module that was loaded lazily, so its methods are not served. ` +
+          `Add that module to the imports of the root module, or inject ${server} and call server.register(moduleRef.get(${type.name})) right after the load.`,
+      );
+    }
   }
 
   private requireEndpoint(wanted: string | undefined, subject: string, setting: string): void {

@@ -5,6 +5,7 @@ import { MethodTable } from '../dispatch/methods/method-table.js';
 import { strayKeyWarnings } from '../handlers/contract-keys.js';
 import type { Handler } from '../handlers/handler.explorer.js';
 import type { HandlerMethod, MethodFactory } from '../handlers/method.factory.js';
+import type { Class } from '../protocol/types.js';
 
 /** Fills an endpoint's method table from handlers, one after the other, and logs what it serves. */
 export class MethodLoader {
@@ -17,6 +18,7 @@ export class MethodLoader {
   private readonly unchecked: string[] = [];
   /** The handlers that were loaded since the last warnings. */
   private readonly loaded: Handler[] = [];
+  private readonly classes = new WeakSet<Class>();
 
   constructor(
     private readonly title: string,
@@ -27,6 +29,11 @@ export class MethodLoader {
 
   get hasBegun(): boolean {
     return this.phase !== 'created';
+  }
+
+  /** Whether a handler of this class was passed to be served. */
+  has(type: Class): boolean {
+    return this.classes.has(type);
   }
 
   /** Loads the app's handlers, and the objects that were registered so far. */
@@ -66,6 +73,7 @@ export class MethodLoader {
   }
 
   private load(handler: Handler): Promise<void> {
+    this.classes.add(handler.type);
     const loaded = this.queue.then(async () => {
       this.add(await this.factory.create(handler));
       this.loaded.push(handler);
