@@ -1,6 +1,7 @@
 import type { AsyncResource } from 'node:async_hooks';
 import type { Socket } from 'node:net';
-import { WebSocket } from 'ws';
+// Under Jest's jsdom, ws has no named exports, and importing one would keep the whole package from loading.
+import WebSocket from 'ws';
 import type { Channel } from '../../dispatch/connections/outbox.js';
 import type { DispatchParts } from '../../dispatch/dispatch-parts.js';
 import { limitError } from '../../dispatch/limits.js';

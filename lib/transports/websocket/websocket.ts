@@ -1,6 +1,7 @@
 import { type IncomingMessage } from 'node:http';
 import type { Socket } from 'node:net';
-import { type WebSocket, WebSocketServer } from 'ws';
+// Under Jest's jsdom, ws has no named exports, and importing one would keep the whole package from loading.
+import * as ws from 'ws';
 import { logServing, type RpcAuthorize } from '../../dispatch/authorize.js';
 import type { AttachedTransport, Endpoint, RpcTransport } from '../../dispatch/endpoint.js';
 import { logFailure } from '../../dispatch/log.js';
@@ -58,7 +59,7 @@ class WebSocketListener implements AttachedTransport {
   private readonly addedHeaders = new WeakMap<IncomingMessage, string[]>();
   private readonly handshakes: Handshakes;
   private readonly skippedMiddleware: string[];
-  private readonly server: WebSocketServer;
+  private readonly server: ws.WebSocketServer;
   private readonly paths: string[];
   private stopHeartbeat: (() => void) | undefined;
   private release: (() => void) | undefined;
@@ -79,7 +80,7 @@ class WebSocketListener implements AttachedTransport {
     const { maxRequestBytes } = endpoint.limits;
     // ws keeps its cap in 32 bits, and takes 0 for none.
     const maxPayload = maxRequestBytes < 2 ** 29 ? frameCap(maxRequestBytes) : 0;
-    this.server = new WebSocketServer({
+    this.server = new ws.WebSocketServer({
       noServer: true,
       clientTracking: false,
       maxPayload,
@@ -133,7 +134,7 @@ class WebSocketListener implements AttachedTransport {
     });
   }
 
-  private connect(client: WebSocket, socket: Socket, { request, context }: AdmittedUpgrade): void {
+  private connect(client: ws.WebSocket, socket: Socket, { request, context }: AdmittedUpgrade): void {
     const { connections } = this.endpoint;
     const channel = new WebSocketChannel(client, socket, context, this.endpoint);
     const connection = connections.open(channel, 'websocket', request);
