@@ -21,21 +21,20 @@ function withoutNamespace(name: string): string {
   return name.split(/[./:]/).at(-1)!;
 }
 
-/** Counts insertions, deletions, replacements and swaps of neighbours. It gives up at any count above `limit`. */
-function editDistance(from: string, to: string, limit: number): number {
-  if (Math.abs(from.length - to.length) > limit) return Infinity;
-  let older: number[] = [];
-  let previous = Array.from({ length: to.length + 1 }, (_, index) => index);
-  for (let row = 1; row <= from.length; row++) {
-    const current = [row];
-    for (let column = 1; column <= to.length; column++) {
-      const replaced = previous[column - 1] + Number(from[row - 1] !== to[column - 1]);
-      const isSwap = row > 1 && column > 1 && from[row - 1] === to[column - 2] && from[row - 2] === to[column - 1];
-      const swapped = isSwap ? older[column - 2] + 1 : Infinity;
-      current.push(Math.min(previous[column] + 1, current[column - 1] + 1, replaced, swapped));
-    }
-    if (Math.min(...current) > limit) return Infinity;
-    [older, previous] = [previous, current];
+/**
+ * Counts the insertions, deletions, replacements and swaps of neighbours that turn the rest of `from` into the rest of
+ * `to`. It gives up above `limit`, which makes it far cheaper than a full table of distances.
+ */
+function editDistance(from: string, to: string, limit: number, fromAt = 0, toAt = 0): number {
+  const lengthGap = Math.abs(from.length - fromAt - (to.length - toAt));
+  if (lengthGap > limit) return Infinity;
+  while (fromAt < from.length && from[fromAt] === to[toAt]) {
+    fromAt++;
+    toAt++;
   }
-  return previous[to.length];
+  if (fromAt === from.length || toAt === to.length) return lengthGap;
+  const after = (fromSkip: number, toSkip: number): number =>
+    1 + editDistance(from, to, limit - 1, fromAt + fromSkip, toAt + toSkip);
+  const isSwap = from[fromAt] === to[toAt + 1] && from[fromAt + 1] === to[toAt];
+  return Math.min(after(1, 1), after(1, 0), after(0, 1), isSwap ? after(2, 2) : Infinity);
 }
