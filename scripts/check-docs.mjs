@@ -1,6 +1,6 @@
 // Compiles every TypeScript block of README.md and docs/ as a module of its own, against the build.
 import { readdirSync, readFileSync } from 'node:fs';
-import { join, resolve } from 'node:path';
+import { dirname, join, resolve } from 'node:path';
 import ts from 'typescript';
 
 const BLOCK = /^[ \t]*(`{3,})(?:ts|typescript)\b.*\n([^]*?)^[ \t]*\1/gm;
@@ -12,7 +12,11 @@ for (const page of ['README.md', ...docs.map((name) => join('docs', name))]) {
   for (const { 2: code, index } of text.matchAll(BLOCK)) {
     const line = text.slice(0, index).split('\n').length;
     // A name inside the package lets the block import the package by name, through `exports`.
-    blocks.set(resolve(`${page}.${line}.ts`), { page, line, code });
+    // A block that begins with `// orders.api.ts` has that name, so that other blocks can import it.
+    const name = /^\/\/ ([\w.-]+\.ts)\n/.exec(code)?.[1];
+    const file = name ? resolve(dirname(page), name) : resolve(`${page}.${line}.ts`);
+    if (blocks.has(file)) throw new Error(`${page}:${line}: another block is named ${name}`);
+    blocks.set(file, { page, line, code });
   }
 }
 
@@ -33,6 +37,7 @@ const { options } = ts.convertCompilerOptionsFromJson(
 );
 const host = ts.createCompilerHost(options);
 host.readFile = (name) => blocks.get(resolve(name))?.code ?? ts.sys.readFile(name);
+host.fileExists = (name) => blocks.has(resolve(name)) || ts.sys.fileExists(name);
 const faults = ts.getPreEmitDiagnostics(ts.createProgram([...blocks.keys()], options, host));
 
 for (const { file, start, messageText } of faults) {
