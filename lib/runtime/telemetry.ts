@@ -1,5 +1,6 @@
 import { createRequire } from 'node:module';
 import type * as Api from '@opentelemetry/api';
+import { peerVersionProblem } from './peer-versions.js';
 
 /** Names from OpenTelemetry's semantic conventions for JSON-RPC. */
 export const Attribute = {
@@ -71,6 +72,12 @@ function instruments(): Telemetry | undefined {
 
 /** Loads the API synchronously, because `import()` would miss the first calls. */
 function requireApi(): typeof Api | undefined {
+  const problem = peerVersionProblem('@opentelemetry/api', 'Tracing and measuring JSON-RPC calls');
+  if (problem) {
+    // This runs within a call, which must not fail for the sake of its span.
+    process.emitWarning(problem);
+    return undefined;
+  }
   try {
     return createRequire(import.meta.url)('@opentelemetry/api') as typeof Api;
   } catch {
