@@ -1,3 +1,5 @@
+import './nest/check-versions.js';
+
 export {
   RpcContract,
   type RpcContractMethod,

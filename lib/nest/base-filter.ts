@@ -1,4 +1,6 @@
-import { type ArgumentsHost, type ExceptionFilter, IntrinsicException } from '@nestjs/common';
+import type { ArgumentsHost, ExceptionFilter } from '@nestjs/common';
+// Nest 10 has no `IntrinsicException`: a named import would fail before check-versions.ts can say what to install.
+import * as common from '@nestjs/common';
 import { BaseExceptionFilter } from '@nestjs/core';
 import { requireMembers } from './members.js';
 
@@ -11,7 +13,7 @@ export function muteBaseFilter(filter: ExceptionFilter, isLoggedElsewhere: (host
   if (!(filter instanceof BaseExceptionFilter) || filter.handleUnknownError !== base.handleUnknownError) return;
   filter.handleUnknownError = (exception: unknown, host: ArgumentsHost, adapter): void => {
     const isQuiet = isLoggedElsewhere(host) && !filter.isHttpError(exception);
-    base.handleUnknownError.call(filter, isQuiet ? new IntrinsicException() : exception, host, adapter);
+    base.handleUnknownError.call(filter, isQuiet ? new common.IntrinsicException() : exception, host, adapter);
   };
 }
 

@@ -2,7 +2,7 @@
 export function unsupportedRelease(missing: string, purpose: string): Error {
   return new Error(
     `nestjs-jsonrpc needs ${missing} to ${purpose}, and the installed release does not have it. ` +
-      'Update nestjs-jsonrpc, or install a release of Nest that its peerDependencies name.',
+      'Update nestjs-jsonrpc, or install a release of Nest that its README names.',
   );
 }
 
