@@ -7,10 +7,18 @@ const { dependencies, devDependencies } = JSON.parse(readFileSync(new URL('packa
 const isInstalled = (name) => existsSync(new URL(`node_modules/${name}/package.json`, root));
 
 if (!Object.keys({ ...dependencies, ...devDependencies }).every(isInstalled)) {
-  const { status } = spawnSync('npm ci --include=dev --ignore-scripts --no-audit --no-fund', {
+  console.log('Installing the dependencies...');
+  // npm warns of each tool that would like a newer Node, which matters only if the install fails. The log level is
+  // given because `npm start --silent` would otherwise hide the reason for a failure too.
+  const command = 'npm ci --include=dev --ignore-scripts --no-audit --no-fund --loglevel=warn';
+  const { status, error, stdout, stderr } = spawnSync(command, {
     cwd: root,
     shell: true,
-    stdio: 'inherit',
+    encoding: 'utf8',
+    maxBuffer: Infinity,
   });
-  process.exit(status ?? 1);
+  if (status !== 0) {
+    console.error(`${stdout ?? ''}${stderr ?? ''}The install failed: ${error?.message ?? command}`);
+    process.exitCode = status ?? 1;
+  }
 }
