@@ -1,5 +1,6 @@
 import type * as Api from '@opentelemetry/api';
 import { requireIfInstalled } from './installed-packages.js';
+import { peerVersionProblem } from './peer-versions.js';
 
 /** Names from OpenTelemetry's semantic conventions for JSON-RPC. */
 export const Attribute = {
@@ -71,5 +72,11 @@ function instruments(): Telemetry | undefined {
 
 /** Loads the API synchronously, because `import()` would miss the first calls. */
 function requireApi(): typeof Api | undefined {
+  const problem = peerVersionProblem('@opentelemetry/api', 'Tracing and measuring JSON-RPC calls');
+  if (problem) {
+    // This runs within a call, which must not fail for the sake of its span.
+    process.emitWarning(problem);
+    return undefined;
+  }
   return requireIfInstalled('@opentelemetry/api') as typeof Api | undefined;
 }
