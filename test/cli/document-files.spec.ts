@@ -41,7 +41,7 @@ async function mocked(source: string): Promise<RpcClient> {
 
 describe('a document in several files', { timeout: 90_000 }, () => {
   const local = (name: string) => ({ $ref: `#/components/schemas/${name}` });
-  file('api/shared/parts.json', {
+  file('api/common/parts.json', {
     components: {
       schemas: {
         Id: { type: 'integer', minimum: 7 },
@@ -68,18 +68,18 @@ describe('a document in several files', { timeout: 90_000 }, () => {
     properties: { kids: { type: 'array', items: { $ref: '#' } }, leaf: { $ref: '#/definitions/Leaf' } },
     definitions: { Leaf: { const: 'leaf' } },
   };
-  file('api/shared/a tree.json', Buffer.from(`\uFEFF${JSON.stringify(tree)}`, 'utf16le'));
+  file('api/common/a tree.json', Buffer.from(`\uFEFF${JSON.stringify(tree)}`, 'utf16le'));
   file('api/methods/count.json', {
-    ...returning('count', { $ref: '../shared/parts.json#/components/schemas/Id' }),
-    examples: [{ name: 'data', params: [], result: { name: 'result', value: { $ref: '../shared/a tree.json' } } }],
+    ...returning('count', { $ref: '../common/parts.json#/components/schemas/Id' }),
+    examples: [{ name: 'data', params: [], result: { name: 'result', value: { $ref: '../common/a tree.json' } } }],
   });
   const find = {
-    ...returning('find', { $ref: './shared/parts.json#/components/schemas/Order' }),
+    ...returning('find', { $ref: './common/parts.json#/components/schemas/Order' }),
     // These start from the working directory.
-    params: [{ $ref: './api/shared/parts.json#/components/contentDescriptors/Key' }],
-    errors: [{ $ref: 'api\\shared\\parts.json#/components/errors/SoldOut' }],
+    params: [{ $ref: './api/common/parts.json#/components/contentDescriptors/Key' }],
+    errors: [{ $ref: 'api\\common\\parts.json#/components/errors/SoldOut' }],
   };
-  const schemas = { Id: { $ref: 'shared/parts.json#/components/schemas/Id' }, Note: { const: 'own' } };
+  const schemas = { Id: { $ref: 'common/parts.json#/components/schemas/Id' }, Note: { const: 'own' } };
   const main = file('api/main.json', document([find, { $ref: 'methods/count.json' }], { schemas }));
 
   it("generates each part under its own name, and each file's references from that file", async () => {
@@ -101,7 +101,7 @@ describe('a document in several files', { timeout: 90_000 }, () => {
   it('is served whole by the mock, with its examples untouched', async () => {
     const client = await mocked(main);
     expect(await client.call('find', [7])).toMatchObject({ id: 7, note: 'own' });
-    expect(await client.call('count')).toEqual({ $ref: '../shared/a tree.json' });
+    expect(await client.call('count')).toEqual({ $ref: '../common/a tree.json' });
     const whole = await client.call<any>('rpc.discover');
     expect(validateOpenRPCDocument(whole)).toBe(true);
     expect(await pipe(JSON.stringify(whole), 'generate', '-')).toEqual(await run('generate', main));
