@@ -25,7 +25,7 @@ export interface RpcTestClientOptions extends Omit<
  * A client that calls an app with no socket, through its guards, pipes, interceptors, filters and limits.
  *
  * ```ts
- * const app = await (await Test.createTestingModule({ imports: [AppModule] }).compile()).init();
+ * const app = await (await Test.createTestingModule({ imports: [AppModule] }).compile()).createNestApplication().init();
  * const users = createTestClient(app, { headers: { authorization } }).proxy(UsersApi);
  * ```
  */

@@ -149,7 +149,8 @@ describe('eventStream', () => {
     expect(await app.post(notification('count', [1]), ACCEPT)).toMatchObject({ status: 200, text: '' });
     expect((await app.call('nothing', [], ACCEPT)).error.code).toBe(-32601);
     const socketsOnly = await startFeed({ rpc: { transports: [webSocket()] } });
-    expect((await socketsOnly.call('count', [1], ACCEPT)).error.code).toBe(-32001);
+    for (const _ of [1, 2]) expect((await socketsOnly.call('count', [1], ACCEPT)).error.code).toBe(-32001);
+    expect(socketsOnly.log.warnings).toEqual([expect.stringMatching(/^The subscription count .*eventStream\(\)/)]);
   });
 
   it('refuses a stream past maxConnections, and counts one that waits for authorize', async () => {
@@ -235,11 +236,11 @@ describe('eventStream', () => {
     await until(() => expect(texts[1]).toContain('late'));
   });
 
-  it('names a mistake in its set-up', async () => {
+  it('names a wrong option, and lets an app without an HTTP server start', async () => {
     expect(() => eventStream({ pingInterval: -1 })).toThrow('"pingInterval" must be');
     const module = { module: class {}, imports: [JsonRpcModule.forRoot({ transports: [eventStream()] })] };
-    await expect(NestFactory.createApplicationContext(module, { logger: false })).rejects.toThrow(
-      'Give the app an HTTP server',
-    );
+    const context = await NestFactory.createApplicationContext(module, { logger: false, abortOnError: false });
+    expect(context.get(RpcServer).status().closing).toBe(false);
+    await context.close();
   });
 });

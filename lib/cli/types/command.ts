@@ -1,3 +1,5 @@
+import type { TypesData } from '../../protocol/types-file/format.js';
+import { CommandError, Exit } from '../failure.js';
 import { checkFile, updateFile } from './file/out-file.js';
 import { openProgram } from './program.js';
 import { readTypes } from './read-types.js';
@@ -10,8 +12,13 @@ export interface TypesCommandOptions extends Partial<TypesTarget> {
 }
 
 export function typesCommand({ check, watch, project, out }: TypesCommandOptions): void {
+  const stale: string[] = [];
   for (const target of findTargets({ project, out })) {
+    const read = (): TypesData => readTypes(openProgram(target), target.out);
     if (watch) watchTarget(target);
-    else (check ? checkFile : updateFile)(target.out, readTypes(openProgram(target), target.out));
+    else if (check) stale.push(...checkFile(target.out, read()));
+    else updateFile(target.out, read());
   }
+  if (stale.length > 0)
+    throw new CommandError(Exit.Refused, `${stale.join(', and ')}: run the same command without --check`);
 }

@@ -139,7 +139,10 @@ export class CallPipeline {
   assertConnects(feature: string): void {
     if (this.#closing) throw closedError();
     const { urls, main } = this.transports;
-    assertUsage(urls || main instanceof ClientConnection, `${feature} needs a connection, such as a ws: or tcp: URL`);
+    assertUsage(
+      urls || main instanceof ClientConnection,
+      `${feature} needs a connection, such as a ws: or tcp: URL, or for a test client the option connection: true`,
+    );
   }
 
   /** The client's own connection, or over HTTP `undefined`. */

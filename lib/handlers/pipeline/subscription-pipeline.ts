@@ -26,6 +26,7 @@ interface Opening {
 export class SubscriptionPipeline extends MethodPipeline {
   /** A topic's events as this method sends them, so that each is still serialised once for all its subscribers. */
   private readonly prepared = new WeakMap<SharedEvent, SharedEvent>();
+  private hasExplained = false;
 
   constructor(
     parts: PipelineParts,
@@ -38,6 +39,7 @@ export class SubscriptionPipeline extends MethodPipeline {
   }
 
   override invoke(call: Call): unknown {
+    if (!call.connection) this.explainRefusal(call);
     const { hasCursors } = this.pubSub;
     const subscription = connectionOf(call).subscriptions.open(call, { ...this.wireForm, hasCursors });
     const tracker = hasCursors ? new CursorTracker(call, subscription, this.pubSub) : undefined;
@@ -53,6 +55,16 @@ export class SubscriptionPipeline extends MethodPipeline {
       opening.hasId = true;
       return subscription.id;
     });
+  }
+
+  /** The caller's error cannot tell which side's set-up is wrong, so the log says what both need, once. */
+  private explainRefusal({ transport }: Call): void {
+    if (this.hasExplained || transport !== 'http') return;
+    this.hasExplained = true;
+    this.log.warn(
+      `The subscription ${this.definition.name} was called over plain HTTP, and refused. The endpoint needs transports: ` +
+        "[eventStream()], and the client must use subscribe(), or mark the contract's method with subscription: true.",
+    );
   }
 
   /** An event that comes straight from a topic has not been shaped yet. */

@@ -40,7 +40,8 @@ const ACCEPTS_EVENTS = /(?:^|,)[ \t]*text\/event-stream[ \t]*(?:$|,|;(?![^,]*\bq
 /** Serves subscriptions as server-sent events, to a POST of one call with `Accept: text/event-stream`. */
 export function eventStream(options: RpcEventStreamOptions = {}): RpcTransport {
   checkOptions('eventStream()', options, RULES);
-  return { name: EVENT_STREAM, attach: (endpoint) => new EventStreams(endpoint, options) };
+  // An application context, such as a test's or a worker's, has no route either, and so nothing to serve.
+  return { name: EVENT_STREAM, attach: (endpoint) => (endpoint.http ? new EventStreams(endpoint, options) : {}) };
 }
 
 class EventStreams implements AttachedTransport {
@@ -53,8 +54,6 @@ class EventStreams implements AttachedTransport {
     private readonly endpoint: Endpoint,
     { authorize, pingInterval = 15_000 }: RpcEventStreamOptions,
   ) {
-    if (!endpoint.http)
-      throw new Error('eventStream() answers HTTP requests. Give the app an HTTP server, or use tcp().');
     this.authorize = authorize;
     this.pingInterval = pingInterval <= MAX_DELAY ? pingInterval : 0;
     const post = endpoint.route.post!;

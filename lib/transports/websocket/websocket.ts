@@ -70,7 +70,7 @@ class WebSocketListener implements AttachedTransport {
   ) {
     if (!endpoint.http || endpoint.path === false) {
       throw new Error(
-        "webSocket() shares the endpoint's HTTP path and port. Give the endpoint a path and the app an HTTP server, or use tcp().",
+        "webSocket() shares the endpoint's HTTP path and port. Give the endpoint a path and the app an HTTP server, or use tcp(). In a test, call createNestApplication() on the testing module.",
       );
     }
     this.paths = endpoint.http.resolve(endpoint.path);

@@ -17,15 +17,16 @@ export function updateFile(out: string, data: TypesData): boolean {
   return true;
 }
 
-export function checkFile(out: string, data: TypesData): void {
+/** Prints what differs. Returns what is wrong with the file, as a list that is empty if nothing is. */
+export function checkFile(out: string, data: TypesData): string[] {
   const present = presentText(out);
   if (present !== undefined) {
     const found = ownData(out, present);
-    if (isDeepStrictEqual(found, data)) return;
+    if (isDeepStrictEqual(found, data)) return [];
     for (const line of differences(found, data)) console.error(printableLine(`${shown(out)}: ${line}`));
   }
   const state = present === undefined ? 'does not exist' : 'is out of date';
-  throw new CommandError(Exit.Refused, `${shown(out)} ${state}: run the same command without --check`);
+  return [`${shown(out)} ${state}`];
 }
 
 export function shown(path: string): string {
