@@ -114,6 +114,9 @@ describe('in a Nest monorepo', () => {
   it('each app has its own file, and the default is the main app and those that have one', async () => {
     expect(await shop.run('-p', 'apps/b')).toEqual(DONE);
     shop.write({ 'apps/b/src/rpc.ts': handler('renamedRpc') });
+    expect((await shop.run('--check')).stderr).toContain(
+      `apps/a/${OUT} does not exist, and apps/b/${OUT} is out of date`,
+    );
     expect(await shop.run()).toEqual(DONE);
     expect(['a', 'b'].map((name) => shop.text(`apps/${name}/${OUT}`).match(/\w+Rpc\b/g))).toEqual([
       ['aRpc'],
