@@ -74,6 +74,8 @@ describe("the manual's Ethereum example", () => {
     const { app, url, subscriptions, publishLogs } = await startNode();
     const provider = new WebSocketProvider(url);
     onTestFinished(() => provider.destroy());
+    // ethers fails on a log that arrives before it has learnt the chain's id.
+    await until(() => expect(provider.ready).toBe(true));
     const seen: unknown[] = [];
     await provider.on('error', (error) => seen.push(error));
     await provider.on({ address: TOKEN }, ({ data }) => seen.push(data));
