@@ -117,7 +117,7 @@ async function expectFeaturesPass(app: FreshApp, node = process.execPath): Promi
 
 describe('the tarball', () => {
   it('holds the build, the README and the licence, and nothing else', () => {
-    const others = files.filter((file) => !/^dist\/.*\.(js|d\.ts)$/.test(file));
+    const others = files.filter((file) => !/^dist\/.*\.(c?js|d\.c?ts)$/.test(file));
     expect(others.sort()).toEqual(['LICENSE', 'README.md', 'package.json']);
     expect(files.filter((file) => /\.spec\.|\/(test|sample|bench)\//.test(file))).toEqual([]);
   });
