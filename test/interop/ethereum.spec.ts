@@ -75,7 +75,7 @@ describe("the manual's Ethereum example", () => {
     const provider = new WebSocketProvider(url);
     onTestFinished(() => provider.destroy());
     // ethers fails on a log that arrives before it has learnt the chain's id.
-    await until(() => expect(provider.ready).toBe(true));
+    await until(() => expect(provider._network.chainId).toBe(0x539n));
     const seen: unknown[] = [];
     await provider.on('error', (error) => seen.push(error));
     await provider.on({ address: TOKEN }, ({ data }) => seen.push(data));

@@ -70,8 +70,8 @@ describe('the types file', () => {
 
 describe('--watch', () => {
   const shop = app({
-    'src/users.ts': `import type { Id } from '../shared/id.js';\n${handler('UsersRpc', 'Id')}`,
-    'shared/id.ts': 'export type Id = number;',
+    'src/users.ts': `import type { Id } from '../common/id.js';\n${handler('UsersRpc', 'Id')}`,
+    'common/id.ts': 'export type Id = number;',
   });
 
   it('follows changed, new and deleted files, and outlives faults', async () => {
@@ -80,12 +80,12 @@ describe('--watch', () => {
     const idIs = (type: string) => vi.waitFor(async () => expect(typesOf(await shop.data()).Id).toBe(type), WAIT);
     const prints = (text: string) => vi.waitFor(() => expect(printed.stderr).toContain(text), WAIT);
     await idIs('number');
-    shop.write({ 'shared/id.ts': 'export type Id = symbol;' });
+    shop.write({ 'common/id.ts': 'export type Id = symbol;' });
     await prints('id is a symbol');
     const config = shop.text('tsconfig.json');
     shop.write({ 'tsconfig.json': '{' });
     await prints('tsconfig.json:1');
-    shop.write({ 'tsconfig.json': config, 'shared/id.ts': 'export type Id = string;' });
+    shop.write({ 'tsconfig.json': config, 'common/id.ts': 'export type Id = string;' });
     await idIs('string');
     shop.write({ 'src/carts/carts.ts': handler('CartsRpc') });
     await vi.waitFor(() => expect(shop.text()).toContain('CartsRpc'), WAIT);
